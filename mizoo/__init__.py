@@ -1,0 +1,5 @@
+"""Decode motor imagery from EEG with pretrained decoders and PyTorch Lightning."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,5 @@
+"""Lightning callbacks. None is installed unless you pass it to a Trainer."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,5 @@
+from .export import ExportDecoder
+from .publish import PublishDecoder
+from .vote import CheckpointVote
+
+__all__ = ["CheckpointVote", "ExportDecoder", "PublishDecoder"]

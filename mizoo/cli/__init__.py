@@ -1,0 +1,1 @@
+"""The `mizoo` command: one module a subcommand."""

@@ -1,0 +1,4 @@
+from .base import Network
+from .registry import create, names, register
+
+__all__ = ["Network", "create", "names", "register"]

@@ -1,0 +1,99 @@
+"""What every network offers, and the extra abilities that some have."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
+
+from torch import Tensor, nn
+
+from mizoo.errors import MizooError
+
+
+class Network(nn.Module):
+    """Maps trials `(batch, n_chans, n_times)` to logits `(batch, n_outputs)`.
+
+    A subclass implements `forward_features` and sets `head` to a linear layer. Fine-tuning,
+    calibration, domain adaptation and few-shot learning then need nothing else from it.
+    """
+
+    head: nn.Module
+
+    def __init__(
+        self,
+        *,
+        n_chans: int,
+        n_outputs: int,
+        n_times: int,
+        sfreq: float,
+        channels: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__()
+        for name, size in {"n_chans": n_chans, "n_outputs": n_outputs, "n_times": n_times}.items():
+            if isinstance(size, bool) or not isinstance(size, int) or size < 1:
+                raise MizooError(f"{name} must be a positive whole number, not {size!r}.")
+        if not 0 < sfreq < math.inf:
+            raise MizooError(f"sfreq must be a positive rate in Hz, not {sfreq!r}.")
+        if channels is not None and len(channels) != n_chans:
+            raise MizooError(f"n_chans is {n_chans}, but {len(channels)} channels are named.")
+        self.n_chans, self.n_outputs, self.n_times, self.sfreq = n_chans, n_outputs, n_times, sfreq
+        self.channels = None if channels is None else tuple(channels)
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        """Return flat features `(batch, n_features)`."""
+        raise NotImplementedError
+
+    def forward_head(self, features: Tensor) -> Tensor:
+        """Turn features into logits."""
+        return self.head(features)
+
+    def forward(self, x: Tensor) -> Tensor:
+        self.check_input(x)
+        return self.forward_head(self.forward_features(x))
+
+    def reset_classifier(self, n_outputs: int) -> None:
+        """Replace the head with an untrained one for `n_outputs` classes."""
+        old = getattr(self, "head", None)
+        if not isinstance(old, nn.Linear):
+            raise MizooError(f"{type(self).__name__} has no head that can be replaced.")
+        self.head = nn.Linear(old.in_features, n_outputs, old.bias is not None).to(old.weight)
+        self.n_outputs = n_outputs
+
+    def fitted_args(self) -> dict[str, Any]:
+        """Constructor arguments that fitting decided, such as a size. They are saved too."""
+        return {}
+
+    def check_input(self, x: Tensor) -> None:
+        if x.ndim != 3 or tuple(x.shape[1:]) != (self.n_chans, self.n_times):
+            raise MizooError(
+                f"{type(self).__name__} expects trials shaped (batch, {self.n_chans}, "
+                f"{self.n_times}), but received {tuple(x.shape)}."
+            )
+
+
+@runtime_checkable
+class Fittable(Protocol):
+    """Fitted in closed form, by `mizoo.methods.ClosedForm`."""
+
+    def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:
+        """Learn from all training trials; `groups` numbers their recordings."""
+
+
+@runtime_checkable
+class Calibratable(Protocol):
+    """Has its own way to learn a person from a few labelled trials, with no gradient step."""
+
+    def calibrate(self, x: Tensor, y: Tensor) -> None:
+        """Learn, in place, from normalised trials in recorded order."""
+
+
+@runtime_checkable
+class Adaptive(Protocol):
+    """Keeps learning from unlabelled trials."""
+
+    def adapt(self, x: Tensor) -> None:
+        """Learn, in place: from a whole recording (offline) or the trial just decoded (online)."""
+
+
+def samples(seconds: float, sfreq: float) -> int:
+    """Convert a length to samples, rounding halves up, at least 1."""
+    return max(1, math.floor(seconds * sfreq + 0.5 + 1e-9))

@@ -1,0 +1,1 @@
+"""The Decoder, its folder format, model cards, the Hub and ONNX."""
