@@ -1,0 +1,141 @@
+"""`find`: from globs, objects or a data set's name to a list of recordings."""
+
+import functools
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mizoo.errors import MizooError, listing
+from mizoo.io import eegmmidb
+from mizoo.io.entry import Entry, file_identity, natural_order, unpadded
+from mizoo.io.file_names import places
+from mizoo.io.reading import read
+
+__all__ = ["Entry", "find"]
+
+Labels = int | str | Iterable[int | str] | None
+_MOST_LABELS = 100_000
+
+
+def find(
+    recordings: Any = None, dataset: str | None = None, subjects: Labels = None, runs: Labels = None
+) -> list[Entry]:
+    """List recordings by subject, session and run, without reading their samples.
+
+    Args:
+        recordings: Paths, globs or folders, in which `~` and `$VARIABLES` are expanded; or MNE
+            objects and `Recording`s, which count as runs of one person.
+        dataset: Instead of `recordings`: `eegmmidb`, or the name of a MOABB class.
+        subjects: The subjects to keep, as a list or as text such as `1-5,15`.
+        runs: The runs to keep, in the same way. For `eegmmidb` the default is 4, 8 and 12.
+
+    Raises:
+        MizooError: If anything asked for is absent.
+    """
+    if (recordings is None) == (dataset is None):
+        raise MizooError(
+            "Name one source of data: either --data.recordings 'folder/*.edf' "
+            "or --data.dataset NAME."
+        )
+    people, numbers = _labels("subjects", subjects), _labels("runs", runs)
+    if dataset is None:
+        sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+        if not sources:
+            raise MizooError("The list of recordings is empty. Name at least one.")
+        patterns = [source for source in sources if isinstance(source, str | os.PathLike)]
+        objects = [source for source in sources if not isinstance(source, str | os.PathLike)]
+        entries = _file_entries(patterns) + _object_entries(objects)
+    elif dataset.lower() == "eegmmidb":
+        entries = eegmmidb.entries(people, numbers)
+    else:
+        from mizoo.io import moabb_sets
+
+        entries = moabb_sets.entries(dataset, people)
+    entries = _keep(_keep(entries, "subject", people), "run", numbers)
+    return sorted(entries, key=lambda e: [natural_order(t) for t in (e.subject, e.session, e.run)])
+
+
+def _labels(what: str, labels: Labels) -> list[str] | None:
+    if labels is None:
+        return None
+    items = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+    result: list[str] = []
+    for part in (part.strip() for item in items for part in str(item).split(",")):
+        span = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", part)
+        if span and 0 <= int(span[2]) - int(span[1]) < _MOST_LABELS:
+            result += map(str, range(int(span[1]), int(span[2]) + 1))
+        elif part:
+            result.append(unpadded(part))
+    if not result:
+        raise MizooError(f"The list of {what} is empty. Name some, or leave it out.")
+    return list(dict.fromkeys(result))
+
+
+def _keep(entries: list[Entry], field: str, wanted: Sequence[str] | None) -> list[Entry]:
+    if wanted is None:
+        return entries
+    present = {getattr(entry, field) for entry in entries}
+    if absent := [label for label in wanted if label not in present]:
+        raise MizooError(
+            f"No recording belongs to {field} {listing(absent)}. "
+            f"The {field}s found are: {listing(sorted(present, key=natural_order))}."
+        )
+    return [entry for entry in entries if getattr(entry, field) in wanted]
+
+
+def expand(pattern: str | os.PathLike[str]) -> list[Path]:
+    """List the recordings that a path, glob or folder names."""
+    text = os.fspath(pattern)
+    if not os.path.lexists(text):
+        text = os.path.expandvars(os.path.expanduser(text))  # noqa: PTH111 (keeps glob syntax)
+    matches = [text] if os.path.lexists(text) else glob.glob(text, recursive=True)  # noqa: PTH207
+    paths = [Path(match) for match in matches]
+    if not paths:
+        unset = re.search(r"\$\{?(\w+)", text)
+        hint = f"The variable {unset[1]} is not set." if unset else "Check the path."
+        raise MizooError(f"{os.fspath(pattern)}: no recording matches. {hint}")
+    return sorted(paths, key=lambda path: natural_order(str(path)))
+
+
+def _file_entries(patterns: Sequence[str | os.PathLike[str]]) -> list[Entry]:
+    # A file named twice could land on both sides of a split.
+    paths = list({p.resolve(): p for pattern in patterns for p in expand(pattern)}.values())
+    return [
+        Entry(*place, str(path), file_identity([path]), None, functools.partial(read, path))
+        for path, place in zip(paths, places(paths), strict=True)
+    ]
+
+
+def _object_identity(source: Any) -> str:
+    digest = hashlib.blake2b(digest_size=16)
+    if isinstance(source, np.ndarray):
+        digest.update(f"{source.shape}{source.dtype}".encode())
+        digest.update(np.ascontiguousarray(source).data)
+    else:
+        recording = read(source)
+        digest.update(repr((recording.channels, recording.sfreq, recording.gaps)).encode())
+        digest.update(repr(recording.markers).encode())
+        for channel in recording.channels:
+            digest.update(recording.samples([channel]).data)
+    return f"memory:{digest.hexdigest()}"
+
+
+def _object_entries(sources: Sequence[Any]) -> list[Entry]:
+    return [
+        Entry(
+            subject="1",
+            session="1",
+            run=str(run),
+            name=f"recording {run}",
+            identity=_object_identity(source),
+            events=None,
+            _open=functools.partial(read, source),
+        )
+        for run, source in enumerate(sources, start=1)
+    ]

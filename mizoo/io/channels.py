@@ -1,0 +1,141 @@
+"""Channel names: one spelling for each electrode of the 10-05 system, and what is not EEG."""
+
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mizoo.errors import MizooError, listing
+
+SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
+"""The 21 electrodes over the sensorimotor cortex, FC5 to CP6."""
+
+_ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
+_ROW_SPELLING = {row.lower(): row for row in _ROWS.split()}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_EARS = ("A1", "A2", "M1", "M2")
+_ELECTRODE = re.compile(r"([a-z]{1,3}?)(z|(?:10|[1-9])h?)")
+_PADDING = " \t\r\n.\x00\xa0\ufeff\"'"
+_TYPE_PREFIX = re.compile(r"^eeg[\s:._-]*")
+_REFERENCE_SUFFIX = re.compile(
+    r"[\s.]*[-:_/ ]\s*(ref\d?|le|re|ar|av|avg|car|gnd|eeg|[am][12](\+?[am][12])?)$"
+)
+UNIT_SUFFIX = re.compile(r"[\s_]*[\s_(\[]([uµμmn]?v|(?:micro|milli)?volts?)[)\]]?$", re.IGNORECASE)
+
+_TRIGGER = re.compile(
+    r"(sti|stim|stimulus|status|trig|trg|trigger|marker|mark|mrk|event|label|class|annotation|cue)"
+    r"s?(channel|code|id|name|type|value)?\d*"
+)
+_OTHER_SENSOR = re.compile(r"eog|ecg|ekg|emg|^(resp|gsr|eda|ppg|spo2|sao2|pulse|temp|exg\d$)")
+_BOOKKEEPING = re.compile(
+    r"acc|gyr|mag|aux|misc|analog|digital|other|notused|batt|count|packet|package|sample|index"
+    r"|time|unnamed|impedance|quality|valid|epoch|trial|subject|session|run\d*$"
+)
+_PLACEHOLDER = re.compile(r"(eeg|exg|e|ch|chan|channel|eegch|eegchannel|exgchannel|column)?\d+|eeg")
+
+
+def _electrode(name: str) -> str | None:
+    bare = UNIT_SUFFIX.sub("", name.strip(_PADDING)).lower()
+    bare = _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", bare)).strip(_PADDING)
+    if bare.upper() in _EARS:
+        return bare.upper()
+    match = _ELECTRODE.fullmatch(bare)
+    if match is None or match[1] not in _ROW_SPELLING:
+        return None
+    spelled = _ROW_SPELLING[match[1]] + match[2]
+    return _OLD_NAMES.get(spelled, spelled)
+
+
+def squeezed(name: str) -> str:
+    """Reduce a name to its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+@functools.lru_cache(maxsize=4096)
+def canonical(name: str) -> str:
+    """Spell a channel name the 10-05 way.
+
+    `c3`, `C3..`, `EEG C3-REF` and `C3 (uV)` all give `C3`, and the old `T3` gives `T7`. Any other
+    name only loses its padding. That includes a bipolar pair such as `C3-P3`, which is not C3.
+    """
+    return _electrode(name) or name.strip(_PADDING)
+
+
+def is_standard(name: str) -> bool:
+    """Tell whether a name, in any spelling, is an electrode of the 10-05 system."""
+    return _electrode(name) is not None
+
+
+def is_placeholder(name: str) -> bool:
+    """Tell whether a name only numbers its channel, like `EEG1` or `Channel 3`."""
+    return _PLACEHOLDER.fullmatch(squeezed(name)) is not None
+
+
+def is_trigger(name: str) -> bool:
+    """Tell whether a name is one that marker and trigger channels go by."""
+    return _TRIGGER.fullmatch(squeezed(name)) is not None
+
+
+def is_auxiliary(name: str) -> bool:
+    """Tell whether a name belongs to another kind of sensor, a counter or a clock."""
+    bare = squeezed(name)
+    return not is_standard(name) and bool(_OTHER_SENSOR.search(bare) or _BOOKKEEPING.match(bare))
+
+
+def mirrored(name: str) -> str:
+    """Name the electrode at the same place on the other side: C3 gives C4, and Cz gives Cz."""
+    electrode = _electrode(name)
+    if electrode is None:
+        raise MizooError(f"Channel {name!r} is not a 10-05 name, so its mirror image is unknown.")
+    return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), electrode)
+
+
+@functools.cache
+def _template() -> dict[str, np.ndarray]:
+    from mne.channels import get_builtin_montages, make_standard_montage
+
+    # MNE 1.13 renamed this montage.
+    kind = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
+    return dict(make_standard_montage(kind).get_positions()["ch_pos"])
+
+
+def positions(names: Sequence[str]) -> np.ndarray:
+    """Place electrodes on a template head.
+
+    Returns:
+        Metres, shaped `(len(names), 3)`: x points right, y to the nose and z up.
+    """
+    template = _template()
+    if unknown := [name for name in names if canonical(name) not in template]:
+        raise MizooError(
+            f"No scalp position is known for {listing(unknown)}. "
+            "Give them 10-05 names with --rename OLD=NEW."
+        )
+    return np.array([template[canonical(name)] for name in names]).reshape(-1, 3)
+
+
+def pick(available: Sequence[str], wanted: Sequence[str], where: str) -> list[int]:
+    """Find each wanted channel among those available, whatever the spelling of either.
+
+    Args:
+        available: The names a recording or stream has.
+        wanted: The names needed, in the order needed.
+        where: The recording's name, for the error.
+
+    Returns:
+        An index into `available` for each of `wanted`.
+
+    Raises:
+        MizooError: If any is missing.
+    """
+    index = {canonical(name).casefold(): row for row, name in enumerate(available)}
+    if missing := [name for name in wanted if canonical(name).casefold() not in index]:
+        unnamed = [name for name in available if not is_standard(name)]
+        raise MizooError(
+            f"{where}: missing channel{'s' * (len(missing) > 1)} {listing(missing)}. "
+            f"It has: {listing(available)}. If they are there under other names, map them with "
+            f"--rename {unnamed[0] if unnamed else 'OLD'}={missing[0]},... "
+            "`mizoo inspect` shows which decoders fit the recording as it is."
+        )
+    return [index[canonical(name).casefold()] for name in wanted]

@@ -1,0 +1,52 @@
+"""A recording that has been found but not yet read."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mizoo.io.options import ReadOptions
+from mizoo.io.recording import Recording
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recording of a collection, and whose it is.
+
+    Attributes:
+        subject: The person. Numbers have no padding: "3", not "003".
+        session: The day or sitting.
+        run: The recording within the session.
+        name: What messages call it.
+        identity: Text that changes whenever the source does, for cache keys.
+        events: The data set's own classes for this recording's markers, if it has any.
+    """
+
+    subject: str
+    session: str
+    run: str
+    name: str
+    identity: str
+    events: dict[str, str] | None
+    _open: Callable[[ReadOptions], Recording] = field(repr=False, compare=False)
+
+    def open(self, options: ReadOptions | None = None) -> Recording:
+        """Read the recording."""
+        return self._open(options or ReadOptions())
+
+
+def unpadded(label: object) -> str:
+    """Write a number without leading zeros, and leave any other label alone."""
+    return re.sub(r"^0+(?=\d+$)", "", str(label).strip())
+
+
+def natural_order(text: str) -> list[tuple[int, str]]:
+    """Sort `run2` before `run10`."""
+    parts = re.findall(r"[0-9]{1,18}|[^0-9]+", text.casefold())
+    return [(int(part), "") if part[0] in "0123456789" else (-1, part) for part in parts]
+
+
+def file_identity(paths: Iterable[Path]) -> str:
+    """Describe files by place, size and times of change, without reading them."""
+    states = ((path.resolve(), path.stat()) for path in paths)
+    return "|".join(f"{path}:{s.st_size}:{s.st_mtime_ns}:{s.st_ctime_ns}" for path, s in states)

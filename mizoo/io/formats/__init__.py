@@ -1,0 +1,1 @@
+"""One reader a format. Each returns the `Contents` of a source, as the source states them."""

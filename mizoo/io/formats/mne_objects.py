@@ -1,0 +1,80 @@
+"""MNE's Raw and Epochs."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import mne
+import numpy as np
+
+from mizoo.io.contents import Contents
+from mizoo.io.events import tidy_name
+from mizoo.io.recording import Marker
+from mizoo.io.units import MICROVOLTS
+
+# What MNE, EEGLAB and BrainVision write where two stretches of signal were joined.
+_JOIN = re.compile(r"((bad|edge)[ _])?boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence MNE for a while, without changing its configuration."""
+    with mne.use_log_level("critical"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _kinds(instance: Any) -> dict[int, str]:
+    return {row: kind for row, kind in enumerate(instance.get_channel_types()) if kind != "eeg"}
+
+
+def _to_stored(instance: Any, unit: str | None) -> np.ndarray:
+    """Undo MNE's conversion to volts, so that `--unit` speaks of the numbers in the file."""
+    factor = MICROVOLTS["V"] / MICROVOLTS[unit or "V"]
+    return np.array([1 if kind == "stim" else factor for kind in instance.get_channel_types()])
+
+
+def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Contents:
+    """Describe a Raw, which is neither changed nor loaded."""
+    scale = _to_stored(raw, unit)
+
+    def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+        with quiet():
+            data = raw.get_data(picks=list(rows), start=start, stop=stop)
+        return (data * scale[list(rows), np.newaxis])[np.newaxis]
+
+    names, sfreq = list(raw.ch_names), float(raw.info["sfreq"])
+    contents = Contents(format, names, sfreq, int(raw.n_times), fetch, unit, _kinds(raw))
+    notes = raw.annotations
+    for text, time, duration in zip(notes.description, notes.onset, notes.duration, strict=True):
+        name, onset = tidy_name(text), float(time - raw.first_time)
+        if _JOIN.fullmatch(name):
+            contents.gaps += [onset] if onset > 0 else []
+        elif not name.upper().startswith("BAD_"):
+            contents.markers.append(Marker.at(name, onset, duration))
+    return contents
+
+
+def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V") -> Contents:
+    """Describe Epochs: a segment each, with its marker at time zero."""
+    if not epochs.preload:
+        with quiet():
+            epochs = epochs.copy().load_data()  # Rejection is only known once they are loaded.
+    scale = _to_stored(epochs, unit)
+    data = epochs.get_data(copy=False, verbose="critical")
+
+    def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return data[:, list(rows), start:stop] * scale[list(rows), np.newaxis]
+
+    sfreq = float(epochs.info["sfreq"])
+    # Events keep counting in the original rate after resampling, and MNE has no public name for it.
+    event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0])
+    names = {code: tidy_name(name) for name, code in epochs.event_id.items()}
+    markers = [
+        Marker(names.get(code, str(code)), sample / event_rate, 0.0, segment, -float(epochs.tmin))
+        for segment, (sample, _, code) in enumerate(epochs.events.tolist())
+    ]
+    channels, kinds = list(epochs.ch_names), _kinds(epochs)
+    return Contents(format, channels, sfreq, data.shape[-1], fetch, unit, kinds, len(data), markers)

@@ -1,0 +1,124 @@
+"""Sorting a source's channels into EEG, triggers and the rest."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+
+from mizoo.errors import MizooError, listing, suggestion
+from mizoo.io.channels import (
+    canonical,
+    is_auxiliary,
+    is_placeholder,
+    is_standard,
+    is_trigger,
+    squeezed,
+)
+from mizoo.io.contents import Contents
+from mizoo.io.options import ReadOptions
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Layout:
+    """The source's row for each EEG channel, its trigger rows, and why others are left out."""
+
+    eeg: dict[str, int] = field(default_factory=dict)
+    triggers: list[int] = field(default_factory=list)
+    ignored: dict[str, str] = field(default_factory=dict)
+
+
+def renamed(name: str, options: ReadOptions) -> str | None:
+    """Look a channel up in `--rename`: by its exact name, or else in any spelling."""
+    renames = options.renames
+    if name in renames:
+        return renames[name]
+    key = squeezed(canonical(name))
+    return next((new for old, new in renames.items() if squeezed(canonical(old)) == key), None)
+
+
+def _given_names(where: str, contents: Contents, options: ReadOptions) -> dict[int, str]:
+    """Apply `--channels` and `--rename`, giving the rows that they name."""
+    given: dict[int, str] = {}
+    if names := options.names:
+        rows = list(range(len(contents.names)))
+        signals = [
+            row
+            for row, name in enumerate(contents.names)
+            if row not in contents.kinds and not is_trigger(name) and not is_auxiliary(name)
+        ]
+        if len(names) not in (len(rows), len(signals)):
+            raise MizooError(
+                f"{where}: --channels gives {len(names)} names, but there are {len(signals)} "
+                f"channels to name: {listing(contents.names[row] for row in signals)}."
+            )
+        given = dict(zip(rows if len(names) == len(rows) else signals, names, strict=True))
+        if clash := [
+            contents.names[row]
+            for row, name in given.items()
+            if is_standard(contents.names[row])
+            and canonical(contents.names[row]) != canonical(name)
+            and contents.names.count(contents.names[row]) == 1
+        ]:
+            raise MizooError(
+                f"{where}: it already names its channels ({listing(clash, 6)}), and --channels "
+                "disagrees. Drop --channels, or change names with --rename OLD=NEW."
+            )
+    current = [given.get(row, name) for row, name in enumerate(contents.names)]
+    present = {squeezed(canonical(name)) for name in current}
+    for old in options.renames:
+        if squeezed(canonical(old)) not in present:
+            logger.warning(
+                "%s has no channel %r to rename.%s", where, old, suggestion(old, current)
+            )
+    for row, name in enumerate(current if options.rename else []):
+        if (new := renamed(name, options)) is not None:
+            given[row] = new
+    return given
+
+
+def _is_lettered_cap(names: list[str]) -> bool:
+    """Spot caps numbered A1..A32, B1..B32, C1..., whose "C3" is nowhere near the real one."""
+    return {"A3", "B1", "B2"} <= {name.strip().upper() for name in names}
+
+
+def sort_channels(where: str, contents: Contents, options: ReadOptions) -> Layout:
+    """Decide what each channel is, from the user's names, the source's types and its names."""
+    given = _given_names(where, contents, options)
+    lettered = _is_lettered_cap(contents.names)
+    repeats = Counter(contents.names)
+    layout = Layout()
+    candidates: list[tuple[int, str]] = []
+    for row, spelling in enumerate(contents.names):
+        name = given.get(row, spelling)
+        kind = contents.kinds.get(row)
+        if (kind == "stim" and not (row in given and is_standard(name))) or is_trigger(name):
+            layout.triggers.append(row)
+            layout.ignored[spelling] = "markers"
+        elif (kind is not None and row not in given) or is_auxiliary(name) or not name.strip():
+            layout.ignored[spelling or f"column {row + 1}"] = kind or "not EEG"
+        elif lettered and row not in given and is_standard(name):
+            candidates.append((row, f"cap-{name}"))
+        elif row not in given and repeats[name] > 1 and not is_standard(name):
+            candidates.append((row, f"{canonical(name)}{row + 1}"))
+        else:
+            candidates.append((row, canonical(name)))
+
+    # Beside proper names, an odd one is more likely a stray sensor or a trigger than EEG.
+    mostly_standard = 2 * sum(is_standard(name) for _, name in candidates) > len(candidates)
+    for row, name in candidates:
+        if mostly_standard and not (is_standard(name) or is_placeholder(name) or row in given):
+            layout.ignored[contents.names[row]] = "not a 10-05 name"
+        elif (first := layout.eeg.setdefault(name, row)) != row:
+            same = contents.names[first] == contents.names[row]
+            fix = "Name them all in order with --channels" if same else "Change one with --rename"
+            raise MizooError(
+                f"{where}: channels {contents.names[first]!r} and {contents.names[row]!r} "
+                f"(numbers {first + 1} and {row + 1}) both mean {name}. {fix}."
+            )
+    if not layout.eeg:
+        raise MizooError(
+            f"{where}: none of its channels is EEG ({listing(contents.names)}). "
+            "Give the EEG channels their 10-05 names with --rename OLD=NEW."
+        )
+    return layout
