@@ -1,0 +1,92 @@
+"""The regressions behind `band-tangent`, on features shaped `(trials, bands, channel pairs)`."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy, one_hot
+
+GAIN_PENALTY = 0.03
+SELF_TRAINING_PENALTY = 0.01
+SHARPNESS = 3.0
+
+
+class Mirroring(NamedTuple):
+    """Where each channel pair and each class goes when the hemispheres are swapped."""
+
+    pairs: Tensor
+    classes: Tensor
+
+
+def ridge(gram: Tensor, moments: Tensor, penalty: float, prior: float = 0.0) -> Tensor:
+    """Solve normal equations, pulled towards `prior` by `penalty` times the Gram matrix's trace."""
+    pull = penalty * gram.trace().double() + 1e-30
+    identity = torch.eye(len(gram), dtype=torch.float64, device=gram.device)
+    return torch.linalg.solve(gram.double() + pull * identity, moments.double() + pull * prior).to(
+        gram.dtype
+    )
+
+
+def band_gains(band_logits: Tensor, targets: Tensor, penalty: float) -> Tensor:
+    """Regress `(trials, classes)` on `(trials, classes, bands)`, with gains of 1 as the prior."""
+    design = band_logits.flatten(0, 1)
+    return ridge(design.T @ design, design.T @ targets.flatten(), penalty, prior=1.0)
+
+
+def fit_bilinear(
+    features: Tensor, y: Tensor, n_classes: int, penalty: float, mirroring: Mirroring | None
+) -> Tensor:
+    """Return weights `(classes, bands, pairs)` that are a band gain times a spatial weighting.
+
+    With `mirroring`, the result is that of training on every trial and its mirror image.
+    """
+    targets = one_hot(y, n_classes).to(features.dtype) - 1 / n_classes
+    gains = features.new_ones(features.shape[1])
+    for _ in range(2):
+        pooled = gains @ features
+        gram, moments = pooled.T @ pooled, pooled.T @ targets
+        if mirroring is not None:
+            gram = gram + gram[mirroring.pairs][:, mirroring.pairs]
+            moments = moments + moments[mirroring.pairs][:, mirroring.classes]
+        spatial = ridge(gram, moments, penalty)
+        gains = band_gains((features @ spatial).mT, targets, GAIN_PENALTY)
+    return spatial.T[:, None] * gains[:, None]
+
+
+def logit_scale(scores: Tensor, y: Tensor) -> Tensor:
+    """Find the factor that makes least-squares scores the most likely logits."""
+    # The top of the range keeps separable training data from giving certainty.
+    candidates = torch.logspace(-0.5, 1, 61, device=scores.device) * scores.shape[1]
+    losses = torch.stack([cross_entropy(scores * scale, y) for scale in candidates])
+    return candidates[losses.argmin()]
+
+
+def logistic_update(kernel: Tensor, logits: Tensor, y: Tensor) -> Tensor:
+    """Return `a` such that `logits + kernel @ a` are the most probable logits, given the labels.
+
+    `kernel` is the prior covariance of the change. Each step uses Böhning's bound on the
+    curvature, so none can overshoot.
+    """
+    identity = torch.eye(len(kernel), dtype=torch.float64, device=kernel.device)
+    covariance, targets = kernel.double(), one_hot(y, logits.shape[1])
+    step = torch.linalg.inv(identity + covariance / 2)
+    dual = torch.zeros_like(logits, dtype=torch.float64)
+    for _ in range(30):
+        dual += step @ (targets - (logits + covariance @ dual).softmax(1) - dual)
+    return dual.to(logits.dtype)
+
+
+def self_trained_gains(band_logits: Tensor) -> Tensor:
+    """Reweight the bands of `(trials, classes, bands)` to fit their own hardened decisions.
+
+    The spread of the logits is kept, because agreeing with oneself is no ground for confidence.
+    """
+    spread = band_logits.sum(-1).std().clamp_min(1e-12)
+    gains = band_logits.new_ones(band_logits.shape[-1])
+    for _ in range(3):
+        targets = (SHARPNESS * (band_logits @ gains) / spread).softmax(1)
+        targets = targets - targets.mean(1, keepdim=True)
+        targets = targets * spread / targets.std().clamp_min(1e-12)
+        gains = band_gains(band_logits, targets, SELF_TRAINING_PENALTY)
+        gains = gains * spread / (band_logits @ gains).std().clamp_min(1e-12)
+    return gains

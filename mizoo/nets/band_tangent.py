@@ -1,0 +1,200 @@
+"""The network of the general decoders: a small linear model that accepts any montage."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from mizoo.errors import MizooError
+from mizoo.io.channels import mirrored, positions
+from mizoo.nets._checks import check_fractions, check_positive
+from mizoo.nets.band_covariances import BandCovariances
+from mizoo.nets.band_regression import (
+    Mirroring,
+    fit_bilinear,
+    logistic_update,
+    logit_scale,
+    self_trained_gains,
+)
+from mizoo.nets.base import Network
+from mizoo.nets.registry import register
+
+HAND_AREAS = (("C3", "CP3"), ("C4", "CP4"))
+FOCUS_METRES = 0.047
+FOCUS_FLOOR = 0.05
+COVERAGE_EXPONENT = 0.25
+"""Fewer electrodes give a smaller sum of evidence; this much of that is scaled back."""
+CENTRE_TRIALS = 2
+"""The stored mean feature counts as this many trials of a new recording."""
+SELF_TRAINING_TRIALS = 30
+"""Shorter recordings say too little about which bands agree."""
+SPATIAL_VARIANCE, BAND_VARIANCE = 40.0, 0.5
+"""How far people differ from the population: in their spatial weights, and in their bands."""
+_BATCH = 64
+
+
+@register("band-tangent")
+class BandTangent(Network):
+    """Band covariances of aligned trials, weighted towards the hand areas, into a linear layer.
+
+    Absent channels are all-zero rows. The forward pass holds no eigendecomposition.
+
+    Args:
+        bands: Peaks of the triangular frequency bands, in Hz.
+        level: How much of the overall amplitude the features keep, from 0 to 2.
+        last_weight: The weight of the window's end; its start has 1.
+        mirror: For each class, the class that a trial has once the hemispheres are swapped:
+            `[1, 0]` for left against right. The fit is then exactly symmetric.
+        penalty: The ridge penalty, as a share of the features' total variance.
+        temperature: Divides the fitted logits. New people need more than 1.
+        self_training: Let a long unlabelled recording reweight the bands.
+    """
+
+    head: nn.Linear
+    entries: Tensor
+    focus: Tensor
+    centre: Tensor
+    seen: Tensor
+
+    def __init__(
+        self,
+        *,
+        bands: Sequence[float] = (8, 10, 12, 14, 17, 21, 25, 30),
+        level: float = 0.0,
+        last_weight: float = 1.0,
+        mirror: Sequence[int] | None = None,
+        penalty: float = 0.004,
+        temperature: float = 1.0,
+        self_training: bool = True,
+        **signal: Any,
+    ) -> None:
+        super().__init__(**signal)
+        check_positive(penalty=penalty, temperature=temperature)
+        check_fractions(last_weight=last_weight)
+        if not 0 <= level <= 2:
+            raise MizooError(f"level must lie between 0 and 2, not {level!r}.")
+        self.mirror, self.penalty, self.temperature = mirror, penalty, temperature
+        self.self_training, self.n_bands = self_training, len(bands)
+        self.covariances = BandCovariances(self.n_times, self.sfreq, bands, level, last_weight)
+        n_pairs = self.n_chans * (self.n_chans + 1) // 2
+        pairs = torch.triu_indices(self.n_chans, self.n_chans)
+        self.register_buffer("entries", pairs[0] * self.n_chans + pairs[1], persistent=False)
+        self.register_buffer("focus", torch.ones(self.n_chans))
+        self.register_buffer("centre", torch.zeros(self.n_bands, n_pairs))
+        self.register_buffer("seen", torch.tensor(0))
+        self.head = nn.Linear(self.n_bands * n_pairs, self.n_outputs, bias=False)
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        return ((self._measure(x) - self.centre) * self._weights(x)).flatten(1)
+
+    def reset_classifier(self, n_outputs: int) -> None:
+        super().reset_classifier(n_outputs)
+        nn.init.zeros_(self.head.weight)
+
+    @torch.no_grad()
+    def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:
+        """Learn one spatial weighting per class and one gain per band, by ridge regression."""
+        mirroring = self._mirroring()
+        if self.channels is not None:
+            self.focus.copy_(hand_area_focus(self.channels))
+        groups = torch.zeros_like(y) if groups is None else groups
+        features = x.new_empty(len(x), *self.centre.shape)
+        total, count = torch.zeros_like(self.centre), torch.zeros_like(self.centre)
+        for group in groups.unique():
+            rows = (groups == group).nonzero()[:, 0]
+            measured, weights = self._measure_all(x[rows])
+            features[rows] = (measured - measured.mean(0)) * weights
+            total += measured.sum(0)
+            count += (weights > 0).sum(0)
+        centre = total / count.clamp_min(1)
+        self.centre.copy_(
+            centre if mirroring is None else (centre + centre[:, mirroring.pairs]) / 2
+        )
+        self.seen.zero_()
+        weight = fit_bilinear(features, y, self.n_outputs, self.penalty, mirroring).flatten(1)
+        scale = logit_scale(features.flatten(1) @ weight.T, y)
+        self.head.weight.copy_(weight * scale / self.temperature)
+
+    @torch.no_grad()
+    def adapt(self, x: Tensor) -> None:
+        """Centre each band on this recording and, if it is long, favour the bands that agree."""
+        measured, weights = self._measure_all(x)
+        if len(x) > 1:  # a whole recording, to which earlier ones add nothing
+            self.seen.zero_()
+        self._move_centre(measured.mean(0), weights, len(x))
+        self.seen += len(x)
+        if self.self_training and len(x) >= SELF_TRAINING_TRIALS:
+            gains = self_trained_gains(self._band_logits((measured - self.centre) * weights))
+            self.head.weight.copy_((self._template() * gains[:, None]).flatten(1))
+
+    @torch.no_grad()
+    def calibrate(self, x: Tensor, y: Tensor) -> None:
+        """Move to the most probable weights for this person, with the present ones as the prior."""
+        measured, weights = self._measure_all(x)
+        # Each class counts equally, so that an unbalanced calibration leaves no bias.
+        middle = torch.stack([measured[y == label].mean(0) for label in y.unique()]).mean(0)
+        self.seen.zero_()
+        self._move_centre(middle, weights, len(x))
+        features = (measured - middle) * weights
+        template = self._template() - self._template().mean(0)
+        spatial = features.sum(1, keepdim=True).expand_as(features)
+        spectral = torch.einsum("ncb,cbp->nbp", self._band_logits(features), template)
+        directions = (SPATIAL_VARIANCE * spatial + BAND_VARIANCE * spectral).flatten(1)
+        features = features.flatten(1)
+        steps = logistic_update(features @ directions.T, self.head(features), y)
+        self.head.weight += steps.T @ directions
+
+    def _measure(self, x: Tensor) -> Tensor:
+        return self.covariances(x).flatten(2).index_select(2, self.entries)
+
+    def _weights(self, x: Tensor) -> Tensor:
+        """Weigh each pair of channels, `(batch, 1, n_pairs)`: 0 if either is absent."""
+        focus = self.focus * (x.abs().amax(-1) > 0)
+        coverage = focus.square().sum(1, keepdim=True).clamp_min(FOCUS_FLOOR)
+        pairs = (focus[:, :, None] * focus[:, None]).flatten(1).index_select(1, self.entries)
+        return (pairs * coverage**-COVERAGE_EXPONENT)[:, None]
+
+    def _measure_all(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        self.check_input(x)
+        return torch.cat([self._measure(batch) for batch in x.split(_BATCH)]), self._weights(x)
+
+    def _move_centre(self, mean: Tensor, weights: Tensor, n_trials: int) -> None:
+        share = n_trials / (n_trials + self.seen + CENTRE_TRIALS)
+        self.centre += share * (mean - self.centre) * (weights > 0).any(0)
+
+    def _template(self) -> Tensor:
+        return self.head.weight.view(self.n_outputs, self.n_bands, -1)
+
+    def _band_logits(self, features: Tensor) -> Tensor:
+        logits = torch.einsum("nbp,cbp->ncb", features, self._template())
+        return logits - logits.mean(1, keepdim=True)
+
+    def _mirroring(self) -> Mirroring | None:
+        if self.mirror is None:
+            return None
+        if sorted(self.mirror) != list(range(self.n_outputs)):
+            raise MizooError(
+                f"mirror must list each of the {self.n_outputs} classes once, counting from 0, "
+                f"not {list(self.mirror)}."
+            )
+        names = self.channels or ()
+        if not names or any(mirrored(name) not in names for name in names):
+            raise MizooError("mirror needs named channels, each with its twin on the other side.")
+        device = self.entries.device
+        twins = torch.tensor([names.index(mirrored(name)) for name in names], device=device)
+        rows, columns = twins[self.entries // self.n_chans], twins[self.entries % self.n_chans]
+        swapped = rows.minimum(columns) * self.n_chans + rows.maximum(columns)
+        classes = torch.tensor(self.mirror, device=device)
+        return Mirroring(torch.searchsorted(self.entries, swapped), classes)
+
+
+def hand_area_focus(channels: Sequence[str]) -> Tensor:
+    """Weigh electrodes by their nearness to a hand area, equally on both sides."""
+    areas = np.stack(
+        [0.6 * positions([over])[0] + 0.4 * positions([behind])[0] for over, behind in HAND_AREAS]
+    )
+    sides = np.stack([positions(channels), positions([mirrored(name) for name in channels])])
+    distance = np.linalg.norm(sides[:, :, None] - areas, axis=-1).min(-1).mean(0)
+    return torch.from_numpy(np.sqrt(np.exp(-0.5 * (distance / FOCUS_METRES) ** 2) + FOCUS_FLOOR))

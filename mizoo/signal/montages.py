@@ -1,0 +1,109 @@
+"""Show a network the headsets it will meet, by thinning and re-referencing a dense cap."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mizoo.errors import MizooError, check_option
+from mizoo.io.channels import SENSORIMOTOR
+from mizoo.signal.augment import Augmentation
+from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import Trials
+
+_TEN_TWENTY = ("F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8")  # fmt: skip
+LAYOUTS = (
+    ("C3", "Cz", "C4"),
+    ("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"),
+    _TEN_TWENTY,
+    (*_TEN_TWENTY, "FC5", "FC1", "FC2", "FC6", "CP5", "CP1", "CP2", "CP6"),
+    SENSORIMOTOR,
+)
+"""The central electrodes of common caps with 3, 8, 19, 32 and 22 channels."""
+
+REFERENCES = ("recorded", "average", "vertex", "bipolar")
+
+
+class RandomMontages(Augmentation):
+    """Add copies of each recording as other headsets would have recorded it.
+
+    Dropped channels become zero rows, as absent ones do, so the Recipe needs `required` groups.
+
+    Args:
+        copies: Copies to add per recording.
+        references: Drawn from with equal chance. `bipolar` is the electrode in front of each
+            central one minus the electrode behind it.
+        irregular: The share of copies with a random set of channels instead of a common layout.
+    """
+
+    def __init__(
+        self,
+        copies: int = 3,
+        references: Sequence[str] = ("recorded", "recorded", "average", "vertex", "bipolar"),
+        irregular: float = 0.3,
+    ) -> None:
+        if copies < 0 or not 0 <= irregular <= 1 or not references:
+            raise MizooError(
+                "RandomMontages needs copies of at least 0, irregular from 0 to 1 and a reference."
+            )
+        for reference in references:
+            check_option("reference", reference, REFERENCES)
+        self.copies, self.references, self.irregular = copies, tuple(references), irregular
+
+    def expand(
+        self, trials: list[Trials], recipe: Recipe, rng: np.random.Generator
+    ) -> list[Trials]:
+        if recipe.required is None:
+            raise MizooError(
+                "RandomMontages drops channels, but every channel is required. "
+                "Set --data.required, for example to [[C3], [C4]]."
+            )
+        return trials + [
+            self._copy(part, recipe, rng) for part in trials for _ in range(self.copies)
+        ]
+
+    def _copy(self, trials: Trials, recipe: Recipe, rng: np.random.Generator) -> Trials:
+        names = list(recipe.channels)
+        present = trials.signals.any(axis=(0, 2))
+        if rng.random() < self.irregular:
+            kept = present & (rng.random(len(names)) < rng.uniform(0.1, 0.9))
+        else:
+            kept = present & np.isin(names, LAYOUTS[rng.integers(len(LAYOUTS))])
+        for group in recipe.required or ():
+            choices = np.flatnonzero(present & np.isin(names, group))
+            if len(choices) and not kept[choices].any():
+                kept[rng.choice(choices)] = True
+        reference = self.references[rng.integers(len(self.references))]
+        mixing = derivation(names, present, kept, reference)
+        # Fewer than two sources cannot tell the hemispheres apart.
+        covered = all(mixing[np.isin(names, group)].any() for group in recipe.required or ())
+        if not covered or np.linalg.matrix_rank(mixing) < 2:
+            mixing = derivation(names, present, kept, "recorded")
+        return replace(trials, signals=mixing.astype(np.float32) @ trials.signals)
+
+
+def derivation(
+    names: Sequence[str], present: np.ndarray, kept: np.ndarray, reference: str
+) -> np.ndarray:
+    """Return the matrix that turns the `present` channels into the `kept`, re-referenced ones.
+
+    A reference whose electrodes are not present leaves the recorded one.
+    """
+    check_option("reference", reference, REFERENCES)
+    electrode = {
+        name: row for name, row, on in zip(names, np.eye(len(names)), present, strict=True) if on
+    }
+    mixing = np.eye(len(names))
+    if reference == "average":
+        mixing -= kept / max(kept.sum(), 1)
+    elif reference == "vertex" and "Cz" in electrode:
+        mixing -= electrode["Cz"]
+    elif reference == "bipolar":
+        pairs = {
+            name: electrode[f"F{name}"] - electrode[f"CP{name[1:]}"]
+            for name in names
+            if f"F{name}" in electrode and f"CP{name[1:]}" in electrode
+        }
+        if pairs:
+            mixing = np.stack([pairs.get(name, np.zeros(len(names))) for name in names])
+    return mixing * kept[:, None]
