@@ -1,0 +1,104 @@
+"""Augmentations. A DataModule applies them to its training trials and to no others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from mizoo.errors import MizooError, listing
+from mizoo.io.channels import mirrored
+from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import UNKNOWN, Trials
+
+
+class Augmentation:
+    """Override `expand`, `on_batch` or both.
+
+    Attributes:
+        redraw: Call `expand` anew for every epoch. It must then always return as many trials.
+    """
+
+    redraw: bool = False
+
+    def expand(
+        self, trials: list[Trials], recipe: Recipe, rng: np.random.Generator
+    ) -> list[Trials]:
+        """Return the training set to use instead. Each item is then normalised by itself."""
+        return trials
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        """Alter a batch of normalised trials and its labels, on the batch's device."""
+        return x, y
+
+
+class Noise(Augmentation):
+    """Add Gaussian noise.
+
+    Args:
+        level: Its standard deviation, as a share of each trial's and channel's own.
+    """
+
+    def __init__(self, level: float = 0.1) -> None:
+        self.level = level
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        return x.addcmul(torch.randn_like(x), x.std(-1, keepdim=True), value=self.level), y
+
+
+class TimeShift(Augmentation):
+    """Rotate each trial in time by a random amount.
+
+    Args:
+        seconds: The largest shift, in either direction.
+    """
+
+    def __init__(self, seconds: float = 0.25) -> None:
+        self.seconds = seconds
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        most = round(self.seconds * recipe.sfreq)
+        shifts = torch.randint(-most, most + 1, (len(x), 1, 1), device=x.device)
+        times = (torch.arange(x.shape[-1], device=x.device) + shifts) % x.shape[-1]
+        return x.gather(-1, times.expand_as(x)), y
+
+
+class Mirror(Augmentation):
+    """Swap the hemispheres, and with them the classes named `left...` and `right...`.
+
+    Args:
+        probability: The chance that a trial is mirrored.
+    """
+
+    def __init__(self, probability: float = 0.5) -> None:
+        self.probability = probability
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        channels = torch.tensor(mirror_channels(recipe.channels), device=x.device)
+        # The last entry is what a label of -1 looks up.
+        classes = torch.tensor([*mirror_classes(recipe.classes), UNKNOWN], device=x.device)
+        chosen = torch.rand(len(x), device=x.device) < self.probability
+        rows = torch.where(chosen[:, None], channels, torch.arange(len(channels), device=x.device))
+        trials = torch.arange(len(x), device=x.device)[:, None]
+        return x[trials, rows], torch.where(chosen, classes[y], y)
+
+
+def mirror_channels(channels: Sequence[str]) -> list[int]:
+    """Index each channel's twin on the other hemisphere."""
+    return _twins("channel", channels, [mirrored(name) for name in channels])
+
+
+def mirror_classes(classes: Sequence[str]) -> list[int]:
+    """Index each class's twin on the other side of the body."""
+    swapped = [
+        name.replace("left", "right") if "left" in name else name.replace("right", "left")
+        for name in map(str.lower, classes)
+    ]
+    return _twins("class", [name.lower() for name in classes], swapped)
+
+
+def _twins(kind: str, names: Sequence[str], twins: Sequence[str]) -> list[int]:
+    missing = [twin for twin in twins if twin not in names]
+    if missing:
+        raise MizooError(f"Mirroring needs each {kind}'s twin, and lacks {listing(missing)}.")
+    return [names.index(twin) for twin in twins]

@@ -1,0 +1,147 @@
+"""Cut a recording into trials.
+
+Trials may overlap. One that reaches outside the recording is dropped, and counted in a note.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mizoo.errors import MizooError, listing
+from mizoo.io.events import label_markers
+from mizoo.io.recording import Recording
+from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import UNKNOWN, Trials
+
+log = logging.getLogger(__name__)
+
+_BLOCK_SAMPLES = 1 << 18  # small enough to stay in the processor's cache
+
+
+class _Cue(NamedTuple):
+    onset: float
+    segment: int
+    start: int
+    label: int
+
+
+def cut_trials(
+    recipe: Recipe,
+    recording: Recording,
+    events: str | Mapping[str, str] | None,
+    hop: float,
+    strict: bool,
+) -> Trials:
+    """Do the work of `Recipe.trials`."""
+    recipe.check_rate(recording.sfreq, recording.name)
+    channels = recipe.channels_in(recording.channels, recording.name)
+    length = recipe.span(0.0, recording.sfreq)[1]
+    cues = _marked_cues(recipe, recording, events, strict) or _sliding_cues(recipe, recording, hop)
+    cues = _inside(cues, length, recipe, recording)
+    _flag_gaps(cues, recipe, recording)
+
+    samples = recording.samples(channels)
+    signals = np.empty((len(cues), len(recipe.channels), recipe.n_times), dtype=np.float32)
+    moving = np.zeros(len(channels), dtype=bool)
+    step = max(1, _BLOCK_SAMPLES // (len(channels) * length))
+    for first in range(0, len(cues), step):
+        block = cues[first : first + step]
+        windows = np.stack([samples[c.segment, :, c.start : c.start + length] for c in block])
+        _check_finite(windows, first, block, channels, recording.name)
+        moving |= (windows != windows[..., :1]).any(axis=(0, 2))
+        signals[first : first + step] = recipe.process(windows, recording.sfreq, channels)
+    _report_channels(recipe, channels, moving, recording.name)
+    labels = np.array([cue.label for cue in cues], dtype=np.int64)
+    return Trials(signals, labels, np.array([cue.onset for cue in cues]), recording.name)
+
+
+def _marked_cues(
+    recipe: Recipe, recording: Recording, events: str | Mapping[str, str] | None, strict: bool
+) -> list[_Cue]:
+    return [
+        _Cue(
+            marker.onset,
+            marker.segment,
+            recipe.span(marker.offset, recording.sfreq)[0],
+            UNKNOWN if name is None else recipe.classes.index(name),
+        )
+        for marker, name in label_markers(recording, events, recipe.classes, strict=strict)
+    ]
+
+
+def _sliding_cues(recipe: Recipe, recording: Recording, hop: float) -> list[_Cue]:
+    if not hop * recording.sfreq >= 1:
+        raise MizooError(f"The hop must be at least one sample long, not {hop!r} s.")
+    log.info("%s has no markers, so a window slides over it every %g s.", recording.name, hop)
+    seconds = recording.n_samples / recording.sfreq
+    offsets = np.arange(max(0.0, -recipe.window[0]), seconds - recipe.window[1] + 1e-9, hop)
+    return [
+        _Cue(segment * seconds + offset, segment, recipe.span(offset, recording.sfreq)[0], UNKNOWN)
+        for segment in range(recording.n_segments)
+        for offset in offsets
+    ]
+
+
+def _inside(cues: list[_Cue], length: int, recipe: Recipe, recording: Recording) -> list[_Cue]:
+    kept = [cue for cue in cues if 0 <= cue.start <= recording.n_samples - length]
+    if not kept:
+        extent = "its epochs last" if recording.n_segments > 1 else "it lasts"
+        raise MizooError(
+            f"{recording.name}: no trial fits. This decoder reads {recipe.window[0]:g} to "
+            f"{recipe.window[1]:g} s after each cue, and {extent} "
+            f"{recording.n_samples / recording.sfreq:g} s. Pass a recording that covers that span."
+        )
+    if len(kept) < len(cues):
+        log.warning(
+            "%s: dropped %d of %d trials that reach outside the recording.",
+            recording.name,
+            len(cues) - len(kept),
+            len(cues),
+        )
+    return kept
+
+
+def _flag_gaps(cues: list[_Cue], recipe: Recipe, recording: Recording) -> None:
+    onsets = np.array([cue.onset for cue in cues])
+    gaps = np.sort(np.asarray(recording.gaps, dtype=float))
+    before, through = (np.searchsorted(gaps, onsets + end) for end in recipe.window)
+    if (through > before).any():
+        log.warning(
+            "%s: samples were lost within the trials at %s s; do not trust those.",
+            recording.name,
+            listing(f"{onset:.2f}" for onset in onsets[through > before]),
+        )
+
+
+def _check_finite(
+    windows: np.ndarray, first: int, cues: list[_Cue], channels: Sequence[str], name: str
+) -> None:
+    finite = np.isfinite(windows).all(axis=-1)
+    if not finite.all():
+        trial, channel = np.argwhere(~finite)[0]
+        raise MizooError(
+            f"{name}: trial {first + trial + 1} (at {cues[trial].onset:.2f} s) has NaN or infinite "
+            f"samples on {channels[channel]}. Repair that stretch, or remove its marker."
+        )
+
+
+def _report_channels(
+    recipe: Recipe, channels: Sequence[str], moving: np.ndarray, name: str
+) -> None:
+    flat = [channel for channel, moves in zip(channels, moving, strict=True) if not moves]
+    if len(flat) == len(channels):
+        raise MizooError(f"{name}: every channel is flat. Check the electrodes and the export.")
+    if flat:
+        log.warning("%s: %s carries no signal.", name, listing(flat))
+        if recipe.required is not None:
+            recipe.channels_in([channel for channel in channels if channel not in flat], name)
+    if recipe.required is not None:
+        log.info(
+            "%s: using %d of the decoder's %d channels: %s.",
+            name,
+            len(channels),
+            len(recipe.channels),
+            listing(channels, most=64),
+        )
