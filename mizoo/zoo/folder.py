@@ -1,0 +1,116 @@
+"""The files of a Decoder folder: replaced together or not at all. Imports nothing heavy."""
+
+import json
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mizoo._files import flush_to_disk, temporary_beside
+from mizoo.errors import MizooError
+
+FORMAT_VERSION = 1
+CARD, CONFIG, WEIGHTS = FILES = ("README.md", "config.json", "model.safetensors")
+MAX_CONFIG_BYTES = 4 << 20
+MAX_CONFIG_DEPTH = 16
+
+# New files appear here in one rename and then move into place. Readers look here first, so a
+# process killed at any moment leaves either the old Decoder or the new one.
+_PENDING = ".mizoo-pending"
+
+
+def member(folder: Path, name: str) -> Path:
+    """Locate one of the folder's files."""
+    pending = folder / _PENDING / name
+    return pending if pending.exists() else folder / name
+
+
+def read_config(folder: Path) -> dict[str, Any]:
+    """Read `config.json`, and check that it is ours and of a version that we know."""
+    path = member(folder, CONFIG)
+    if not path.is_file():
+        raise MizooError(f"it has no {CONFIG}")
+    if path.stat().st_size > MAX_CONFIG_BYTES:
+        raise MizooError(f"its {CONFIG} is larger than {MAX_CONFIG_BYTES >> 20} MB")
+    try:
+        config = json.loads(path.read_bytes())
+        _check_depth(config, MAX_CONFIG_DEPTH)
+    except RecursionError:
+        raise MizooError(f"its {CONFIG} nests deeper than {MAX_CONFIG_DEPTH} levels") from None
+    except ValueError as error:
+        raise MizooError(f"its {CONFIG} is not valid JSON ({error})") from error
+    if not isinstance(config, dict) or config.get("library") != "mizoo":
+        raise MizooError(f"its {CONFIG} was not written by mizoo")
+    version = config.get("format_version")
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise MizooError(
+            f"its format version is {version!r:.20}, and this mizoo reads up to {FORMAT_VERSION}, "
+            "so upgrade mizoo"
+        )
+    return config
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse a place where saving would overwrite something that is not a Decoder's."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise MizooError(f"{existing} is a file, and a Decoder is a folder. Choose another name.")
+    taken = [name for name in FILES if member(folder, name).exists()]
+    if taken:
+        try:
+            read_config(folder)
+        except MizooError as error:
+            raise MizooError(
+                f"{folder} already holds {', '.join(taken)} but is not a Decoder that can be "
+                f"replaced: {error}. Nothing was changed; choose another folder."
+            ) from error
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Put the files in the folder, leaving any others there alone."""
+    from filelock import FileLock
+
+    check_destination(folder)
+    staging = temporary_beside(folder / _PENDING)
+    created = not folder.exists()
+    try:
+        staging.mkdir(parents=True)
+        for name, content in files.items():
+            (staging / name).write_bytes(content)
+            flush_to_disk(staging / name)
+        lock = folder / ".mizoo-lock"
+        with FileLock(lock):
+            _finish_pending(folder)
+            staging.rename(folder / _PENDING)
+            _finish_pending(folder)
+            _discard(lock)
+    except OSError as error:
+        raise MizooError(f"{folder}: cannot write it ({error.strerror or error}).") from error
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+        if created and folder.is_dir() and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def _discard(lock: Path) -> None:
+    try:
+        lock.unlink()
+    except OSError:  # Windows cannot remove an open file; filelock does so on release there
+        return
+
+
+def _finish_pending(folder: Path) -> None:
+    pending = folder / _PENDING
+    if pending.is_dir() and not pending.is_symlink():
+        for name in FILES:
+            if (pending / name).exists():
+                (pending / name).replace(folder / name)
+        pending.rmdir()
+
+
+def _check_depth(value: Any, allowed: int) -> None:
+    if isinstance(value, dict | list):
+        if allowed == 0:
+            raise RecursionError
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_depth(item, allowed - 1)

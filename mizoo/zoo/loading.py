@@ -1,0 +1,53 @@
+"""Find a Decoder by zoo name, folder or Hub repository."""
+
+import re
+from pathlib import Path
+
+from mizoo._files import StrPath
+from mizoo.errors import MizooError, suggestion
+from mizoo.zoo import catalog
+from mizoo.zoo.decoder import Decoder
+from mizoo.zoo.folder import CONFIG, member
+from mizoo.zoo.storage import read_decoder
+
+_HUB_REPOSITORY = re.compile(r"(?P<repo>\w[\w.-]*/\w[\w.-]*)(?:@(?P<revision>\S+))?")
+
+
+def load(decoder: StrPath) -> Decoder:
+    """Load a Decoder.
+
+    Args:
+        decoder: A zoo name such as `left-right`, a folder, or a Hugging Face Hub repository as
+            `owner/name` or `owner/name@revision`. A zoo name wins over a folder of that name,
+            which `./name` selects; a folder wins over a repository.
+    """
+    if isinstance(decoder, str):
+        name = catalog.aliases().get(decoder, decoder)
+        if name in catalog.folders():
+            return read_decoder(catalog.folders()[name], name, trusted=True)
+    folder = Path(decoder).expanduser()
+    if folder.is_dir():
+        _check_links(folder)
+        return read_decoder(folder, str(decoder))
+    if folder.exists():
+        raise MizooError(f"{decoder} is a file. A Decoder is a folder that holds {CONFIG}.")
+    if isinstance(decoder, str) and (match := _HUB_REPOSITORY.fullmatch(decoder)):
+        from mizoo.zoo.hub import download
+
+        loaded = read_decoder(download(match["repo"], match["revision"]), decoder)
+        loaded.public_name = decoder
+        return loaded
+    raise MizooError(
+        f"{decoder}: no such zoo name or folder."
+        f"{suggestion(decoder, [*catalog.aliases(), *catalog.folders()])} "
+        "`mizoo list` shows the zoo; a Hub repository is written owner/name."
+    )
+
+
+def _check_links(folder: Path) -> None:
+    """A folder from a stranger must not lead elsewhere. The Hub's cache links to its own blobs."""
+    root = folder.resolve()
+    allowed = root.parent.parent if root.parent.name == "snapshots" else root
+    for name in (CONFIG, "model.safetensors"):
+        if not member(folder, name).resolve().is_relative_to(allowed):
+            raise MizooError(f"{folder}: {name} is a link out of the folder. Copy the file in.")

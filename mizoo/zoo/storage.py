@@ -1,0 +1,154 @@
+"""A Decoder as files, and back. What is read may come from a stranger."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.torch
+import torch
+from torch import Tensor
+
+from mizoo._version import __version__
+from mizoo.errors import MizooError, listing
+from mizoo.nets import registry
+from mizoo.signal.recipe import Recipe
+from mizoo.zoo.calibration import Correction
+from mizoo.zoo.decoder import Decoder
+from mizoo.zoo.folder import CARD, CONFIG, FORMAT_VERSION, WEIGHTS, member, read_config
+from mizoo.zoo.limits import check_network_size
+
+MAX_WEIGHTS_BYTES = 2 << 30
+PROBE_TOLERANCE = 0.01  # in probability: far above rounding, far below a changed architecture
+_NET = "net."
+
+
+def decoder_files(decoder: Decoder, name: str) -> dict[str, bytes]:
+    """Serialise a Decoder; `name` is what its card calls it."""
+    from mizoo.zoo.card import render_card
+
+    tensors = {_NET + key: value for key, value in decoder.net.state_dict().items()}
+    if decoder.reference is not None:
+        tensors["reference"] = decoder.reference
+    if decoder.correction is not None:
+        tensors |= {
+            f"correction.{key}": value for key, value in decoder.correction._asdict().items()
+        }
+    probe = _probe(decoder)
+    if not probe.isfinite().all():
+        raise MizooError("The network gives NaN, so it was not saved. Try a lower learning rate.")
+    weights = safetensors.torch.save(
+        {key: value.detach().cpu().contiguous().clone() for key, value in tensors.items()}
+    )
+    config = {
+        "library": "mizoo",
+        "format_version": FORMAT_VERSION,
+        "recipe": decoder.recipe.to_dict(),
+        "network": {"name": decoder.net_name, "args": decoder.net_args | decoder.net.fitted_args()},
+        "reference_trials": decoder.reference_trials,
+        "weights_sha256": hashlib.sha256(weights).hexdigest(),
+        "probe": [round(value, 6) for value in probe.tolist()],
+        "versions": {"mizoo": __version__} | _library_versions(decoder.net_name),
+        "about": decoder.about,
+    }
+    try:
+        text = json.dumps(config, indent=1, allow_nan=False) + "\n"
+    except (TypeError, ValueError) as error:
+        raise MizooError(f"A Decoder's settings must be plain JSON data: {error}.") from error
+    return {WEIGHTS: weights, CONFIG: text.encode(), CARD: render_card(decoder, name).encode()}
+
+
+def read_decoder(folder: Path, name: str, trusted: bool = False) -> Decoder:
+    """Load a folder strictly. Only our own, `trusted` folders skip the sizing of their network."""
+    try:
+        config = read_config(folder)
+        tensors = _read_tensors(folder, _field(config, "weights_sha256", str))
+        with torch.random.fork_rng(devices=[]):  # loading must not disturb a seeded run
+            decoder = _assemble(config, tensors, trusted)
+            _check_probe(decoder, config)
+    except Exception as error:  # a network's constructor can fail in any way on foreign arguments
+        cause = str(error) if isinstance(error, MizooError) else f"{type(error).__name__}: {error}"
+        raise MizooError(
+            f"{name} is not a usable Decoder: {cause.rstrip('.'):.600}. "
+            "If it was damaged, download or save it again."
+        ) from error
+    decoder.public_name = name if trusted else None
+    return decoder
+
+
+def _field(config: Mapping[str, Any], key: str, kind: type) -> Any:
+    if type(config.get(key)) is not kind:
+        raise MizooError(f"{key!r} in its {CONFIG} is missing or not of type {kind.__name__}")
+    return config[key]
+
+
+def _read_tensors(folder: Path, checksum: str) -> dict[str, Tensor]:
+    path = member(folder, WEIGHTS)
+    if not path.is_file():
+        raise MizooError(f"it has no {WEIGHTS}")
+    if path.stat().st_size > MAX_WEIGHTS_BYTES:
+        raise MizooError(f"its {WEIGHTS} is larger than {MAX_WEIGHTS_BYTES >> 30} GB")
+    content = path.read_bytes()
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise MizooError(f"its {WEIGHTS} is cut short or altered (the checksum differs)")
+    return safetensors.torch.load(content)
+
+
+def _assemble(config: dict[str, Any], tensors: dict[str, Tensor], trusted: bool) -> Decoder:
+    recipe = Recipe.from_dict(_field(config, "recipe", dict))
+    network = _field(config, "network", dict)
+    name, args = _field(network, "name", str), _field(network, "args", dict)
+    state = {key[len(_NET) :]: tensors.pop(key) for key in list(tensors) if key.startswith(_NET)}
+    if not trusted:
+        check_network_size(name, recipe, args, sum(value.numel() for value in state.values()))
+    net = registry.create(name, **recipe.net_shape, **args)
+    _check_shapes(net.state_dict(), state)
+    net.load_state_dict(state, strict=True)
+    correction = None
+    if "correction.weight" in tensors:
+        correction = Correction(tensors.pop("correction.weight"), tensors.pop("correction.bias"))
+    reference = tensors.pop("reference", None)
+    if tensors:
+        raise MizooError(f"its {WEIGHTS} holds tensors that nothing uses: {listing(tensors, 4)}")
+    decoder = Decoder(recipe, net, name, args, reference, _field(config, "about", dict))
+    decoder.correction = correction
+    decoder.reference_trials = _field(config, "reference_trials", int)
+    if not 0 <= decoder.reference_trials < 1 << 53:
+        raise MizooError(f"'reference_trials' in its {CONFIG} is not a count")
+    return decoder
+
+
+def _check_shapes(expected: Mapping[str, Tensor], stored: Mapping[str, Tensor]) -> None:
+    unmatched = sorted(set(expected) ^ set(stored)) or [
+        key for key, value in expected.items() if value.shape != stored[key].shape
+    ]
+    if unmatched:
+        raise MizooError(f"its weights do not fit its network, at {listing(unmatched, 4)}")
+
+
+def _probe(decoder: Decoder) -> Tensor:
+    """The answer to a fixed input: NumPy promises never to change RandomState's stream."""
+    shape = (1, len(decoder.recipe.channels), decoder.recipe.n_times)
+    noise = np.random.RandomState(0).standard_normal(shape).astype(np.float32)
+    with torch.no_grad():
+        return decoder.logits(torch.from_numpy(noise))[0].softmax(0)
+
+
+def _check_probe(decoder: Decoder, config: dict[str, Any]) -> None:
+    stored, found = torch.tensor(_field(config, "probe", list)), _probe(decoder)
+    if stored.shape != found.shape or not (stored - found).abs().max() <= PROBE_TOLERANCE:
+        raise MizooError(
+            "its network no longer gives the answer that was stored with it, so a setting or a "
+            f"library has changed (it was saved with {config.get('versions')!r:.200})"
+        )
+
+
+def _library_versions(net_name: str) -> dict[str, str]:
+    from importlib.metadata import version
+
+    libraries = ["torch", "numpy", "mne"]
+    if net_name.startswith(registry.BRAINDECODE_PREFIX):
+        libraries.append("braindecode")
+    return {library: version(library) for library in libraries}
