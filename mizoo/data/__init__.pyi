@@ -1,13 +1,16 @@
+from .asynchronous import AsynchronousDataModule
 from .domain import DomainDataModule
-from .episodic import EpisodicDataModule
+from .episodic import EpisodeBatch, EpisodicDataModule
 from .splits import Split
 from .stream import StreamDataModule
 from .trial import TrialDataModule
 from .trial_set import Batch
 
 __all__ = [
+    "AsynchronousDataModule",
     "Batch",
     "DomainDataModule",
+    "EpisodeBatch",
     "EpisodicDataModule",
     "Split",
     "StreamDataModule",

@@ -1,0 +1,129 @@
+"""YAML configs, by name or by path."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mizoo._files import StrPath, bundled
+from mizoo.errors import MizooError, listing, suggestion
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 32
+MAX_VALUES = 100_000
+MAX_EXTENDS = 16
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads `1e-3` as a number, keeps dates as text, and refuses a key given twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"{key.value!r} is given twice", problem_mark=key.start_mark
+                )
+            seen.add(key.value if isinstance(key, yaml.ScalarNode) else None)
+        if len(node.value) > MAX_VALUES:
+            raise RecursionError
+        return super().construct_mapping(node, deep)
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        super().flatten_mapping(node)
+        if len(node.value) > MAX_VALUES:  # merges of merges grow exponentially
+            raise RecursionError
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
+)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", yaml.SafeLoader.construct_yaml_str)
+
+
+def config_names() -> list[str]:
+    """List the configs that ship with the package."""
+    root = bundled("configs")
+    return sorted(
+        path.relative_to(root).as_posix()[: -len(".yaml")] for path in root.rglob("*.yaml")
+    )
+
+
+def find_config(name: StrPath, beside: Path | None = None) -> Path:
+    """Resolve a file, or else the name of a shipped config."""
+    for path in ((beside or Path()) / Path(name).expanduser(), bundled("configs") / f"{name}.yaml"):
+        if path.is_file():
+            return path
+    names = config_names()
+    hint = suggestion(name, names) or f" Shipped configs: {listing(names, most=12)}."
+    raise MizooError(
+        f"{name}: no such config file or name.{hint} `mizoo list --configs` shows them all."
+    )
+
+
+def load_config(name: StrPath) -> dict[str, Any]:
+    """Read a config. `extends: OTHER` takes another config's values wherever this one has none."""
+    chain = [find_config(name)]
+    config = _read(chain[0])
+    while (parent := config.pop("extends", None)) is not None:
+        chain.append(find_config(str(parent), beside=chain[-1].parent))
+        if len(chain) > MAX_EXTENDS:
+            raise MizooError(f"{chain[0]}: its `extends` chain loops or is too long.")
+        config = merge(_read(chain[-1]), config)
+    return config
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Overlay mappings at every depth. Lists are replaced whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = merge(base[key], value) if nested else value
+    return merged
+
+
+def _read(path: Path) -> dict[str, Any]:
+    from mizoo.io.text import decode_text
+
+    if path.stat().st_size > MAX_BYTES:
+        raise MizooError(f"{path}: a config may hold at most {MAX_BYTES >> 20} MB.")
+    try:
+        config = yaml.load(decode_text(path), _Loader)
+        _check_size(config)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise MizooError(f"{path}{line}: not valid YAML: {error.problem}.{_hint(error)}") from error
+    except RecursionError:
+        raise MizooError(
+            f"{path}: a config may nest {MAX_DEPTH} deep and hold {MAX_VALUES} values at most."
+        ) from None
+    except MizooError:
+        raise
+    except (yaml.YAMLError, ValueError, KeyError, AttributeError, IndexError) as error:
+        raise MizooError(f"{path}: not valid YAML: {error}.") from error
+    if not isinstance(config, dict):
+        raise MizooError(
+            f"{path}: a config is a mapping of settings, such as `model:` and `data:`."
+        )
+    return config
+
+
+def _hint(error: yaml.MarkedYAMLError) -> str:
+    if "double-quoted" in str(error.context):
+        return " Put a Windows path in single quotes, or write it with forward slashes."
+    return " Indent with spaces, not tabs." if r"'\t'" in str(error.problem) else ""
+
+
+def _check_size(config: Any) -> None:
+    """Count values as they would be once aliases are expanded."""
+    pending, visited = [(config, 0)], 0
+    while pending:
+        value, depth = pending.pop()
+        visited += 1
+        if depth > MAX_DEPTH or visited > MAX_VALUES:
+            raise RecursionError
+        if isinstance(value, dict | list):
+            items = value.values() if isinstance(value, dict) else value
+            pending += [(item, depth + 1) for item in items]

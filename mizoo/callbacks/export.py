@@ -1,0 +1,58 @@
+"""Write the Decoder when training ends."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from lightning import Callback, LightningModule, Trainer
+
+from mizoo.errors import MizooError
+from mizoo.methods.base import Method
+from mizoo.zoo.decoder import Decoder
+from mizoo.zoo.folder import check_destination
+from mizoo.zoo.scores import held_out_scores
+
+log = logging.getLogger(__name__)
+
+
+def finished_decoder(trainer: Trainer, method: LightningModule) -> Decoder:
+    """Return the trained Decoder, with its scores on whatever the DataModule held out."""
+    if not isinstance(method, Method):
+        raise MizooError(f"{type(method).__name__} is not a mizoo Method, so it has no Decoder.")
+    decoder = method.to_decoder()
+    if method.data is not None:
+        split = method.data.split
+        held = split.test or split.val
+        seen = {trials.subject for trials in split.train + split.support}
+        strangers = not any(trials.subject in seen for trials in held)
+        protocol = "held-out people" if strangers else "held-out trials of the training people"
+        if not split.test:
+            protocol += ", watched during training"
+        if {trials.subject for trials in held} & {trials.subject for trials in split.target}:
+            protocol += ", trained on without their labels"
+        data = method.data.source.dataset
+        decoder.about["scores"] = held_out_scores(decoder, held, protocol, data)
+    return decoder
+
+
+class ExportDecoder(Callback):
+    """Save the Decoder once training ends, from the first process only.
+
+    Args:
+        folder: Where to. It is checked before training starts.
+        about: Additions to the model card, such as `summary` and `licence`.
+    """
+
+    def __init__(self, folder: str, about: dict[str, Any] | None = None) -> None:
+        self.folder, self.about = Path(folder).expanduser(), dict(about or {})
+
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        if stage == "fit":
+            check_destination(self.folder)
+
+    def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        if trainer.is_global_zero:
+            decoder = finished_decoder(trainer, pl_module)
+            decoder.about |= self.about
+            decoder.save(self.folder)
+            log.info("Saved the decoder to %s", self.folder)

@@ -1,0 +1,139 @@
+"""`mizoo fit|validate|test|predict`: a LightningCLI that also takes configs by name and `--out`."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NoReturn
+
+import torch
+import yaml
+from lightning import LightningDataModule, Trainer
+from lightning.pytorch.cli import (
+    LightningArgumentParser,
+    LightningCLI,
+    LRSchedulerTypeTuple,
+    instantiate_class,
+)
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+import mizoo.signal.augment  # noqa: F401 (lets configs name augmentations without a module)
+from mizoo._configs import find_config, load_config
+from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
+from mizoo.callbacks.export import ExportDecoder
+from mizoo.callbacks.predictions import WritePredictions
+from mizoo.cli.console import hush_dependencies
+from mizoo.cli.decode import check_table_destination
+from mizoo.cli.parse_errors import explain
+from mizoo.errors import MizooError
+from mizoo.methods.base import Method
+
+_DATA = "--data.recordings 'me/*.edf' --data.events T1=left_hand,T2=right_hand"
+_EXAMPLES = {
+    "fit": f"mizoo fit --config finetune --model.pretrained left-right {_DATA} --out mine",
+    "validate": f"mizoo validate --config eegnet {_DATA} --data.val 0.2 --ckpt_path last.ckpt",
+    "test": f"mizoo test --config finetune --model.pretrained mine {_DATA}",
+    "predict": f"mizoo predict --config finetune --model.pretrained mine {_DATA} --out p.csv",
+}
+
+
+class _Parser(LightningArgumentParser):
+    def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        raise MizooError(explain(message))
+
+
+class _CLI(LightningCLI):
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument(
+            "--out",
+            type=str | None,
+            help="fit: the folder for the Decoder. predict: the CSV file for the predictions.",
+        )
+        parser.add_argument(
+            "--card", type=dict[str, Any] | None, help="Additions to the model card."
+        )
+        parser.add_optimizer_args((torch.optim.Optimizer,))
+        parser.add_lr_scheduler_args(LRSchedulerTypeTuple)
+
+    def instantiate_trainer(self, **kwargs: Any) -> Trainer:
+        config = self.config_init[self.subcommand]
+        callbacks = _as_list(config.trainer.callbacks)
+        if self.subcommand == "fit" and config.out:
+            callbacks.append(ExportDecoder(config.out, config.card))
+        elif self.subcommand == "predict":
+            if config.out:
+                check_table_destination(Path(config.out))
+            callbacks.append(WritePredictions(config.out))
+        plugins = _as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
+        return super().instantiate_trainer(callbacks=callbacks, plugins=plugins, **kwargs)
+
+    def after_instantiate_classes(self) -> None:
+        config = self.config_init[self.subcommand]
+        if self.subcommand != "fit" and not config.ckpt_path and self.model.recipe is None:
+            raise MizooError("There are no weights: pass --ckpt_path or --model.pretrained.")
+        if config.get("optimizer"):
+            self.model.configure_optimizers = self._optimizers  # type: ignore[method-assign]
+
+    def _optimizers(self) -> Any:
+        """Honour `--optimizer`, which the stock CLI would build before our network exists."""
+        config = self.config[self.subcommand]
+        optimizer = instantiate_class(self.model.parameters(), config.optimizer.as_dict())
+        schedule = config.get("lr_scheduler")
+        scheduler = instantiate_class(optimizer, schedule.as_dict()) if schedule else None
+        return self.configure_optimizers(self.model, optimizer, scheduler)
+
+
+def run(command: str, arguments: list[str]) -> int:
+    hush_dependencies()
+    with tempfile.TemporaryDirectory() as scratch:
+        resolved, sources = _resolve_files(arguments, Path(scratch))
+        if not arguments:
+            raise MizooError(f"Say what to {command}, for example: {_EXAMPLES[command]}")
+        try:
+            _CLI(
+                Method,
+                LightningDataModule,
+                subclass_mode_model=True,
+                subclass_mode_data=True,
+                seed_everything_default=0,
+                auto_configure_optimizers=False,
+                trainer_defaults={"enable_model_summary": False, "num_sanity_val_steps": 0},
+                save_config_kwargs={"overwrite": True},
+                parser_class=_Parser,
+                parser_kwargs={"prog": "mizoo"}
+                | {name: {"epilog": f"example: {text}"} for name, text in _EXAMPLES.items()},
+                args=[command, *resolved],
+            )
+        except (MisconfigurationException, MizooError) as error:
+            message = str(error)
+            for copy, source in sources.items():
+                message = message.replace(copy, source)
+            raise MizooError(message) from error
+        except ValueError as error:  # jsonargparse wraps what a constructor raises
+            cause: BaseException | None = error
+            while cause is not None and not isinstance(cause, MizooError):
+                cause = cause.__cause__
+            if cause is None:
+                raise
+            raise cause from None
+    sys.stdout.flush()
+    return 0
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list) else [value] if value else []
+
+
+def _resolve_files(arguments: list[str], scratch: Path) -> tuple[list[str], dict[str, str]]:
+    """Replace each config by a plain UTF-8 copy with `extends` worked in; vet any checkpoint."""
+    words: list[str] = []
+    for word in arguments:
+        words += word.split("=", 1) if word.startswith(("--config=", "--ckpt_path=")) else [word]
+    sources = {}
+    for place, (flag, value) in enumerate(zip(words[:-1], words[1:], strict=True), start=1):
+        if flag in ("-c", "--config"):
+            copy = scratch / f"{place}.yaml"
+            copy.write_text(yaml.safe_dump(load_config(value), sort_keys=False), encoding="utf-8")
+            words[place], sources[str(copy)] = str(copy), str(find_config(value))
+        elif flag == "--ckpt_path":
+            check_checkpoint(value)
+    return words, sources

@@ -1,0 +1,87 @@
+"""The `mizoo` command. It imports only the subcommand that was asked for."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from mizoo._version import __version__
+from mizoo.cli.console import quiet_console, report
+from mizoo.errors import MizooError, check_option
+
+LIGHTNING_COMMANDS = ("fit", "validate", "test", "predict")
+COMMANDS = {
+    "demo": "decode and fine-tune on a simulated recording",
+    "list": "show the pretrained decoders, or the configs",
+    "inspect": "say what is in a recording and how to decode it",
+    "decode": "predict the class of each trial in recordings",
+    "stream": "decode live from Lab Streaming Layer, or replay a file",
+    "fit": "train or fine-tune (LightningCLI)",
+    "validate": "score on the validation trials (LightningCLI)",
+    "test": "score on the test trials (LightningCLI)",
+    "predict": "predict the test trials (LightningCLI)",
+    "benchmark": "compare methods and write a report",
+    "audit": "check whether a decoder reads the motor cortex",
+    "publish": "upload a decoder to the Hugging Face Hub",
+    "export": "write a decoder as an ONNX model",
+}
+_EXAMPLE = "mizoo decode left-right run2.edf --events T1=left_hand,T2=right_hand --out p.csv"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise MizooError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code: 1 for a mistake, 130 after Ctrl-C."""
+    arguments = list(sys.argv[1:] if argv is None else map(str, argv))
+    try:
+        if not arguments or arguments[0] in ("-h", "--help"):
+            print(_usage())
+            return 0
+        if arguments[0] == "--version":
+            print(f"mizoo {__version__}")
+            return 0
+        check_option("command", arguments[0], COMMANDS)
+        with quiet_console():
+            return _run(arguments[0], arguments[1:])
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (MizooError, OSError) as error:
+        if os.environ.get("MIZOO_DEBUG"):
+            raise
+        report(error)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except SystemExit as stop:
+        if isinstance(stop.code, str):
+            raise
+        return stop.code or 0
+
+
+def _run(name: str, arguments: list[str]) -> int:
+    if name in LIGHTNING_COMMANDS:
+        from mizoo.cli.fit import run
+
+        return run(name, arguments)
+    command = importlib.import_module(f"mizoo.cli.{name}")
+    parser = _Parser(
+        prog=f"mizoo {name}",
+        description=command.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    command.add_arguments(parser)
+    return command.run(parser.parse_intermixed_args(arguments))
+
+
+def _usage() -> str:
+    rows = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
+    return (
+        "usage: mizoo COMMAND [--help] ...\n\nDecode motor imagery from EEG.\n\n"
+        f"commands:\n{rows}\n\nexample:\n  {_EXAMPLE}"
+    )

@@ -1,0 +1,34 @@
+"""Flags that several commands share."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+_READING_FLAGS: dict[str, dict[str, Any]] = {
+    "rename": {"metavar": "OLD=NEW,...", "help": "give channels their 10-10 names"},
+    "unit": {"help": "the samples' unit (V, mV or uV), where the file does not settle it"},
+    "sfreq": {"type": float, "metavar": "HZ", "help": "the rate, where the file does not state it"},
+}
+
+
+def add_decoder(parser: ArgumentParser) -> None:
+    parser.add_argument("decoder", help="a zoo name, a folder, or a Hub repository (owner/name)")
+
+
+def add_events(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--events",
+        metavar="MARKER=CLASS,...",
+        help="which markers are trials, such as T1=left_hand,T2=right_hand; ? is an unknown class",
+    )
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    """Add a flag for each field of `ReadOptions`."""
+    group = parser.add_argument_group("reading")
+    for name, settings in _READING_FLAGS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+
+
+def reading(args: Namespace) -> dict[str, Any]:
+    """Collect those flags as keyword arguments for `ReadOptions` or `Decoder.predict`."""
+    return {name: getattr(args, name) for name in _READING_FLAGS if getattr(args, name) is not None}

@@ -1,0 +1,2 @@
+def explain(message: str) -> str:
+    return message

@@ -1,0 +1,137 @@
+"""Dividing trials before anything is fitted to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import numpy as np
+
+from mizoo.errors import MizooError, check_option, listing
+from mizoo.io.entry import unpadded
+from mizoo.signal.trials import Trials
+
+UNITS = ("auto", "subject", "session", "recording", "time")
+
+Amount = float | Sequence[int | str]
+
+
+@dataclass
+class Split:
+    """Which trials play which part. Each field has an item per recording.
+
+    Attributes:
+        train: Labelled trials to learn from.
+        val: Trials watched during training.
+        test: Trials to score at the end.
+        support: Labelled trials of the test person, for methods that use some.
+        target: Unlabelled trials of the test person, for methods that use some.
+    """
+
+    train: list[Trials] = field(default_factory=list)
+    val: list[Trials] = field(default_factory=list)
+    test: list[Trials] = field(default_factory=list)
+    support: list[Trials] = field(default_factory=list)
+    target: list[Trials] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        parts = {"training": self.train, "validation": self.val, "test": self.test}
+        seen: dict[tuple[str, str, float], str] = {}
+        for role, recordings in parts.items():
+            for trials in (trials for trials in recordings if trials.name):
+                for onset in trials.onsets.tolist():
+                    first = seen.setdefault((trials.subject, trials.name, onset), role)
+                    if first != role:
+                        raise MizooError(
+                            f"{trials.name}: the trial at {onset:g} s is in both the {first} and "
+                            f"the {role} set."
+                        )
+
+
+def hold_out(
+    recordings: Sequence[Trials], amount: Amount, by: str = "auto", seed: int = 0, gap: float = 0.0
+) -> tuple[list[Trials], list[Trials]]:
+    """Divide recordings into those kept and those held out.
+
+    Args:
+        recordings: In chronological order.
+        amount: A share below 1, or the names of subjects, sessions or recordings.
+        by: `subject` draws a share of people at random; `session`, `recording` and `time` take
+            each person's last. `auto` means subjects if they are named or at least 3, else time.
+        seed: For the draw of subjects.
+        gap: The trials' length in seconds. Kept trials that overlap held ones are dropped.
+    """
+    check_option("split_by", by, UNITS)
+    if not amount:
+        return list(recordings), []
+    is_share = isinstance(amount, int | float)
+    if isinstance(amount, int | float) and not 0 < amount < 1:
+        raise MizooError(
+            f"Hold out a share below 1 or a list such as [{amount:g}], not {amount!r}."
+        )
+    if by == "auto":
+        by = "time" if is_share and len({t.subject for t in recordings}) < 3 else "subject"
+    if by == "time":
+        if not isinstance(amount, int | float):
+            raise MizooError(f"A split by time takes a share such as 0.2, not {amount!r}.")
+        return _by_time(recordings, amount, gap)
+    if isinstance(amount, int | float):
+        held = _share(recordings, amount, by, seed)
+    else:
+        held = _named(recordings, [unpadded(str(name)) for name in amount], by)
+    return (
+        [trials for trials, out in zip(recordings, held, strict=True) if not out],
+        [trials for trials, out in zip(recordings, held, strict=True) if out],
+    )
+
+
+def _unit(trials: Trials, by: str) -> str:
+    return trials.name if by == "recording" else getattr(trials, by)
+
+
+def _named(recordings: Sequence[Trials], names: list[str], by: str) -> list[bool]:
+    known = [{_unit(t, by), PurePath(_unit(t, by)).name} for t in recordings]
+    for name in names:
+        check_option(by, name, sorted(set().union(*known)))
+    return [bool(spellings & set(names)) for spellings in known]
+
+
+def _share(recordings: Sequence[Trials], share: float, by: str, seed: int) -> list[bool]:
+    subjects = list(dict.fromkeys(trials.subject for trials in recordings))
+    if by == "subject":
+        shuffled = np.random.default_rng(seed).permutation(subjects).tolist()
+        chosen = _last(shuffled, share, "subjects", "the data")
+        return [trials.subject in chosen for trials in recordings]
+    last = {}
+    for subject in subjects:
+        units = dict.fromkeys(_unit(t, by) for t in recordings if t.subject == subject)
+        last[subject] = _last(list(units), share, f"{by}s", f"subject {subject}")
+    return [_unit(trials, by) in last[trials.subject] for trials in recordings]
+
+
+def _last(units: list[str], share: float, what: str, owner: str) -> list[str]:
+    if len(units) < 2:
+        raise MizooError(
+            f"A split by {what} needs at least 2 of them, but {owner} has only {listing(units)}. "
+            "Use --data.split_by time, or add recordings."
+        )
+    return units[-min(max(1, round(share * len(units))), len(units) - 1) :]
+
+
+def _by_time(
+    recordings: Sequence[Trials], share: float, gap: float
+) -> tuple[list[Trials], list[Trials]]:
+    kept, held = [], []
+    for subject in dict.fromkeys(trials.subject for trials in recordings):
+        own = [trials for trials in recordings if trials.subject == subject]
+        total = sum(map(len, own))
+        to_keep = total - max(1, round(share * total))
+        for trials in own:
+            cut = min(max(to_keep, 0), len(trials))
+            to_keep -= len(trials)
+            early, late = trials[:cut], trials[cut:]
+            if len(late):
+                early = early[early.onsets <= late.onsets[0] - gap + 1e-6]
+                held.append(late)
+            if len(early):
+                kept.append(early)
+    return kept, held

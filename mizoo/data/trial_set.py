@@ -1,0 +1,98 @@
+"""Normalised trials of many recordings, indexed a whole batch at a time."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import Dataset
+
+from mizoo.errors import MizooError
+from mizoo.signal.trials import UNKNOWN, Trials
+
+MAX_BYTES_IN_MEMORY = 64 << 20
+
+
+class Batch(NamedTuple):
+    """What the DataModules yield. The first two fields are the usual `(x, y)`.
+
+    Attributes:
+        x: Normalised trials, `(batch, n_chans, n_times)`.
+        y: Class indices; -1 where unknown.
+        position: Each trial's place in its set. Within a subject, that is recorded order.
+        subject: A number per person.
+        recording: A number per recording.
+    """
+
+    x: Tensor
+    y: Tensor
+    position: Tensor
+    subject: Tensor
+    recording: Tensor
+
+
+class TrialSet(Dataset[Batch]):
+    """Holds `x`, `y`, `subject` and `recording` for every trial. A large `x` is memory-mapped.
+
+    Args:
+        recordings: The trials of each recording.
+        normalize: Applied to each recording's signals by themselves.
+        scratch: Where a large set keeps its nameless file.
+        labelled: Leave out trials of unknown class, after they have served in normalising.
+    """
+
+    def __init__(
+        self,
+        recordings: Sequence[Trials],
+        normalize: Callable[[np.ndarray], Tensor],
+        scratch: Path | None = None,
+        labelled: bool = False,
+    ) -> None:
+        keep = [(t.labels != UNKNOWN) | (not labelled) for t in recordings]
+        parts = [(t, rows) for t, rows in zip(recordings, keep, strict=True) if rows.any()]
+        if not parts:
+            raise MizooError(
+                "There are no labelled trials to learn from. Check --data.events, and that "
+                "--data.val and --data.test leave some."
+            )
+        self.names = [trials.name for trials, _ in parts]
+        self.subjects = list(dict.fromkeys(trials.subject for trials, _ in parts))
+        sizes = torch.tensor([int(rows.sum()) for _, rows in parts])
+        self.y = torch.from_numpy(np.concatenate([t.labels[rows] for t, rows in parts]))
+        self.onsets = np.concatenate([t.onsets[rows] for t, rows in parts])
+        self.recording = torch.arange(len(parts)).repeat_interleave(sizes)
+        self.subject = torch.tensor([self.subjects.index(t.subject) for t, _ in parts])[
+            self.recording
+        ]
+        blocks = (normalize(t.signals)[slice(None) if rows.all() else rows] for t, rows in parts)
+        self.x = _store(blocks, (len(self.y), *parts[0][0].signals.shape[1:]), scratch)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, indices: Any) -> Batch:
+        position = torch.as_tensor(indices)
+        rows = position.clamp_min(0)
+        x = self.x.index_select(0, rows) if rows.ndim == 1 else self.x[rows]
+        y = torch.where(position < 0, UNKNOWN, self.y[rows])
+        return Batch(x, y, position, self.subject[rows], self.recording[rows])
+
+
+def _store(blocks: Iterable[Tensor], shape: tuple[int, ...], scratch: Path | None) -> Tensor:
+    if 4 * np.prod(shape) <= MAX_BYTES_IN_MEMORY:
+        return torch.cat(list(blocks)).float()
+    try:
+        with tempfile.TemporaryFile(dir=scratch) as file:
+            # Written, not mapped and filled: a full disk is then an error and not a crash.
+            for block in blocks:
+                file.write(block.float().contiguous().numpy().data)
+            file.flush()
+            return torch.from_numpy(np.memmap(file, np.float32, "c", shape=shape))
+    except OSError as error:
+        raise MizooError(
+            f"{scratch}: cannot hold the training set ({error.strerror}). "
+            "Free some space, or choose another --data.cache_dir."
+        ) from error

@@ -1,0 +1,131 @@
+"""Cross-entropy training and fine-tuning."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.modules.batchnorm import _BatchNorm
+from torch.optim import lr_scheduler
+
+from mizoo.errors import MizooError, check_option
+from mizoo.methods.base import Method
+from mizoo.zoo.calibration import fit_correction
+
+OPTIMIZERS = ("adam", "adamw", "sgd")
+SCHEDULES = ("constant", "cosine", "step")
+_TRIALS_FOR_NEW_HEAD = 512
+
+
+class Supervised(Method):
+    """Train a network on labelled trials, from scratch or from a pretrained decoder.
+
+    Args:
+        lr: The learning rate.
+        weight_decay: The optimiser's weight decay.
+        optimizer: `adam`, `adamw` or `sgd`.
+        schedule: `constant`; `cosine`, down to 0 at the last step; or `step`.
+        step_epochs: For `step`: the epochs between drops of the rate.
+        step_factor: For `step`: what each drop multiplies the rate by.
+        label_smoothing: For the cross-entropy.
+        head_only: Train the head alone, and leave the rest of the network exactly as it is.
+        freeze_norm: Keep batch-norm statistics as they are. Do so when fine-tuning on few trials.
+    """
+
+    def __init__(
+        self,
+        lr: float = 1e-3,
+        weight_decay: float = 0.0,
+        optimizer: str = "adam",
+        schedule: str = "constant",
+        step_epochs: int = 10,
+        step_factor: float = 0.9,
+        label_smoothing: float = 0.0,
+        head_only: bool = False,
+        freeze_norm: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        check_option("optimizer", optimizer, OPTIMIZERS)
+        check_option("schedule", schedule, SCHEDULES)
+        if not lr >= 0:
+            raise MizooError(f"lr must not be negative, and is {lr}.")
+        self.lr, self.weight_decay, self.optimizer_name = lr, weight_decay, optimizer
+        self.schedule, self.step_epochs, self.step_factor = schedule, step_epochs, step_factor
+        self.label_smoothing = label_smoothing
+        self.head_only, self.freeze_norm = head_only, freeze_norm
+
+    def setup(self, stage: str) -> None:
+        fresh = self.recipe is None
+        super().setup(stage)
+        if stage != "fit":
+            return
+        if fresh and (self.head_only or self.freeze_norm):
+            raise MizooError("Fine-tuning needs a decoder: add --model.pretrained left-right.")
+        if self.has_new_head:
+            self._warm_head()
+        if self.head_only:
+            self.net.requires_grad_(False)
+            getattr(self.net, "head", nn.Identity()).requires_grad_(True)
+        if not any(parameter.requires_grad for parameter in self.net.parameters()):
+            raise MizooError(
+                f"{self.net_name} has nothing that gradients could train. "
+                "Calibrate it instead: mizoo decode ... --calibrate RECORDING."
+            )
+
+    def on_train_epoch_start(self) -> None:
+        if self.head_only:
+            self.net.eval()
+        elif self.freeze_norm:
+            for module in self.net.modules():
+                if isinstance(module, _BatchNorm):
+                    module.eval()
+
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        return self.classification_loss(self(batch[0]), batch[1])
+
+    def classification_loss(self, logits: Tensor, labels: Tensor) -> Tensor:
+        """Return the cross-entropy, and add the batch to the training scores."""
+        self.score("train", logits, labels)
+        return nn.functional.cross_entropy(logits, labels, label_smoothing=self.label_smoothing)
+
+    def parameter_groups(self) -> Iterable[Any]:
+        """What the optimiser is given. Override it to treat some weights differently."""
+        return [parameter for parameter in self.parameters() if parameter.requires_grad]
+
+    def configure_optimizers(self) -> Any:
+        kinds: dict[str, Any] = {
+            "adam": torch.optim.Adam,
+            "adamw": torch.optim.AdamW,
+            "sgd": torch.optim.SGD,
+        }
+        optimizer = kinds[self.optimizer_name](
+            self.parameter_groups(), lr=self.lr, weight_decay=self.weight_decay, foreach=True
+        )
+        if self.schedule == "step":
+            return [optimizer], [lr_scheduler.StepLR(optimizer, self.step_epochs, self.step_factor)]
+        if self.schedule == "cosine":
+            steps = self.trainer.estimated_stepping_batches
+            if not 0 <= steps < float("inf"):
+                raise MizooError("A cosine schedule needs --trainer.max_epochs or max_steps.")
+            cosine = lr_scheduler.CosineAnnealingLR(optimizer, max(1, int(steps)))
+            return [optimizer], [{"scheduler": cosine, "interval": "step"}]
+        return optimizer
+
+    @torch.no_grad()
+    def _warm_head(self) -> None:
+        """Start a new head from a ridge fit: a gentle rate would never get there from noise."""
+        head, self.has_new_head = getattr(self.net, "head", None), False
+        if self.data is None or not isinstance(head, nn.Linear):
+            return
+        trials = self.data.train_set
+        batch = trials[
+            torch.linspace(0, len(trials) - 1, min(len(trials), _TRIALS_FOR_NEW_HEAD)).long()
+        ]
+        features = torch.cat([self.net.eval().forward_features(x) for x in batch.x.split(64)])
+        self.net.train()
+        if features.shape[1] == head.in_features and head.out_features == self.net.n_outputs:
+            fit = fit_correction(features, torch.zeros(len(features), head.out_features), batch.y)
+            head.weight.copy_(fit.weight)
+            if head.bias is not None:
+                head.bias.copy_(fit.bias)
