@@ -8,6 +8,7 @@ from lightning import Callback, LightningModule, Trainer
 
 from mizoo.errors import MizooError
 from mizoo.methods.base import Method
+from mizoo.zoo.about import check_about
 from mizoo.zoo.decoder import Decoder
 from mizoo.zoo.folder import check_destination
 from mizoo.zoo.scores import held_out_scores
@@ -44,7 +45,7 @@ class ExportDecoder(Callback):
     """
 
     def __init__(self, folder: str, about: dict[str, Any] | None = None) -> None:
-        self.folder, self.about = Path(folder).expanduser(), dict(about or {})
+        self.folder, self.about = Path(folder).expanduser(), check_about(about or {})
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         if stage == "fit":

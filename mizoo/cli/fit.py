@@ -1,6 +1,6 @@
 """`mizoo fit|validate|test|predict`: a LightningCLI that also takes configs by name and `--out`."""
 
-import sys
+import itertools
 import tempfile
 from pathlib import Path
 from typing import Any, NoReturn
@@ -17,14 +17,14 @@ from lightning.pytorch.cli import (
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment  # noqa: F401 (lets configs name augmentations without a module)
-from mizoo._configs import find_config, load_config
+from mizoo._configs import load_config
 from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.cli.console import hush_dependencies
 from mizoo.cli.decode import check_table_destination
 from mizoo.cli.parse_errors import explain
-from mizoo.errors import MizooError
+from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
 
 _DATA = "--data.recordings 'me/*.edf' --data.events T1=left_hand,T2=right_hand"
@@ -36,9 +36,13 @@ _EXAMPLES = {
 }
 
 
+class _ParseError(MizooError):
+    pass
+
+
 class _Parser(LightningArgumentParser):
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
-        raise MizooError(explain(message))
+        raise _ParseError(message)
 
 
 class _CLI(LightningCLI):
@@ -58,13 +62,16 @@ class _CLI(LightningCLI):
         config = self.config_init[self.subcommand]
         callbacks = _as_list(config.trainer.callbacks)
         if self.subcommand == "fit" and config.out:
-            callbacks.append(ExportDecoder(config.out, config.card))
+            callbacks.insert(0, ExportDecoder(config.out, config.card))  # before any upload
         elif self.subcommand == "predict":
             if config.out:
                 check_table_destination(Path(config.out))
             callbacks.append(WritePredictions(config.out))
         plugins = _as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
-        return super().instantiate_trainer(callbacks=callbacks, plugins=plugins, **kwargs)
+        try:
+            return super().instantiate_trainer(callbacks=callbacks, plugins=plugins, **kwargs)
+        except (ValueError, TypeError) as error:  # the Trainer checks its own arguments
+            raise MizooError(f"trainer: {error}") from error
 
     def after_instantiate_classes(self) -> None:
         config = self.config_init[self.subcommand]
@@ -83,11 +90,11 @@ class _CLI(LightningCLI):
 
 
 def run(command: str, arguments: list[str]) -> int:
+    if not arguments:
+        raise MizooError(f"Say what to {command}, for example: {_EXAMPLES[command]}")
     hush_dependencies()
     with tempfile.TemporaryDirectory() as scratch:
-        resolved, sources = _resolve_files(arguments, Path(scratch))
-        if not arguments:
-            raise MizooError(f"Say what to {command}, for example: {_EXAMPLES[command]}")
+        resolved, configs = _resolve_files(arguments, Path(scratch))
         try:
             _CLI(
                 Method,
@@ -103,19 +110,18 @@ def run(command: str, arguments: list[str]) -> int:
                 | {name: {"epilog": f"example: {text}"} for name, text in _EXAMPLES.items()},
                 args=[command, *resolved],
             )
-        except (MisconfigurationException, MizooError) as error:
-            message = str(error)
-            for copy, source in sources.items():
-                message = message.replace(copy, source)
-            raise MizooError(message) from error
+        except _ParseError as error:
+            where = f" (Configs read: {listing(configs)}.)" if configs else ""
+            raise MizooError(explain(str(error), bool(configs)) + where) from error
+        except MisconfigurationException as error:
+            raise MizooError(str(error)) from error
         except ValueError as error:  # jsonargparse wraps what a constructor raises
             cause: BaseException | None = error
             while cause is not None and not isinstance(cause, MizooError):
                 cause = cause.__cause__
-            if cause is None:
+            if cause is None or cause is error:
                 raise
             raise cause from None
-    sys.stdout.flush()
     return 0
 
 
@@ -123,17 +129,18 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list) else [value] if value else []
 
 
-def _resolve_files(arguments: list[str], scratch: Path) -> tuple[list[str], dict[str, str]]:
+def _resolve_files(arguments: list[str], scratch: Path) -> tuple[list[str], list[str]]:
     """Replace each config by a plain UTF-8 copy with `extends` worked in; vet any checkpoint."""
     words: list[str] = []
     for word in arguments:
         words += word.split("=", 1) if word.startswith(("--config=", "--ckpt_path=")) else [word]
-    sources = {}
-    for place, (flag, value) in enumerate(zip(words[:-1], words[1:], strict=True), start=1):
+    configs = []
+    for place, (flag, value) in enumerate(itertools.pairwise(list(words)), start=1):
         if flag in ("-c", "--config"):
             copy = scratch / f"{place}.yaml"
             copy.write_text(yaml.safe_dump(load_config(value), sort_keys=False), encoding="utf-8")
-            words[place], sources[str(copy)] = str(copy), str(find_config(value))
+            words[place] = str(copy)
+            configs.append(value)
         elif flag == "--ckpt_path":
             check_checkpoint(value)
-    return words, sources
+    return words, configs

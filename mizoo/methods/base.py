@@ -185,7 +185,8 @@ class Method(LightningModule):
 
     def _replace_head(self, recipe: Recipe, stage: str) -> None:
         assert self.recipe is not None
-        change = f"the model knows {listing(self.recipe.classes)}, and the data has {listing(recipe.classes)}"
+        known, found = listing(self.recipe.classes), listing(recipe.classes)
+        change = f"the model knows {known}, and the data has {found}"
         if stage != "fit":
             raise MizooError(f"Cannot score this data: {change}. Check --data.events.")
         log.info("Training a new head: %s.", change)

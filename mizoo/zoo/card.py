@@ -1,5 +1,115 @@
+"""The model card: written from what a Decoder holds, and from nothing else."""
+
+import functools
+import re
+import shlex
+from pathlib import Path
 from typing import Any
 
+import jinja2
+import yaml
 
-def render_card(decoder: Any, name: str) -> str:
-    return f"# {name}\n"
+from mizoo._text import markdown, printable
+from mizoo.zoo.credits import credit
+from mizoo.zoo.decoder import Decoder
+
+_REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+_NORMALIZATIONS = {
+    "euclidean": "Euclidean alignment of each recording",
+    "global": "divided by the training set's standard deviation",
+    "channel": "each channel divided by its standard deviation in the training set",
+    "trial": "each trial divided by its standard deviation",
+    "none": "none (microvolts)",
+}
+
+
+def render_card(decoder: Decoder, name: str) -> str:
+    """Return README.md, with Hub metadata. `name` is how `mizoo.load` will find the Decoder."""
+    about, recipe = decoder.about, decoder.recipe
+    name = printable(name).replace("\n", " ")
+    sources = [source for entry in about.get("data", []) for source in entry["sources"]]
+    sources += about.get("credits", []) + [score["data"] for score in about.get("scores", [])]
+    events = {f"T{number}": label for number, label in enumerate(recipe.classes, start=1)}
+    pairs = ",".join(f"{marker}={label}" for marker, label in events.items())
+    body = _template().render(
+        name=name,
+        about=about,
+        recipe=recipe,
+        network=decoder.net_name,
+        net_args=decoder.net_args,
+        n_parameters=sum(parameter.numel() for parameter in decoder.net.parameters()),
+        normalization=_NORMALIZATIONS[recipe.normalize],
+        credits=list(dict.fromkeys(filter(None, map(credit, sources)))),
+        python_usage=(
+            f"import mizoo\n\ndecoder = mizoo.load({name!r})\n"
+            f"table = decoder.predict('run2.edf', events={events!r})"
+        ),
+        shell_usage=shlex.join(["mizoo", "decode", name, "run2.edf", "--events", pairs]),
+    )
+    metadata = yaml.safe_dump(_pruned(_metadata(decoder, name)), sort_keys=False, width=10_000)
+    return f"---\n{metadata}---\n\n{body}"
+
+
+def _metadata(decoder: Decoder, name: str) -> dict[str, Any]:
+    about = decoder.about
+    base = about.get("base", "").partition("@")[0]
+    results = [
+        {
+            "task": {"type": "other", "name": "Motor imagery classification"},
+            "dataset": {
+                "type": re.sub(r"[^\w.-]+", "-", score["data"]),
+                "name": _line(score["data"]),
+                "split": _line(score["protocol"]),
+            },
+            "metrics": [
+                {"type": metric, "value": score[metric]}
+                for metric in ("accuracy", "kappa")
+                if score[metric] is not None
+            ],
+        }
+        for score in about.get("scores", [])
+    ]
+    return {
+        "library_name": "mizoo",
+        "license": _line(about.get("licence", "")).lower(),
+        "tags": ["eeg", "motor-imagery", "brain-computer-interface", "pytorch-lightning"],
+        "base_model": base if _REPOSITORY.fullmatch(base) else None,
+        "model-index": [{"name": _line(name), "results": results}] if results else None,
+    }
+
+
+def _line(text: str) -> str:
+    return " ".join(printable(text).split())
+
+
+def _pruned(value: Any) -> Any:
+    """Drop empty fields at every depth: the Hub rejects a card that has a null."""
+    empty: tuple[Any, ...] = (None, "", [], {})
+    if isinstance(value, dict):
+        pairs = ((key, _pruned(item)) for key, item in value.items())
+        return {key: item for key, item in pairs if item not in empty}
+    if isinstance(value, list):
+        return [item for item in map(_pruned, value) if item not in empty]
+    return value
+
+
+class _Verbatim(str):
+    """Text that is already Markdown."""
+
+
+def _fenced(code: str, language: str) -> _Verbatim:
+    fence = "`" * max(3, *(len(run) + 1 for run in re.findall("`*", code)))
+    return _Verbatim(f"{fence}{language}\n{printable(code)}\n{fence}")
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        finalize=lambda value: value if isinstance(value, _Verbatim) else markdown(value),
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["fenced"] = _fenced
+    return environment.get_template("card.md.jinja")

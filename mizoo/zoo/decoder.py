@@ -198,7 +198,8 @@ class Decoder:
 
     def mark_changed(self, how: str) -> None:
         """Record a change in the card, dropping scores that were measured before it."""
-        kept = {key: value for key, value in self.about.items() if key not in ("scores", "audit")}
+        outdated = ("scores", "audit", "summary", "command")
+        kept = {key: value for key, value in self.about.items() if key not in outdated}
         if self.public_name:
             kept["base"] = self.public_name
         earlier = [change for change in kept.get("changes", []) if change != how]

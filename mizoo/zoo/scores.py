@@ -32,7 +32,7 @@ def held_out_scores(
 def score_entry(
     by_subject: Mapping[str, Score], data: str, protocol: str, uses: str
 ) -> dict[str, Any]:
-    """Average over people. Names taken from folders could identify someone, so they are numbered."""
+    """Average over people. A name from a folder could identify someone, so it is replaced."""
     numbered = all(subject.isdigit() and len(subject) < 4 for subject in by_subject)
     kappas = [result.kappa for result in by_subject.values() if not math.isnan(result.kappa)]
     return {

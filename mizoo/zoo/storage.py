@@ -15,6 +15,7 @@ from mizoo._version import __version__
 from mizoo.errors import MizooError, listing
 from mizoo.nets import registry
 from mizoo.signal.recipe import Recipe
+from mizoo.zoo.about import check_about
 from mizoo.zoo.calibration import Correction
 from mizoo.zoo.decoder import Decoder
 from mizoo.zoo.folder import CARD, CONFIG, FORMAT_VERSION, WEIGHTS, member, read_config
@@ -51,7 +52,7 @@ def decoder_files(decoder: Decoder, name: str) -> dict[str, bytes]:
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
         "probe": [round(value, 6) for value in probe.tolist()],
         "versions": {"mizoo": __version__} | _library_versions(decoder.net_name),
-        "about": decoder.about,
+        "about": check_about(decoder.about),
     }
     try:
         text = json.dumps(config, indent=1, allow_nan=False) + "\n"
@@ -112,7 +113,8 @@ def _assemble(config: dict[str, Any], tensors: dict[str, Tensor], trusted: bool)
     reference = tensors.pop("reference", None)
     if tensors:
         raise MizooError(f"its {WEIGHTS} holds tensors that nothing uses: {listing(tensors, 4)}")
-    decoder = Decoder(recipe, net, name, args, reference, _field(config, "about", dict))
+    about = check_about(_field(config, "about", dict))
+    decoder = Decoder(recipe, net, name, args, reference, about)
     decoder.correction = correction
     decoder.reference_trials = _field(config, "reference_trials", int)
     if not 0 <= decoder.reference_trials < 1 << 53:

@@ -1,0 +1,54 @@
+"""The shape of `Decoder.about`, the facts from which a model card is written."""
+
+from typing import Any
+
+from mizoo.errors import MizooError, check_option
+
+_NUMBER = (int, float)
+_SCORE = {
+    "data": str,
+    "protocol": str,
+    "uses": str,
+    "accuracy": _NUMBER,
+    "kappa": (*_NUMBER, type(None)),
+    "n_trials": int,
+    "subjects": {str: _NUMBER},
+}
+# A list stands for many of its item, and {str: shape} for a mapping with any keys.
+_SHAPES: dict[str, Any] = {
+    "summary": str,
+    "licence": str,
+    "notes": [str],
+    "credits": [str],
+    "command": str,
+    "method": str,
+    "base": str,
+    "changes": [str],
+    "data": [{"sources": [str], "n_subjects": int, "n_trials": int}],
+    "settings": dict,
+    "steps": int,
+    "scores": [_SCORE],
+    "refitted": bool,
+    "audit": dict,
+}
+
+
+def check_about(about: dict[str, Any]) -> dict[str, Any]:
+    """Return `about` if a card can be written from it. Every key is optional."""
+    for key, value in about.items():
+        check_option("model card entry", key, _SHAPES)
+        if not _fits(value, _SHAPES[key]):
+            raise MizooError(f"The model card entry {key!r} cannot be {value!r:.80}.")
+    return dict(about)
+
+
+def _fits(value: Any, shape: Any) -> bool:
+    if isinstance(shape, list):
+        return isinstance(value, list) and all(_fits(item, shape[0]) for item in value)
+    if not isinstance(shape, dict):
+        return isinstance(value, shape)
+    if not isinstance(value, dict):
+        return False
+    if str in shape:
+        return all(_fits(item, shape[str]) for item in value.values())
+    return all(key in value and _fits(value[key], inner) for key, inner in shape.items())
