@@ -18,15 +18,15 @@ FLOOR = 0.05
 _TINY = 1e-12
 
 
-def square_roots(matrices: Tensor) -> tuple[Tensor, Tensor]:
+def square_roots(matrices: Tensor, steps: int) -> tuple[Tensor, Tensor]:
     """Return `A^(1/2)` and `A^(-1/2)` by the coupled Newton-Schulz iteration.
 
-    The step count suits eigenvalues above 1/2000 of the Frobenius norm.
+    An eigenvalue that is 1/k of the Frobenius norm needs about `4 + log(k) / log(2.25)` steps.
     """
     identity = torch.eye(matrices.shape[-1], dtype=matrices.dtype, device=matrices.device)
     norm = matrices.square().sum((-2, -1), keepdim=True).sqrt()
     root, inverse = matrices / norm, identity.expand_as(matrices)
-    for _ in range(13):
+    for _ in range(steps):
         step = 1.5 * identity - 0.5 * inverse @ root
         root, inverse = root @ step, step @ inverse
     return root * norm.sqrt(), inverse / norm.sqrt()
@@ -98,6 +98,6 @@ class BandCovariances(nn.Module):
         total = bands.sum(1)
         identity = torch.eye(n_chans, dtype=x.dtype, device=x.device)
         mean = (total * identity).sum((1, 2), keepdim=True) / n_present + _TINY
-        root, _ = square_roots(total / mean + FLOOR * identity)
-        _, quarter = square_roots(root)
+        root, _ = square_roots(total / mean + FLOOR * identity, steps=12)
+        _, quarter = square_roots(root, steps=8)
         return quarter[:, None] @ (bands / mean.sqrt()[:, None]) @ quarter[:, None]

@@ -26,11 +26,13 @@ FOCUS_METRES = 0.047
 FOCUS_FLOOR = 0.05
 COVERAGE_EXPONENT = 0.25
 """Fewer electrodes give a smaller sum of evidence; this much of that is scaled back."""
+FEATURE_SCALE = 50.0
+"""Sized so that fine-tuning with Adam at its usual rate of 0.001 moves the head enough."""
 CENTRE_TRIALS = 2
 """The stored mean feature counts as this many trials of a new recording."""
 SELF_TRAINING_TRIALS = 30
 """Shorter recordings say too little about which bands agree."""
-SPATIAL_VARIANCE, BAND_VARIANCE = 40.0, 0.5
+SPATIAL_VARIANCE, BAND_VARIANCE = 40 / FEATURE_SCALE**2, 0.5
 """How far people differ from the population: in their spatial weights, and in their bands."""
 _BATCH = 64
 
@@ -154,7 +156,7 @@ class BandTangent(Network):
         focus = self.focus * (x.abs().amax(-1) > 0)
         coverage = focus.square().sum(1, keepdim=True).clamp_min(FOCUS_FLOOR)
         pairs = (focus[:, :, None] * focus[:, None]).flatten(1).index_select(1, self.entries)
-        return (pairs * coverage**-COVERAGE_EXPONENT)[:, None]
+        return (FEATURE_SCALE * pairs * coverage**-COVERAGE_EXPONENT)[:, None]
 
     def _measure_all(self, x: Tensor) -> tuple[Tensor, Tensor]:
         self.check_input(x)

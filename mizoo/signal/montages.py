@@ -1,5 +1,6 @@
 """Show a network the headsets it will meet, by thinning and re-referencing a dense cap."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from mizoo.signal.augment import Augmentation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
-_TEN_TWENTY = ("F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8")  # fmt: skip
+_TEN_TWENTY = ("T7", "T8", *(row + column for row in "FCP" for column in "3z4"))
 LAYOUTS = (
     ("C3", "Cz", "C4"),
     ("F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"),
@@ -19,7 +20,7 @@ LAYOUTS = (
     (*_TEN_TWENTY, "FC5", "FC1", "FC2", "FC6", "CP5", "CP1", "CP2", "CP6"),
     SENSORIMOTOR,
 )
-"""The central electrodes of common caps with 3, 8, 19, 32 and 22 channels."""
+"""The electrodes around the motor strip in common caps of 3, 8, 19, 32 and 22 channels."""
 
 REFERENCES = ("recorded", "average", "vertex", "bipolar")
 
@@ -80,6 +81,29 @@ class RandomMontages(Augmentation):
         if not covered or np.linalg.matrix_rank(mixing) < 2:
             mixing = derivation(names, present, kept, "recorded")
         return replace(trials, signals=mixing.astype(np.float32) @ trials.signals)
+
+
+class BalanceHeadsets(Augmentation):
+    """Repeat the recordings of a rare headset, which is known by its set of channels.
+
+    Args:
+        share: Each headset gets about this many trials, as a share of the commonest one's.
+    """
+
+    def __init__(self, share: float = 0.2) -> None:
+        if not 0 <= share <= 1:
+            raise MizooError(f"share must lie between 0 and 1, not {share!r}.")
+        self.share = share
+
+    def expand(
+        self, trials: list[Trials], recipe: Recipe, rng: np.random.Generator
+    ) -> list[Trials]:
+        headsets = [(part.signals.any(axis=(0, 2)).tobytes(), part) for part in trials if len(part)]
+        counts: Counter[bytes] = Counter()
+        for headset, part in headsets:
+            counts[headset] += len(part)
+        wanted = self.share * max(counts.values(), default=0)
+        return [part for key, part in headsets for _ in range(max(1, round(wanted / counts[key])))]
 
 
 def derivation(

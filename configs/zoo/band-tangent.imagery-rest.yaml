@@ -1,0 +1,22 @@
+# The general imagery-rest decoder, fitted on everyone. Scored by benchmarks/zoo-imagery-rest.
+# $MIZOO_TEST_DATA/openbci holds two people of OpenNeuro ds003810.
+extends: zoo/band-tangent.left-right
+model:
+  init_args:
+    net_args: {mirror: [0, 1], level: 1.0, last_weight: 1.0, temperature: 1.5, self_training: false}
+data:
+  init_args:
+    events: {left_hand: imagery, right_hand: imagery}
+    extra:
+      - dataset: eegmmidb
+        subjects: 1-18
+        runs: [3, 7, 11]  # real movements
+        events: {left_hand: imagery, right_hand: imagery}
+      - recordings: $MIZOO_TEST_DATA/openbci/sub-*/*run-[1-4].edf
+        events: {OVTK_GDF_Right: imagery, OVTK_GDF_Tongue: rest}
+    classes: [imagery, rest]
+    band: [8, 30]
+    augment:
+      - class_path: mizoo.signal.montages.BalanceHeadsets
+      - class_path: mizoo.signal.montages.RandomMontages
+        init_args: {copies: 2}

@@ -1,0 +1,26 @@
+# The general left-right decoder, fitted on everyone. Scored by benchmarks/zoo-left-right.
+extends: band-tangent
+model:
+  init_args:
+    net_args: {mirror: [1, 0], last_weight: 0.4, temperature: 1.3}
+data:
+  init_args:
+    dataset: eegmmidb
+    subjects: 1-18
+    runs: [4, 8, 12]
+    extra:
+      - {dataset: eegmmidb, subjects: 1-18, runs: [3, 7, 11]}  # real movements
+    classes: [left_hand, right_hand]
+    channels: [
+      F5, F3, F1, Fz, F2, F4, F6,
+      FC5, FC3, FC1, FCz, FC2, FC4, FC6,
+      T7, C5, C3, C1, Cz, C2, C4, C6, T8,
+      CP5, CP3, CP1, CPz, CP2, CP4, CP6,
+      P5, P3, P1, Pz, P2, P4, P6,
+    ]
+    required: [[C3, CP3, C1], [C4, CP4, C2]]
+    band: [10, 30]
+    window: [0.5, 4.0]  # the first half second holds the eyes' response to the cue
+    augment:
+      - class_path: mizoo.signal.montages.RandomMontages
+        init_args: {copies: 3}

@@ -1,0 +1,12 @@
+# Left hand, right hand, both hands and feet, from six people, of whom two are held out.
+extends: zoo/eegnet.left-right
+data:
+  init_args:
+    subjects: [1, 2, 3, 4, 5, 15]
+    runs: [4, 6, 8, 10, 12, 14]
+    extra: null
+    test: [3, 15]
+    classes: [left_hand, right_hand, both_hands, feet]
+    batch_size: 32
+trainer:
+  max_epochs: 60

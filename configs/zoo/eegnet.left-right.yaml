@@ -1,0 +1,24 @@
+# EEGNet on the 21 sensorimotor channels, with six people held out.
+extends: eegnet
+model:
+  init_args:
+    net_args: {k1: 32, momentum: 0.1}
+data:
+  init_args:
+    dataset: eegmmidb
+    subjects: 1-18
+    runs: [4, 8, 12]
+    extra:
+      - {dataset: eegmmidb, subjects: 1-18, runs: [3, 7, 11]}  # real movements
+    test: [3, 6, 9, 12, 15, 18]
+    classes: [left_hand, right_hand]
+    channels: sensorimotor
+    sfreq: 80
+    band: [8, 30]
+    window: [0.5, 4.0]
+    augment:
+      - class_path: mizoo.signal.augment.Mirror
+      - class_path: mizoo.signal.augment.TimeShift
+        init_args: {seconds: 0.5}
+trainer:
+  max_epochs: 40
