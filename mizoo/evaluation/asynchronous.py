@@ -7,9 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mizoo.data.asynchronous import IDLE, AsynchronousDataModule
 from mizoo.errors import MizooError
+from mizoo.signal.trials import UNKNOWN, Trials
+from mizoo.zoo.decoder import Decoder
 
-__all__ = ["Command", "CommandScores", "commands", "score_commands"]
+__all__ = ["Command", "CommandScores", "commands", "score_commands", "score_person"]
+
+_CONTROL_SHIFTS = 20
 
 
 class Command(NamedTuple):
@@ -87,7 +92,7 @@ def score_commands(
         emitted: Commands in time order.
         attempts: The start, end and class of each period of imagery.
         span: The first and last second at which a command could have been emitted. An attempt
-            that is cut by either is not judged, and is not idle time.
+            that is cut by either, or of class -1, is not judged and is not idle time.
         grace: Seconds after an attempt in which a command still belongs to it, unless the next
             attempt has begun.
     """
@@ -99,7 +104,7 @@ def score_commands(
         inside = [command for command in emitted if start < command.time <= stop]
         claimed += len(inside)
         idle_seconds -= max(0.0, min(stop, span[1]) - max(start, span[0]))
-        if start < span[0] or end > span[1]:
+        if start < span[0] or end > span[1] or label == UNKNOWN:
             continue
         judged += 1
         if inside and inside[0].label == label:
@@ -107,3 +112,66 @@ def score_commands(
         elif inside:
             wrong += 1
     return CommandScores(judged, tuple(latencies), wrong, len(emitted) - claimed, idle_seconds)
+
+
+def score_person(
+    decoder: Decoder,
+    data: AsynchronousDataModule,
+    recordings: Sequence[Trials],
+    calibration: float = 1 / 3,
+    dwell: int = 3,
+    grace: float = 1.0,
+) -> tuple[CommandScores, CommandScores]:
+    """Calibrate on the start of one person's windows, and decode the rest causally.
+
+    Args:
+        decoder: A Decoder with the class `rest`.
+        data: The DataModule that made the windows.
+        recordings: That person's windows, in recorded order.
+        calibration: The share of windows that calibrates. One window's length is then skipped.
+        dwell: See `commands`.
+        grace: See `score_commands`.
+
+    Returns:
+        The scores, and those of a control: the same predictions rotated in time, which shows
+        what that rate of commands would hit by luck.
+    """
+    recipe = decoder.recipe
+    support, tested = _divide(recordings, calibration, 2 * recipe.duration)
+    decoder = decoder.calibrate(support) if support else decoder
+    idle, scores, control = recipe.classes.index(IDLE), CommandScores(), CommandScores()
+    for windows in tested:
+        winners = decoder.probabilities(windows.without_labels(), "online").argmax(axis=1)
+        times = windows.onsets + recipe.window[1]
+        attempts = [
+            (start, end, recipe.classes.index(name) if name in recipe.classes else UNKNOWN)
+            for start, end, name in data.attempts(windows)
+        ]
+        shifts = np.random.default_rng(0).integers(len(winners), size=_CONTROL_SHIFTS)
+        real, *rotated = (
+            score_commands(
+                commands(times, np.roll(winners, shift), idle, dwell),
+                attempts,
+                (times[0], times[-1]),
+                grace,
+            )
+            for shift in (0, *shifts)
+        )
+        scores, control = scores + real, sum(rotated, control)
+    return scores, control
+
+
+def _divide(
+    recordings: Sequence[Trials], share: float, distance: float
+) -> tuple[list[Trials], list[Trials]]:
+    support, tested = [], []
+    remaining = round(share * sum(map(len, recordings)))
+    for windows in recordings:
+        early, late = windows[:remaining], windows[remaining:]
+        remaining -= len(early)
+        if len(early):
+            support.append(early)
+            late = late[late.onsets >= early.onsets[-1] + distance]
+        if len(late):
+            tested.append(late)
+    return support, tested

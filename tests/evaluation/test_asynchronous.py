@@ -1,8 +1,17 @@
 import math
 
+import numpy as np
 import pytest
 
-from mizoo.evaluation.asynchronous import Command, CommandScores, commands, score_commands
+from mizoo.data import AsynchronousDataModule
+from mizoo.evaluation.asynchronous import (
+    Command,
+    CommandScores,
+    commands,
+    score_commands,
+    score_person,
+)
+from tests.support import simulate_raw
 
 IDLE = 2
 
@@ -35,3 +44,30 @@ def test_an_attempt_cut_by_the_stream_is_neither_judged_nor_idle():
 
 def test_rates_of_nothing_are_undefined():
     assert all(math.isnan(rate) for rate in CommandScores().rates().values())
+
+
+class Oracle:
+    """Stands in for a Decoder: it knows every window's label, and notes what it is shown."""
+
+    def __init__(self, recipe, windows):
+        self.recipe, self.labels = recipe, dict(zip(windows.onsets, windows.labels, strict=True))
+
+    def calibrate(self, support):
+        (self.support,) = support
+        return self
+
+    def probabilities(self, windows, adapt):
+        self.tested, self.adapt = windows, adapt
+        return np.eye(3)[[self.labels[onset] for onset in windows.onsets]]
+
+
+def test_a_perfect_decoder_hits_every_attempt_and_its_rotated_control_does_not():
+    data = AsynchronousDataModule(recordings=simulate_raw(24), sfreq=64, window=(-1, 3))
+    oracle = Oracle(data.recipe, data.load()[0])
+    scores, control = score_person(oracle, data, data.load())
+    # The first window labelled as an attempt ends 1 s into it, and the third 1 s later.
+    assert scores.rates() == {"hit_rate": 1, "wrong_rate": 0, "false_per_minute": 0, "latency": 2}
+    assert control.rates()["hit_rate"] < 0.6
+    assert oracle.tested.onsets[0] - oracle.support.onsets[-1] == 8
+    assert oracle.adapt == "online"
+    assert (oracle.tested.labels == -1).all()

@@ -1,0 +1,115 @@
+"""Episodic training, after which a new person needs a few labelled trials and no gradient step."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from mizoo.data.episodic import EpisodeBatch, EpisodicDataModule
+from mizoo.data.trial_set import TrialSet
+from mizoo.errors import MizooError, check_option
+from mizoo.methods.supervised import Supervised
+from mizoo.nets.base import Network
+from mizoo.nets.few_shot import FewShotNetwork
+from mizoo.signal.recipe import Recipe
+from mizoo.zoo.decoder import Decoder
+
+FALLBACKS = ("subject", "everyone")
+_MOST_FALLBACK_SHOTS = 256
+
+
+class FewShot(Supervised):
+    """Train TERL or a prototypical network on the episodes of an `EpisodicDataModule`.
+
+    Validation scores episodes of the held-out people. Testing and prediction use the stored
+    source support, as the Decoder does until it is calibrated.
+
+    Args:
+        net: `terl`, `terl-async`, `protonet`, or any other registered `FewShotNetwork`.
+        fallback: Whose training trials the Decoder stores as its support: K a class of one
+            `subject`, drawn at random, or up to 256 a class from `everyone`.
+    """
+
+    net: FewShotNetwork
+
+    def __init__(self, net: str = "terl", fallback: str = "subject", **kwargs: Any) -> None:
+        super().__init__(net=net, **kwargs)
+        check_option("fallback", fallback, FALLBACKS)
+        if self.label_smoothing:
+            raise MizooError("FewShot uses its network's own loss: leave label_smoothing at 0.")
+        self.fallback = fallback
+
+    def build_net(self, recipe: Recipe, base: Decoder | None) -> Network:
+        net = super().build_net(recipe, base)
+        if not isinstance(net, FewShotNetwork):
+            raise MizooError(
+                f"{self.net_name} cannot learn from episodes by itself. Make it the embedding: "
+                f"--model.net terl --model.net_args '{{embedding: {self.net_name}}}'"
+            )
+        if base is None and isinstance(self.data, EpisodicDataModule):
+            self.net_args.setdefault("shots", self.data.shots)
+            return super().build_net(recipe, base)
+        return net
+
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        if not isinstance(batch, EpisodeBatch):
+            raise MizooError("FewShot trains on episodes: use mizoo.data.EpisodicDataModule.")
+        logits = self._episode_logits(batch)
+        self.score("train", logits, batch.query_y)
+        return self.net.loss(logits, batch.query_y)
+
+    def validation_step(self, batch: Any, batch_idx: int) -> None:
+        if isinstance(batch, EpisodeBatch):
+            self.score("val", self._episode_logits(batch), batch.query_y)
+        else:
+            super().validation_step(batch, batch_idx)
+
+    def score(self, stage: str, logits: Tensor, labels: Tensor) -> None:
+        absent = self.net.n_outputs - logits.shape[1]  # episodes may have fewer ways than classes
+        super().score(stage, F.pad(logits, (0, absent), value=-torch.inf), labels)
+
+    # The stored support is made of embeddings, so it is renewed wherever the weights are used.
+
+    def on_validation_start(self) -> None:
+        self._store_source_support()
+
+    def on_train_epoch_end(self) -> None:
+        super().on_train_epoch_end()
+        self._store_source_support()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        if self._store_source_support():
+            checkpoint["state_dict"].update(self.net.state_dict(prefix="net."))
+
+    def _episode_logits(self, batch: EpisodeBatch) -> Tensor:
+        features = self.net.forward_features(batch.x)
+        support = features.index_select(0, batch.support.flatten()).unflatten(
+            0, batch.support.shape
+        )
+        queries = features.index_select(0, batch.query)
+        return self.net.forward_episodes(
+            support, batch.support_y, queries, batch.episode, batch.ways
+        )
+
+    def _store_source_support(self) -> bool:
+        if self.data is None or self.trainer.state.fn != "fit":
+            return False
+        trials = self.data.train_set
+        batch = trials[self._fallback_rows(trials, np.random.default_rng(self.data.seed))]
+        self.net.calibrate(batch.x.to(self.net.origin), batch.y.to(self.device))
+        return True
+
+    def _fallback_rows(self, trials: TrialSet, rng: np.random.Generator) -> np.ndarray:
+        labels, subjects = trials.y.numpy(), trials.subject.numpy()
+        eligible, shots = np.ones(len(labels), dtype=bool), _MOST_FALLBACK_SHOTS
+        if self.fallback == "subject":
+            counts = np.zeros((len(trials.subjects), self.net.n_outputs), dtype=int)
+            np.add.at(counts, (subjects, labels), 1)
+            shots = self.net.shots
+            if len(complete := np.flatnonzero(counts.min(axis=1) >= shots)):
+                eligible = subjects == rng.choice(complete)
+        by_class = [np.flatnonzero(eligible & (labels == c)) for c in range(self.net.n_outputs)]
+        return np.sort(np.concatenate([rng.permutation(rows)[:shots] for rows in by_class]))
