@@ -1,0 +1,71 @@
+"""Compare methods on the same splits, and write tables and an HTML report.
+
+Run the command again to resume, or several times at once to share the work.
+
+example:
+  mizoo benchmark --config benchmarks/eegmmidb-folds --out results
+"""
+
+import re
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from mizoo._text import printable
+from mizoo.cli.console import hush_dependencies, print_table
+from mizoo.errors import MizooError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--config", required=True, metavar="NAME_OR_YAML", help="the benchmark")
+    add("--out", required=True, type=Path, metavar="DIR", help="a new folder, or an earlier run's")
+    add(
+        "--only",
+        action="append",
+        default=[],
+        metavar="METHOD,...",
+        help="run only these methods; * matches anything, and ? a comma in a name",
+    )
+    add("--shard", default="1/1", metavar="I/N", help="run the I-th of N shares of the trainings")
+    add(
+        "--reuse",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="copy identical cells from another run; may be repeated",
+    )
+    add("--again", action="store_true", help="run finished cells too, as after a change of code")
+    add("--dry-run", action="store_true", help="check everything and list the trainings")
+    add("--no-report", action="store_true", help="write only results.csv and summary.md")
+
+
+def run(args: Namespace) -> int:
+    shard = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", args.shard)
+    if shard is None:
+        raise MizooError(f"--shard is written I/N, such as 2/4, not {args.shard!r}.")
+
+    from mizoo.evaluation.report import summary_tables, unfinished
+    from mizoo.evaluation.runner import run_benchmark
+
+    hush_dependencies()
+    results = run_benchmark(
+        args.config,
+        args.out,
+        only=[name.strip() for names in args.only for name in names.split(",")],
+        shard=(int(shard[1]), int(shard[2])),
+        reuse=args.reuse,
+        again=args.again,
+        dry_run=args.dry_run,
+        report=not args.no_report,
+    )
+    if not results.cells:
+        return 0
+    for name, rows in summary_tables(results):
+        print(printable(name))
+        shown = ["Method", "Subjects", "Accuracy (95% interval)", "Used of the test person"]
+        print_table(shown, [[row[column] for column in shown] for row in rows])
+        print()
+    if results.missing:
+        print(unfinished(results))
+    print(f"Wrote {printable(args.out / ('summary.md' if args.no_report else 'report.html'))}")
+    return 0

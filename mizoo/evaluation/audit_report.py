@@ -1,0 +1,80 @@
+"""The audit as one HTML page."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from mizoo._text import printable
+from mizoo.evaluation import plotting
+from mizoo.evaluation._html import render
+from mizoo.evaluation.auditing import FRONTAL_PROBE, INTACT, MOTOR_RHYTHM
+
+HEADLINES = {
+    "pass": "Pass: it reads the sensorimotor rhythm.",
+    "flag": "Flag: its accuracy does not rest on the sensorimotor rhythm.",
+    "inconclusive": "Inconclusive: these recordings cannot tell what it reads.",
+}
+
+
+def check_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
+    return [
+        {
+            "Signal": check["name"][0].upper() + check["name"][1:],
+            "Balanced accuracy": f"{check['accuracy']:.3f}",
+            "p against chance": "<0.001" if check["p"] < 0.001 else f"{check['p']:.3f}",
+        }
+        for check in summary["checks"]
+    ]
+
+
+def audit_page(summary: dict[str, Any], decoder_name: str) -> str:
+    """Render what `audit` returned."""
+    return render(
+        "audit.html",
+        title=f"Artefact audit of {decoder_name}",
+        headline=HEADLINES[summary["verdict"]],
+        summary=summary,
+        rows=check_rows(summary),
+        checks=plotting.png(_checks(summary)),
+        null=plotting.png(_permutations(summary)),
+        maps=plotting.png(_maps(summary["maps"])) if summary["maps"] else None,
+    )
+
+
+def _checks(summary: dict[str, Any]) -> Figure:
+    checks = summary["checks"]
+    figure, (ax,) = plotting.panels(size=(8, 1 + 0.28 * len(checks)))
+    blue, orange, *_, light_blue, _, _ = plotting.COLOURS
+    colours = {INTACT: blue, MOTOR_RHYTHM: blue, FRONTAL_PROBE: orange}
+    bars = ax.barh(
+        [row["Signal"] for row in check_rows(summary)],
+        [check["accuracy"] for check in checks],
+        color=[colours.get(check["name"], light_blue) for check in checks],
+    )
+    for bar, check in zip(bars, checks, strict=True):
+        ax.text(1.01, bar.get_center()[1], f"{check['accuracy']:.2f}", va="center", fontsize=9)
+    ax.set(xlim=(0, 1), ylim=(len(checks) - 0.4, -0.6), xlabel="Balanced accuracy")
+    plotting.chance_line(ax, summary["chance"], vertical=True)
+    return figure
+
+
+def _permutations(summary: dict[str, Any]) -> Figure:
+    figure, (ax,) = plotting.panels(size=(7, 2.8))
+    null = summary["null"]
+    ax.bar(null["accuracy"], null["count"], 0.01, color="#999999", label="labels shuffled")
+    ax.axvline(summary["accuracy"], color=plotting.COLOURS[0], linewidth=2.5, label="true labels")
+    ax.set(xlim=(0, 1.01), xlabel="Balanced accuracy", ylabel="Permutations")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    plotting.chance_line(ax, summary["chance"], vertical=True)
+    return figure
+
+
+def _maps(maps: list[dict[str, Any]]) -> Figure:
+    figure, axes = plotting.panels(len(maps) // 2, 2, size=(3.7, 3.2))
+    limit = max(0.2, *(abs(r) for pattern in maps for r in pattern["correlation"].values()))
+    for ax, pattern in zip(axes, maps, strict=True):
+        values = pattern["correlation"]
+        image = plotting.scalp_map(ax, list(values.values()), list(values), limit=limit)
+        ax.set_title(f"{pattern['signal']}: {printable(pattern['class'])}", fontsize=11)
+    figure.colorbar(image, ax=axes, label="Correlation with the evidence", shrink=0.8)
+    return figure

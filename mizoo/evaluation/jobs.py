@@ -1,0 +1,198 @@
+"""Run one job: train once, then give each of its cells what that cell allows."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mizoo.data.splits import Split
+from mizoo.errors import MizooError
+from mizoo.evaluation.plan import Job, PlannedCell
+from mizoo.evaluation.plugins import find_function
+from mizoo.evaluation.protocols import labels_of
+from mizoo.evaluation.scoring import Sitting, decode, sittings, unlabelled_use
+from mizoo.evaluation.store import TRIAL_COLUMNS, Outcome
+from mizoo.evaluation.training import Blueprint, Trained
+from mizoo.zoo.decoder import Decoder
+
+T = TypeVar("T")
+
+
+def check(job: Job, cells: Sequence[PlannedCell], rehearse: bool) -> None:
+    """Refuse what would fail later. A rehearsal also builds the method, up to its first step."""
+    setup = job.setup
+    split = setup.split(job.protocol, job.fold, job.repeat)
+    for cell in cells:
+        drawn = list(sittings(split.test, cell.evaluation, setup.recipe, job.repeat))
+        for name in cell.method.collect:
+            find_function(name)
+        if rehearse and cell.finetuning:
+            Blueprint(cell.finetuning)
+    if rehearse and not setup.pretrained:
+        split = _with_support(job, split, drawn[0]) if job.support else _with_target(job, split)
+        setup.blueprint.rehearse(split, setup.recipe)
+
+
+def run(job: Job, cells: Sequence[PlannedCell]) -> Iterator[tuple[str, Outcome]]:
+    """Yield each cell's id and outcome as soon as it is known."""
+    split = job.setup.split(job.protocol, job.fold, job.repeat)
+    yield from (_train_for_each_sitting if job.support else _train_once)(job, split, cells)
+
+
+@dataclass
+class _Sheet:
+    """Gathers one cell's predictions, sitting by sitting."""
+
+    job: Job
+    cell: PlannedCell
+    rows: list[dict[str, np.ndarray]] = field(default_factory=list)
+    costs: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+
+    def add(self, sitting: Sitting, probabilities: np.ndarray, cost: tuple[float, float]) -> None:
+        if not np.isfinite(probabilities).all():
+            raise MizooError(
+                f"its probabilities for subject {sitting.subject} are not finite. Training "
+                "probably diverged: lower the learning rate."
+            )
+        evaluation = self.cell.evaluation
+        reset = evaluation.reset if evaluation.through == "decoder" else "subject"
+        self.rows.append(sitting.rows(probabilities, reset))
+        self.costs.setdefault(sitting.subject, []).append(cost)
+
+    def outcome(self, trained: Trained, values: dict[str, Any], seconds: float) -> Outcome:
+        scalars: dict[str, Any] = {"train_seconds": seconds}
+        for column, name in enumerate(["calibration_seconds", "calibration_cpu_seconds"]):
+            scalars[name] = {s: float(np.mean(c, axis=0)[column]) for s, c in self.costs.items()}
+        arrays = dict(trained.logged)
+        for name, value in values.items():
+            if isinstance(value, dict):
+                scalars[name] = {str(subject): float(number) for subject, number in value.items()}
+                continue
+            array = np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+            if array.dtype.kind not in "biufU":
+                raise MizooError(f"it collected {name!r}, which is neither numbers nor text.")
+            arrays[name] = array
+            if array.ndim == 0 and array.dtype.kind != "U":
+                scalars[name] = float(array)
+        trials = {name: np.concatenate([row[name] for row in self.rows]) for name in TRIAL_COLUMNS}
+        classes = list(trained.decoder.recipe.classes)
+        return Outcome(classes, self._uses(trained), trials, scalars, arrays)
+
+    def _uses(self, trained: Trained) -> str:
+        """Say what the predictions used of the test person."""
+        job, method, evaluation = self.job, self.cell.method, self.cell.evaluation
+        used: list[str | None] = []
+        if job.setup.pretrained:
+            seen = {n for d in trained.decoder.about.get("data", []) for n in d.get("sources", [])}
+            if job.setup.tested.people in {str(name).lower() for name in seen}:
+                used.append("perhaps their labels, in pretraining")
+        elif job.protocol.personal and job.support != "only":
+            used.append("labelled training trials")
+        if evaluation.shots and method.support != "ignore":
+            used.append(f"{evaluation.shots} labels a class")
+        used.append(unlabelled_use(trained.decoder, evaluation, job.target))
+        return method.uses or " + ".join(filter(None, used)) or "nothing"
+
+
+def _train_once(job: Job, split: Split, cells: Sequence[PlannedCell]) -> Iterator[Any]:
+    setup = job.setup
+    if setup.pretrained:
+        trained, seconds = Trained(setup.pretrained, split, job.fold.name, job.repeat), 0.0
+    else:
+        trained, (seconds, _) = _timed(_fit, job, _with_target(job, split))
+    after_fit = trained.collected()
+    names = dict.fromkeys(name for cell in cells for name in cell.method.collect)
+    collections = {name: find_function(name)(trained) for name in names}
+    after_test: dict[str, Any] | None = None
+    for cell in cells:
+        evaluation, sheet, values = cell.evaluation, _Sheet(job, cell), dict(after_fit)
+        drawn = sittings(split.test, evaluation, setup.recipe, job.repeat)
+        if evaluation.through == "trainer":
+            if after_test is None:  # testing may change the method, so it happens once
+                trained.trainer.test(trained.method, datamodule=trained.datamodule, verbose=False)
+                after_test = trained.collected()
+            values = dict(after_test)
+        own = values.pop("probabilities", None)
+        if evaluation.through == "decoder":
+            decoder = trained.other_decoder(cell.method.use) if cell.method.use else trained.decoder
+            learn = _learner(job, cell, decoder)
+            for sitting in drawn:
+                personal, cost = _timed(learn, sitting) if learn else (decoder, (0.0, 0.0))
+                sheet.add(sitting, decode(personal, sitting, evaluation), cost)
+        else:
+            _add_own_predictions(sheet, list(drawn), own, split)
+        for name in cell.method.collect:
+            values |= collections[name]
+        yield cell.id, sheet.outcome(trained, values, seconds)
+
+
+def _train_for_each_sitting(job: Job, split: Split, cells: Sequence[PlannedCell]) -> Iterator[Any]:
+    """The cells share their draws. What the method collects is kept from the last training."""
+    sheets, recipe, seconds = [_Sheet(job, cell) for cell in cells], job.setup.recipe, []
+    draws = [sittings(split.test, cell.evaluation, recipe, job.repeat) for cell in cells]
+    for alike in zip(*draws, strict=True):
+        trained, cost = _timed(_fit, job, _with_support(job, split, alike[0]))
+        seconds.append(cost[0])
+        for sheet, sitting in zip(sheets, alike, strict=True):
+            use = sheet.cell.method.use
+            decoder = trained.other_decoder(use) if use else trained.decoder
+            sheet.add(sitting, decode(decoder, sitting, sheet.cell.evaluation), cost)
+    for sheet in sheets:
+        values = trained.collected()
+        for name in sheet.cell.method.collect:
+            values |= find_function(name)(trained)
+        yield sheet.cell.id, sheet.outcome(trained, values, float(np.mean(seconds)))
+
+
+def _fit(job: Job, split: Split) -> Trained:
+    trained = job.setup.blueprint.fit(split, job.setup.recipe, job.repeat)
+    return replace(trained, fold=job.fold.name)
+
+
+def _with_target(job: Job, split: Split) -> Split:
+    if not job.target or split.target:
+        return split
+    evaluation = replace(job.cells[0].evaluation, shots=0)
+    drawn = sittings(split.test, evaluation, job.setup.recipe, job.repeat)
+    target = [part.without_labels() for s in drawn for part in s.block or s.scored]
+    return replace(split, target=target)
+
+
+def _with_support(job: Job, split: Split, sitting: Sitting) -> Split:
+    target = [part.without_labels() for part in sitting.scored] if job.target else []
+    source = [] if job.support == "only" else split.train
+    if job.support == "paired":
+        return Split(source, split.val, sitting.scored, sitting.support, target)
+    return Split(source + sitting.support, split.val, sitting.scored, [], target)
+
+
+def _learner(job: Job, cell: PlannedCell, base: Decoder) -> Callable[[Sitting], Decoder] | None:
+    """How the cell's method learns from a sitting's labelled trials, if it does."""
+    if not cell.evaluation.shots or cell.method.support == "ignore":
+        return None
+    if cell.finetuning is None:
+        return lambda sitting: base.calibrate(sitting.support)
+    blueprint = Blueprint(cell.finetuning)
+    return lambda s: blueprint.fit(Split(s.support), base.recipe, job.repeat, base).decoder
+
+
+def _add_own_predictions(sheet: _Sheet, drawn: list[Sitting], own: Any, split: Split) -> None:
+    expected = (len(labels_of(split.test)), len(sheet.job.setup.recipe.classes))
+    if own is None or tuple(np.shape(own)) != expected:
+        raise MizooError(
+            f"through: {sheet.cell.evaluation.through} needs a method or callback whose "
+            f"collected() holds `probabilities` shaped {expected}. Give this method other "
+            "`evaluations`."
+        )
+    owners = np.concatenate([np.full(len(part), part.subject) for part in split.test])
+    for sitting in drawn:
+        sheet.add(sitting, np.asarray(own)[owners == sitting.subject], (0.0, 0.0))
+
+
+def _timed(function: Callable[..., T], *arguments: Any) -> tuple[T, tuple[float, float]]:
+    """Return a call's result, with its seconds on the clock and on the processor."""
+    clock, processor = time.perf_counter(), time.process_time()
+    result = function(*arguments)
+    return result, (time.perf_counter() - clock, time.process_time() - processor)

@@ -1,0 +1,193 @@
+"""Run a benchmark file: plan it, check it, run what is missing, and report."""
+
+import logging
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from importlib import metadata
+from typing import Any
+
+from mizoo._configs import load_config
+from mizoo._files import StrPath
+from mizoo._progress import track
+from mizoo._version import __version__
+from mizoo.errors import MizooError, listing, suggestion
+from mizoo.evaluation import jobs
+from mizoo.evaluation.plan import Job, Plan, PlannedCell, blamed_on
+from mizoo.evaluation.plugins import find_function
+from mizoo.evaluation.report import write_report, write_tables
+from mizoo.evaluation.results import Results
+from mizoo.evaluation.spec import Benchmark
+from mizoo.evaluation.store import Store
+
+log = logging.getLogger(__name__)
+
+Work = list[tuple[Job, list[PlannedCell]]]
+
+
+def run_benchmark(
+    config: StrPath | Mapping[str, Any],
+    out: StrPath,
+    *,
+    only: Sequence[str] = (),
+    shard: tuple[int, int] = (1, 1),
+    reuse: Sequence[StrPath] = (),
+    again: bool = False,
+    dry_run: bool = False,
+    report: bool = True,
+) -> Results:
+    """Run the cells of a benchmark that `out` lacks, and write its tables and report there.
+
+    Any number of processes may run on one folder at once; each takes jobs that no other has.
+
+    Args:
+        config: A benchmark's name, file or settings.
+        out: A new folder, or one from an earlier run.
+        only: Run only the methods with these names, in which `*` matches anything.
+        shard: `(i, n)` runs every n-th training, starting with the i-th.
+        reuse: Other results folders; identical cells are copied from them instead of run.
+        again: Run the chosen cells even if they are finished, as after a change to the code.
+        dry_run: Check everything, and write nothing.
+        report: If False, write only results.csv and summary.md.
+
+    Returns:
+        Every finished cell in `out`, whichever process ran it.
+    """
+    store = Store(out)
+    store.check_ours()
+    if isinstance(config, Mapping):
+        benchmark = Benchmark(dict(config), "The benchmark")
+    else:
+        benchmark = Benchmark(load_config(config), str(config))
+    if not 1 <= shard[0] <= shard[1]:
+        raise MizooError(f"A shard is I/N with I from 1 to N, not {shard[0]}/{shard[1]}.")
+    methods, others = _chosen(benchmark, only), _earlier_results(reuse)
+    with blamed_on(benchmark.name):
+        for module in benchmark.plots if report else ():
+            find_function(f"{module}.figures")
+
+    plan = Plan(benchmark)
+    chosen = [(j, [c for c in j.cells if c.keys["method"] in methods]) for j in plan.jobs]
+    work = [(job, cells) for job, cells in chosen if cells][shard[0] - 1 :: shard[1]]
+    pending = work if again else _missing(work, [store, *others])
+    record = _record(plan)
+    with _quiet_trainers():
+        _check(pending, benchmark.name, dry_run)
+        log.info("%d of %d trainings to run.", len(pending), len(work))
+        if dry_run:
+            for job, cells in pending:
+                log.info("%s, fold %s: %d cells", job, job.fold.name, len(cells))
+            return Results(record, [])
+        store.write_plan(record)
+        for other in others:
+            _copy(plan.cells, other, store)
+        _run(pending, store, benchmark.name, again)
+
+    with store.claim("report", wait=True):  # so that the last job to finish writes last
+        results = Results.load(store.folder)
+        if results.cells:
+            write_tables(results, store.folder)
+        if results.cells and report:
+            write_report(results, store.folder)
+    return results
+
+
+def _chosen(benchmark: Benchmark, patterns: Sequence[str]) -> set[str]:
+    chosen = set()
+    for pattern in [patterns] if isinstance(patterns, str) else patterns or ["*"]:
+        names = {n for n in benchmark.methods if n == pattern or fnmatchcase(n, pattern)}
+        if not names:
+            raise MizooError(
+                f"{benchmark.name} has no method {pattern!r}.{suggestion(pattern, benchmark.methods)} "
+                f"Its methods are: {listing(benchmark.methods)}."
+            )
+        chosen |= names
+    return chosen
+
+
+def _earlier_results(folders: Sequence[StrPath]) -> list[Store]:
+    stores = [Store(folder) for folder in folders]
+    for store in stores:
+        if not (store.folder / "cells").is_dir():
+            raise MizooError(f"{store.folder} has no results to reuse. Name an earlier --out.")
+    return stores
+
+
+def _missing(work: Work, stores: Sequence[Store]) -> Work:
+    left = []
+    for job, cells in work:
+        distinct = {cell.id: cell for cell in cells}.values()
+        if lacking := [c for c in distinct if not any(store.read(c.id) for store in stores)]:
+            left.append((job, lacking))
+    return left
+
+
+def _copy(cells: Sequence[PlannedCell], source: Store, store: Store) -> None:
+    for cell in cells:
+        if (outcome := source.read(cell.id)) and not store.read(cell.id):
+            store.write(cell.id, outcome)
+
+
+def _check(work: Work, name: str, dry_run: bool) -> None:
+    """Find every mistake before the first training, not hours into the run."""
+    # The first job starts at once, so it needs no rehearsal.
+    rehearsed = set() if dry_run else {_kind(job, cells) for job, cells in work[:1]}
+    checked = set()
+    for job, cells in work:
+        kind = _kind(job, cells)
+        case = (kind, id(job.protocol), job.fold, *(repr(cell.evaluation) for cell in cells))
+        if case not in checked:
+            with blamed_on(name, job):
+                jobs.check(job, cells, rehearse=kind not in rehearsed)
+            checked.add(case)
+            rehearsed.add(kind)
+
+
+def _kind(job: Job, cells: Sequence[PlannedCell]) -> tuple[Any, ...]:
+    return job.setup, job.support, job.target, *{repr(cell.finetuning) for cell in cells}
+
+
+def _run(work: Work, store: Store, name: str, again: bool) -> None:
+    announced = None
+    for number, (job, cells) in enumerate(track(work, "Training", len(work)), start=1):
+        with store.claim(job.id) as ours:
+            # Another process may have finished it since the list was made.
+            cells = [cell for cell in cells if again or not store.read(cell.id)] if ours else []
+            if not cells:
+                continue
+            percent = 100 * number // len(work)
+            if not sys.stderr.isatty() and (str(job), percent // 5) != announced:
+                announced = (str(job), percent // 5)
+                log.info("[%d/%d] %s, fold %s", number, len(work), job, job.fold.name)
+            with blamed_on(name, job):
+                for cell_id, outcome in jobs.run(job, cells):
+                    store.write(cell_id, outcome)
+
+
+def _record(plan: Plan) -> dict[str, Any]:
+    benchmark = plan.benchmark
+    libraries = {name: metadata.version(name) for name in ("torch", "lightning", "mne")}
+    return {
+        "title": benchmark.title,
+        "description": benchmark.description,
+        "baseline": benchmark.baseline,
+        "plots": benchmark.plots,
+        "settings": benchmark.settings,
+        "versions": {"mizoo": __version__} | libraries,
+        "cells": [{"id": cell.id, "keys": cell.keys} for cell in plan.cells],
+    }
+
+
+@contextmanager
+def _quiet_trainers() -> Iterator[None]:
+    """Banners and notes that suit one training would bury the progress of hundreds."""
+    loggers = [logging.getLogger(n) for n in ("lightning.pytorch", "mizoo.data", "mizoo.signal")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

@@ -1,0 +1,132 @@
+"""Give a trained Decoder what an evaluation allows of one person, and decode the rest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mizoo.errors import MizooError
+from mizoo.evaluation.protocols import (
+    draw_support,
+    generator,
+    labels_of,
+    of_subject,
+    subjects_of,
+    take,
+)
+from mizoo.evaluation.spec import Evaluation
+from mizoo.io.channels import pick
+from mizoo.nets.base import Adaptive
+from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import Trials
+from mizoo.zoo.decoder import Decoder
+
+
+@dataclass(frozen=True)
+class Sitting:
+    """One person's test trials, divided for one draw of an evaluation.
+
+    Attributes:
+        support: Labelled trials that a method may learn from.
+        block: Early trials, without labels, that it may adapt to.
+        scored: The trials to decode, and `positions`, their places among the person's test trials.
+    """
+
+    subject: str
+    draw: int
+    support: list[Trials]
+    block: list[Trials]
+    scored: list[Trials]
+    positions: np.ndarray
+
+    def rows(self, probabilities: np.ndarray, reset: str) -> dict[str, np.ndarray]:
+        """Make the columns that are stored. `step` counts trials since adaptation began."""
+        count = len(self.positions)
+        stretches = [count] if reset == "subject" else [len(part) for part in self.scored]
+        return {
+            "subject": np.full(count, self.subject),
+            "draw": np.full(count, self.draw),
+            "position": self.positions,
+            "step": np.concatenate([np.arange(length) for length in stretches]),
+            "label": labels_of(self.scored),
+            "probabilities": np.asarray(probabilities, dtype=np.float32),
+        }
+
+
+def sittings(
+    test: list[Trials], evaluation: Evaluation, recipe: Recipe, repeat: int
+) -> Iterator[Sitting]:
+    """Divide each test person's trials. Every method gets the same draws."""
+    for subject in subjects_of(test):
+        own = of_subject(test, subject)
+        if evaluation.channels:
+            own = [_only_channels(part, evaluation.channels, recipe) for part in own]
+        labels = labels_of(own)
+        if not evaluation.shots:
+            early, late = np.split(np.arange(len(labels)), [evaluation.unlabelled])
+            if not len(late):
+                raise MizooError(
+                    f"unlabelled is {evaluation.unlabelled}, which leaves none of subject "
+                    f"{subject}'s {len(labels)} trials to score. Ask for fewer."
+                )
+            block = [part.without_labels() for part in take(own, early)]
+            yield Sitting(subject, 0, [], block, take(own, late), late)
+            continue
+        for draw in range(evaluation.draws):
+            rng = generator(subject, repeat, evaluation.shots, draw)
+            try:
+                support, scored = draw_support(
+                    labels, recipe.classes, evaluation.shots, evaluation.draw == "online", rng
+                )
+            except MizooError as error:
+                raise MizooError(f"subject {subject}: {error}. Ask for fewer shots.") from None
+            yield Sitting(subject, draw, take(own, support), [], take(own, scored), scored)
+
+
+def decode(decoder: Decoder, sitting: Sitting, evaluation: Evaluation) -> np.ndarray:
+    """Return the probabilities of the scored trials, whose labels the Decoder never receives."""
+    scored, adapt = [part.without_labels() for part in sitting.scored], evaluation.adapt
+    if sitting.block:
+        session = decoder.session()
+        for trial in _each_trial(sitting.block):
+            session.step(trial)
+        decoder, adapt = session.decoder(), "none"
+    if adapt == "online" and evaluation.reset == "subject":
+        session = decoder.session()
+        return np.stack([session.step(trial) for trial in _each_trial(scored)])
+    return np.concatenate([decoder.probabilities(part, adapt) for part in scored])
+
+
+def unlabelled_use(decoder: Decoder, evaluation: Evaluation, as_target: bool) -> str | None:
+    """Say which unlabelled trials of the test person affect the predictions, if any."""
+    aligns = decoder.recipe.normalize == "euclidean"
+    adapts = aligns or isinstance(decoder.net, Adaptive)
+    if evaluation.unlabelled:
+        return f"{evaluation.unlabelled} earlier unlabelled trials" if adapts or as_target else None
+    if evaluation.through != "decoder":  # the DataModule aligns, and the method may learn
+        return "all unlabelled trials" if aligns else "unlabelled past" if adapts else None
+    if as_target or (adapts and evaluation.adapt == "offline"):
+        return "all unlabelled trials"
+    return "unlabelled past" if adapts and evaluation.adapt == "online" else None
+
+
+def _each_trial(recordings: Sequence[Trials]) -> Iterator[np.ndarray]:
+    for part in recordings:
+        yield from part.signals
+
+
+def _only_channels(trials: Trials, channels: Sequence[str], recipe: Recipe) -> Trials:
+    """Make the trials that a headset with just these channels would have given."""
+    kept = sorted(set(pick(tuple(recipe.channels), channels, "The Recipe")))
+    if recipe.required is None and len(kept) < len(recipe.channels):
+        raise MizooError(
+            "channels takes a subset, but this Recipe needs all its channels. Train with "
+            "data.required, or with data.channels set to the subset."
+        )
+    recipe.channels_in([recipe.channels[row] for row in kept], "The evaluation's channels")
+    kept = [row for row in kept if trials.signals[:, row].any()]
+    signals = np.zeros(trials.signals.shape, dtype=np.float32)
+    signals[:, kept] = trials.signals[:, kept]
+    if recipe.reference == "average":
+        signals[:, kept] -= signals[:, kept].mean(axis=1, keepdims=True)
+    return replace(trials, signals=signals)
