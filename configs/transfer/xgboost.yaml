@@ -1,0 +1,5 @@
+# Boosted trees on the flattened trial. Fitting needs the xgboost extra.
+extends: classical/csp-lda
+model:
+  init_args:
+    net: xgboost

@@ -1,0 +1,75 @@
+"""Several sets of weights for one architecture, voting."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from mizoo.errors import MizooError, check_option
+from mizoo.nets.base import Network
+from mizoo.nets.registry import create, register
+
+MOST_MEMBERS = 64
+
+
+@register("ensemble")
+class Ensemble(Network):
+    """A vote among members of one architecture. `mizoo.callbacks.CheckpointVote` makes one.
+
+    Under `majority` a class's probability is `(votes + mean probability) / (members + 1)`: most
+    votes win, and the mean probability breaks ties. Training always uses the mean, which has a
+    gradient. The features are those of all members, side by side.
+
+    Args:
+        net: The members' registered name.
+        net_args: Their settings.
+        members: How many there are.
+        rule: `majority` or `mean`.
+    """
+
+    def __init__(
+        self,
+        *,
+        net: str = "eegnet",
+        net_args: dict[str, Any] | None = None,
+        members: int = 3,
+        rule: str = "majority",
+        **signal: Any,
+    ) -> None:
+        super().__init__(**signal)
+        check_option("rule", rule, ("majority", "mean"))
+        if not 1 <= members <= MOST_MEMBERS:
+            raise MizooError(f"An ensemble has 1 to {MOST_MEMBERS} members, not {members}.")
+        self.rule = rule
+        self.members: Any = nn.ModuleList(
+            create(net, **signal, **(net_args or {})) for _ in range(members)
+        )
+
+    @property
+    def head(self) -> nn.Module:  # type: ignore[override]
+        """The members' heads: a view, so their weights are stored once."""
+        return nn.ModuleList(member.head for member in self.members)
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        return torch.cat([member.forward_features(x) for member in self.members], dim=1)
+
+    def forward_head(self, features: Tensor) -> Tensor:
+        shares = zip(self.members, features.chunk(len(self.members), dim=1), strict=True)
+        return self._vote([member.forward_head(share) for member, share in shares])
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self._vote([member(x) for member in self.members])
+
+    def reset_classifier(self, n_outputs: int) -> None:
+        for member in self.members:
+            member.reset_classifier(n_outputs)
+        self.n_outputs = n_outputs
+
+    def _vote(self, logits: list[Tensor]) -> Tensor:
+        each = torch.stack(logits).float().softmax(2)
+        shares = each.mean(0)
+        if self.rule == "majority" and not self.training:
+            classes = torch.arange(self.n_outputs, device=each.device)
+            votes = (each.argmax(2, keepdim=True) == classes).to(each.dtype).sum(0)
+            shares = (votes + shares) / (len(logits) + 1)
+        return shares.clamp_min(1e-30).log()
