@@ -126,7 +126,7 @@ class SemiSupervisedELM(Network, Float64Module):
     def forward_features(self, x: Tensor) -> Tensor:
         if not torch.compiler.is_exporting():
             self._check_fitted()
-        return self._scale(self.features(x))
+        return self.scale(self.features(x))
 
     def forward_head(self, features: Tensor) -> Tensor:
         """Return logits. They rank the classes, but their softmax is not calibrated."""
@@ -157,7 +157,7 @@ class SemiSupervisedELM(Network, Float64Module):
         self.mean, self.spread = raw.mean(dim=0), torch.where(spread > MIN_SPREAD, spread, 1.0)
         self.n_updates.zero_()
         self.n_pending.zero_()
-        update = self._resample(self._scale(raw), y, INITIAL_SMOTE_RATIO)
+        update = self._resample(self.scale(raw), y, INITIAL_SMOTE_RATIO)
         targets = one_hot(update.labels, self.n_outputs).double()
         self.distance.fit(update.rows, targets)
         weights = self._row_weights(targets, self.weights)
@@ -173,13 +173,12 @@ class SemiSupervisedELM(Network, Float64Module):
         return self._learn(self.features(x), y, self.weights)
 
     @torch.no_grad()
-    def calibrate(self, x: Tensor, y: Tensor) -> None:
+    def calibrate(self, x: Tensor, y: Tensor) -> Update:
         """Learn a person from labelled trials, which weigh as much as the initial fit's did."""
         if not self.fitted:
-            self.fit(x, y)
-            return
+            return self.fit(x, y)
         self._check_trials(x, y)
-        self._learn(self.features(x), y, "none" if self.weights == "none" else "chunk")
+        return self._learn(self.features(x), y, "none" if self.weights == "none" else "chunk")
 
     @torch.no_grad()
     def adapt(self, x: Tensor) -> None:
@@ -196,13 +195,24 @@ class SemiSupervisedELM(Network, Float64Module):
     def fitted_args(self) -> dict[str, Any]:
         return {"n_hidden": len(self.head.bias)}
 
-    def _scale(self, raw: Tensor) -> Tensor:
+    def reset_classifier(self, n_outputs: int) -> None:
+        """Forget both classifiers, and keep the embedding, for other classes."""
+        if not isinstance(self.features, Embedding):
+            raise MizooError("An ELM's CSP filters belong to its classes: fit a new one instead.")
+        self.features.net.reset_classifier(n_outputs)
+        self.n_outputs = n_outputs
+        self._resize(len(self.head.bias))
+        self.distance = NearestCentre(len(self.mean), n_outputs).to(self.mean.device)
+        self.n_updates.zero_()
+
+    def scale(self, raw: Tensor) -> Tensor:
+        """Z-score the output of `features`."""
         return (raw - self.mean) / self.spread
 
     def _learn(self, raw: Tensor, y: Tensor | None, weighting: str) -> Update:
         if self.recentre and len(raw):
             self.mean = self.mean.lerp(raw.mean(dim=0), 1 - (1 - self.recentre) ** len(raw))
-        rows = self._scale(raw)
+        rows = self.scale(raw)
         update = self._resample(rows, self._guess(rows) if y is None else y, ONLINE_SMOTE_RATIO)
         if len(update.rows):
             targets = one_hot(update.labels, self.n_outputs).double()

@@ -1,0 +1,5 @@
+# Reference: RWOS-ELM updated with the stream's real labels.
+extends: elm/rwos
+model:
+  init_args:
+    true_labels: true
