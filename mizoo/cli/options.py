@@ -4,9 +4,12 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 _READING_FLAGS: dict[str, dict[str, Any]] = {
-    "rename": {"metavar": "OLD=NEW,...", "help": "give channels their 10-10 names"},
+    "rename": {"metavar": "OLD=NEW,...", "help": "give channels their 10-05 names"},
     "unit": {"help": "the samples' unit (V, mV or uV), where the file does not settle it"},
     "sfreq": {"type": float, "metavar": "HZ", "help": "the rate, where the file does not state it"},
+    "channels": {"metavar": "NAME,...", "help": "name unnamed or numbered channels, in order"},
+    "stream": {"metavar": "NAME", "help": "the EEG stream of an XDF file, by name or number"},
+    "events_file": {"metavar": "TABLE", "help": "take the markers from a table of onset and label"},
 }
 
 

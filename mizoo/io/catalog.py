@@ -1,12 +1,10 @@
 """`find`: from globs, objects or a data set's name to a list of recordings."""
 
 import functools
-import glob
 import hashlib
 import os
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,9 +13,10 @@ from mizoo.errors import MizooError, listing
 from mizoo.io import eegmmidb
 from mizoo.io.entry import Entry, file_identity, natural_order, unpadded
 from mizoo.io.file_names import places
+from mizoo.io.files import expand, parts
 from mizoo.io.reading import read
 
-__all__ = ["Entry", "find"]
+__all__ = ["Entry", "expand", "find"]
 
 Labels = int | str | Iterable[int | str] | None
 _MOST_LABELS = 100_000
@@ -89,25 +88,11 @@ def _keep(entries: list[Entry], field: str, wanted: Sequence[str] | None) -> lis
     return [entry for entry in entries if getattr(entry, field) in wanted]
 
 
-def expand(pattern: str | os.PathLike[str]) -> list[Path]:
-    """List the recordings that a path, glob or folder names."""
-    text = os.fspath(pattern)
-    if not os.path.lexists(text):
-        text = os.path.expandvars(os.path.expanduser(text))  # noqa: PTH111 (keeps glob syntax)
-    matches = [text] if os.path.lexists(text) else glob.glob(text, recursive=True)  # noqa: PTH207
-    paths = [Path(match) for match in matches]
-    if not paths:
-        unset = re.search(r"\$\{?(\w+)", text)
-        hint = f"The variable {unset[1]} is not set." if unset else "Check the path."
-        raise MizooError(f"{os.fspath(pattern)}: no recording matches. {hint}")
-    return sorted(paths, key=lambda path: natural_order(str(path)))
-
-
 def _file_entries(patterns: Sequence[str | os.PathLike[str]]) -> list[Entry]:
     # A file named twice could land on both sides of a split.
     paths = list({p.resolve(): p for pattern in patterns for p in expand(pattern)}.values())
     return [
-        Entry(*place, str(path), file_identity([path]), None, functools.partial(read, path))
+        Entry(*place, str(path), file_identity(parts(path)), None, functools.partial(read, path))
         for path, place in zip(paths, places(paths), strict=True)
     ]
 

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import shlex
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,7 +25,8 @@ _REFERENCE_SUFFIX = re.compile(
 UNIT_SUFFIX = re.compile(r"[\s_]*[\s_(\[]([uµμmn]?v|(?:micro|milli)?volts?)[)\]]?$", re.IGNORECASE)
 
 _TRIGGER = re.compile(
-    r"(sti|stim|stimulus|status|trig|trg|trigger|marker|mark|mrk|event|label|class|annotation|cue)"
+    r"(sti|stim|stimulus|status|trig|trg|trigger|marker|mark|mrk|event|label|class|annotation|cue"
+    r"|condition|trialtype|target)"
     r"s?(channel|code|id|name|type|value)?\d*"
 )
 _OTHER_SENSOR = re.compile(r"eog|ecg|ekg|emg|^(resp|gsr|eda|ppg|spo2|sao2|pulse|temp|exg\d$)")
@@ -132,10 +134,13 @@ def pick(available: Sequence[str], wanted: Sequence[str], where: str) -> list[in
     index = {canonical(name).casefold(): row for row, name in enumerate(available)}
     if missing := [name for name in wanted if canonical(name).casefold() not in index]:
         unnamed = [name for name in available if not is_standard(name)]
+        example = shlex.quote(unnamed[0]) if unnamed else "OLD"
+        fix = f"map them with --rename {example}={missing[0]},..."
+        if len(unnamed) == len(available):
+            fix += " or name them all in order with --channels."
         raise MizooError(
             f"{where}: missing channel{'s' * (len(missing) > 1)} {listing(missing)}. "
-            f"It has: {listing(available)}. If they are there under other names, map them with "
-            f"--rename {unnamed[0] if unnamed else 'OLD'}={missing[0]},... "
+            f"It has: {listing(available)}. If they are there under other names, {fix} "
             "`mizoo inspect` shows which decoders fit the recording as it is."
         )
     return [index[canonical(name).casefold()] for name in wanted]

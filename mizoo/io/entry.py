@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mizoo.errors import MizooError
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Recording
 
@@ -48,5 +49,8 @@ def natural_order(text: str) -> list[tuple[int, str]]:
 
 def file_identity(paths: Iterable[Path]) -> str:
     """Describe files by place, size and times of change, without reading them."""
-    states = ((path.resolve(), path.stat()) for path in paths)
+    try:
+        states = [(path.resolve(), path.stat()) for path in paths]
+    except OSError as error:
+        raise MizooError(f"{error.filename}: cannot read it ({error.strerror}).") from error
     return "|".join(f"{path}:{s.st_size}:{s.st_mtime_ns}:{s.st_ctime_ns}" for path, s in states)

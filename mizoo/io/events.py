@@ -82,7 +82,14 @@ def _own_classes(names: Sequence[str]) -> list[str]:
     return cues or list(names)
 
 
-def _check_classes(where: str, events: Mapping[str, str], classes: Sequence[str]) -> None:
+def marker_class(name: str, events: Mapping[str, str] | None, classes: Sequence[str]) -> str | None:
+    """Give one marker's class: `?` if it is unknown, and None if the marker is not a trial."""
+    key = _match(name, list(events or {}))
+    return _match(name if key is None or not events else events[key], [*classes, UNKNOWN])
+
+
+def check_classes(where: str, events: Mapping[str, str], classes: Sequence[str]) -> None:
+    """Refuse events that map a marker to anything but a class or `?`."""
     for name, label in events.items():
         if _match(label, [*classes, UNKNOWN]) is None:
             raise MizooError(
@@ -157,7 +164,7 @@ def label_markers(
         found = mapping.values() if mapping else _own_classes(names)
         classes = [label for label in dict.fromkeys(found) if label != UNKNOWN]
     if strict:
-        _check_classes(recording.name, mapping, classes)
+        check_classes(recording.name, mapping, classes)
     if not names:
         return []
 

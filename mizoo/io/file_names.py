@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,7 +66,8 @@ def places(paths: Sequence[Path]) -> list[Place]:
     the files apart are people and then sessions, and files are runs in the order of their names.
     """
     absolute = [Path(os.path.normpath(path.absolute())) for path in paths]
-    shared = len(os.path.commonprefix([path.parent.parts for path in absolute]))
+    levels = zip(*(path.parent.parts for path in absolute), strict=False)
+    shared = sum(1 for _ in takewhile(lambda names: len(set(names)) == 1, levels))
     found: dict[Path, Place] = {}
     counts: Counter[tuple[str, str]] = Counter()
     for path in sorted(set(absolute), key=lambda path: natural_order(str(path))):

@@ -4,7 +4,7 @@ from mizoo.errors import MizooError
 
 MAX_CHANNELS = 2048
 MAX_FILE_BYTES = 64 * 2**30
-MAX_IN_MEMORY_BYTES = 8 * 2**30  # text tables, XDF and NumPy files, which are read whole
+MAX_IN_MEMORY_BYTES = 8 * 2**30  # .npz, .set and epochs files, which are loaded whole
 MAX_SMALL_TEXT_BYTES = 64 * 2**20  # configs, headers and event tables
 MAX_LINE_LENGTH = 2**20
 MAX_MARKERS = 1_000_000
@@ -36,6 +36,14 @@ def check_marker_count(where: object, count: int) -> None:
         raise MizooError(
             f"{where}: it claims {count:,} markers, over the limit of {MAX_MARKERS:,}. "
             "Check that it is not damaged, or split it."
+        )
+
+
+def check_rate(where: object, sfreq: float) -> None:
+    if not SFREQ_RANGE[0] <= sfreq <= SFREQ_RANGE[1]:
+        raise MizooError(
+            f"{where}: a sampling rate of {sfreq:g} Hz is impossible for EEG. "
+            "Check the file's header, or --sfreq."
         )
 
 

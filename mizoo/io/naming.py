@@ -13,7 +13,7 @@ from mizoo.io.channels import (
     is_trigger,
     squeezed,
 )
-from mizoo.io.contents import Contents
+from mizoo.io.contents import MARKERS_READ, TRIGGER, Contents
 from mizoo.io.options import ReadOptions
 
 logger = logging.getLogger(__name__)
@@ -92,10 +92,12 @@ def sort_channels(where: str, contents: Contents, options: ReadOptions) -> Layou
     for row, spelling in enumerate(contents.names):
         name = given.get(row, spelling)
         kind = contents.kinds.get(row)
-        if (kind == "stim" and not (row in given and is_standard(name))) or is_trigger(name):
+        if kind == MARKERS_READ:
+            layout.ignored[spelling] = MARKERS_READ
+        elif is_trigger(name) or (kind == TRIGGER and not is_standard(given.get(row, ""))):
             layout.triggers.append(row)
-            layout.ignored[spelling] = "markers"
-        elif (kind is not None and row not in given) or is_auxiliary(name) or not name.strip():
+            layout.ignored[spelling] = MARKERS_READ
+        elif (kind and not is_standard(given.get(row, ""))) or is_auxiliary(name) or not name:
             layout.ignored[spelling or f"column {row + 1}"] = kind or "not EEG"
         elif lettered and row not in given and is_standard(name):
             candidates.append((row, f"cap-{name}"))

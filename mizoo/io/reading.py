@@ -1,5 +1,7 @@
 """`read`: from any source to a `Recording`."""
 
+import dataclasses
+import logging
 import math
 import os
 import sys
@@ -13,7 +15,10 @@ import numpy as np
 from mizoo.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.contents import Contents
+from mizoo.io.files import locate, read_contents
+from mizoo.io.formats import bids
 from mizoo.io.formats.arrays import from_array
+from mizoo.io.formats.event_table import apply_event_table
 from mizoo.io.naming import sort_channels
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Recording
@@ -21,6 +26,8 @@ from mizoo.io.triggers import trigger_markers
 from mizoo.io.units import band_amplitudes, decide_unit
 
 __all__ = ["ReadOptions", "read"]
+
+logger = logging.getLogger(__name__)
 
 
 def read(source: Any, options: ReadOptions | None = None) -> Recording:
@@ -38,25 +45,20 @@ def read(source: Any, options: ReadOptions | None = None) -> Recording:
         return source
     options = options or ReadOptions()
     if isinstance(source, str | os.PathLike):
-        name = os.fspath(source)
-        with _blaming(name):
-            return interpret(name, _read_path(Path(name).expanduser(), options), options)
+        with _blaming(os.fspath(source)):
+            path = locate(source)
+            if options.events_file is None and (events := bids.sidecar(path, "events")):
+                options = dataclasses.replace(options, events_file=events)
+            return interpret(str(path), read_contents(path, options), options)
     return interpret(*_describe_object(source, options), options)
-
-
-def _read_path(path: Path, options: ReadOptions) -> Contents:
-    from mizoo.io.formats.mne_files import read_file
-
-    if not path.exists():
-        raise MizooError(f"{path}: no such file.")
-    return read_file(path, options)
 
 
 @contextmanager
 def _blaming(name: str) -> Iterator[None]:
     """Name the file in whatever a format's library raises on damaged input."""
     try:
-        yield
+        with np.errstate(all="ignore"):
+            yield
     except MizooError:
         raise
     except Exception as error:
@@ -87,11 +89,7 @@ def _describe_object(source: Any, options: ReadOptions) -> tuple[str, Contents]:
 def _check(name: str, contents: Contents, options: ReadOptions) -> None:
     limits.check_channel_count(name, len(contents.names))
     limits.check_marker_count(name, len(contents.markers))
-    if not limits.SFREQ_RANGE[0] <= contents.sfreq <= limits.SFREQ_RANGE[1]:
-        raise MizooError(
-            f"{name}: a sampling rate of {contents.sfreq:g} Hz is impossible for EEG. "
-            "Check the file's header, or --sfreq."
-        )
+    limits.check_rate(name, contents.sfreq)
     if options.sfreq is not None and not math.isclose(options.sfreq, contents.sfreq, rel_tol=1e-3):
         raise MizooError(
             f"{name}: it states a rate of {contents.sfreq:g} Hz, but --sfreq says "
@@ -109,10 +107,15 @@ def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
     amplitudes = band_amplitudes(contents.fetch, rows, contents.n_samples, contents.sfreq)
     unit = decide_unit(name, amplitudes, contents.unit, options.unit)
 
-    markers = list(contents.markers)
-    if contents.n_segments == 1:
+    if options.events_file is not None:
+        with _blaming(os.fspath(options.events_file)):
+            apply_event_table(Path(options.events_file).expanduser(), contents)
+    elif contents.n_segments == 1:
         for row in layout.triggers:
-            markers += trigger_markers(name, contents, row)
+            contents.markers += trigger_markers(name, contents, row)
+    if contents.lost_markers:
+        lost = contents.lost_markers
+        logger.warning("%s: dropped %d marker(s) that fall where samples are missing.", name, lost)
 
     def microvolts(picks: Sequence[int], start: int, stop: int) -> np.ndarray:
         with _blaming(name):
@@ -123,7 +126,7 @@ def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
         name=name,
         channels=tuple(layout.eeg),
         sfreq=contents.sfreq,
-        markers=tuple(sorted(markers, key=lambda marker: (marker.segment, marker.offset))),
+        markers=tuple(sorted(contents.markers, key=lambda marker: (marker.segment, marker.offset))),
         n_segments=contents.n_segments,
         n_samples=contents.n_samples,
         gaps=tuple(sorted(set(contents.gaps))),

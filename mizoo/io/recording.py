@@ -48,7 +48,7 @@ class Recording:
         markers: The markers, in time order.
         n_segments: 1 for a continuous recording, otherwise the number of epochs.
         n_samples: Samples in each segment.
-        gaps: Times in seconds at which samples were lost or the recording was paused.
+        gaps: Where samples were lost or the recording was paused, in seconds like `Marker.offset`.
         format: The kind of source, such as "EDF".
         unit: The unit of the numbers in the source.
         unit_reason: How that unit was decided.

@@ -16,6 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
+"""How tables spell an empty cell, in lower case."""
+
 _WINDOWS_FALLBACK = "mizoo-windows-1252"
 
 

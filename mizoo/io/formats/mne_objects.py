@@ -1,6 +1,6 @@
 """MNE's Raw and Epochs."""
 
-import re
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,14 +14,14 @@ from mizoo.io.events import tidy_name
 from mizoo.io.recording import Marker
 from mizoo.io.units import MICROVOLTS
 
-# What MNE, EEGLAB and BrainVision write where two stretches of signal were joined.
-_JOIN = re.compile(r"((bad|edge)[ _])?boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
+# Log levels and warning filters are global, so threads take turns.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
 def quiet() -> Iterator[None]:
     """Silence MNE for a while, without changing its configuration."""
-    with mne.use_log_level("critical"), warnings.catch_warnings():
+    with _ONE_AT_A_TIME, mne.use_log_level("critical"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
 
@@ -49,21 +49,17 @@ def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Conte
     contents = Contents(format, names, sfreq, int(raw.n_times), fetch, unit, _kinds(raw))
     notes = raw.annotations
     for text, time, duration in zip(notes.description, notes.onset, notes.duration, strict=True):
-        name, onset = tidy_name(text), float(time - raw.first_time)
-        if _JOIN.fullmatch(name):
-            contents.gaps += [onset] if onset > 0 else []
-        elif not name.upper().startswith("BAD_"):
-            contents.markers.append(Marker.at(name, onset, duration))
+        contents.annotate(text, time - raw.first_time, duration)
     return contents
 
 
 def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V") -> Contents:
     """Describe Epochs: a segment each, with its marker at time zero."""
-    if not epochs.preload:
-        with quiet():
+    with quiet():
+        if not epochs.preload:
             epochs = epochs.copy().load_data()  # Rejection is only known once they are loaded.
+        data = epochs.get_data(copy=False)
     scale = _to_stored(epochs, unit)
-    data = epochs.get_data(copy=False, verbose="critical")
 
     def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
         return data[:, list(rows), start:stop] * scale[list(rows), np.newaxis]
@@ -72,8 +68,9 @@ def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V")
     # Events keep counting in the original rate after resampling, and MNE has no public name for it.
     event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0])
     names = {code: tidy_name(name) for name, code in epochs.event_id.items()}
+    cue = 0.0 - float(epochs.tmin)
     markers = [
-        Marker(names.get(code, str(code)), sample / event_rate, 0.0, segment, -float(epochs.tmin))
+        Marker(names.get(code, str(code)), sample / event_rate, 0.0, segment, cue)
         for segment, (sample, _, code) in enumerate(epochs.events.tolist())
     ]
     channels, kinds = list(epochs.ch_names), _kinds(epochs)

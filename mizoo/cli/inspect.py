@@ -1,0 +1,162 @@
+"""Show how a recording is read, and which decoders fit it.
+
+Lists its channels, rate, unit and markers, points out flat or noisy channels, and ends with the
+decode command to run. A folder is listed, with the subject, session and run of each recording.
+
+example:
+  mizoo inspect run2.edf
+"""
+
+import shlex
+import shutil
+import textwrap
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from mizoo._text import printable
+from mizoo.cli import options
+from mizoo.cli.console import print_table
+from mizoo.errors import MizooError, listing
+
+if TYPE_CHECKING:
+    from mizoo.io import Recording
+    from mizoo.signal.recipe import Recipe
+
+_MARGIN = 11
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("recording", help="a file, or a folder or glob to list")
+    options.add_events(parser)
+    options.add_reading(parser)
+
+
+def run(args: Namespace) -> int:
+    from mizoo.io import ReadOptions, find, parse_events, read
+
+    entries = find(args.recording)
+    if len(entries) > 1:
+        rows = [(entry.subject, entry.session, entry.run, entry.name) for entry in entries]
+        print_table(("subject", "session", "run", "recording"), rows)
+        print(f"\nFor details of one: {_command('inspect', entries[0].name)}")
+        return 0
+    reading, events = options.reading(args), parse_events(args.events)
+    recording = read(entries[0].name, ReadOptions(**reading))
+    _show_signal(recording)
+    _show_next_step(recording, _show_decoders(recording), events, reading)
+    return 0
+
+
+def _show(title: str, *lines: str) -> None:
+    width = max(60, shutil.get_terminal_size((100, 24)).columns)
+    for line in lines:
+        wrapped = textwrap.wrap(printable(line), width - _MARGIN, break_on_hyphens=False)
+        print(title.ljust(_MARGIN) + ("\n" + " " * _MARGIN).join(wrapped))
+        title = ""
+
+
+def _command(*words: str) -> str:
+    return printable(shlex.join(["mizoo", *words])).replace("\n", "\\n")
+
+
+def _show_signal(recording: "Recording") -> None:
+    from mizoo.io.channels import is_standard
+    from mizoo.io.events import marker_counts
+    from mizoo.io.quality import channel_faults
+
+    epochs = f"{recording.n_segments} epochs of " if recording.n_segments > 1 else ""
+    _show("Recording", f"{recording.name} ({recording.format})")
+    _show("Length", f"{epochs}{recording.duration:g} s at {recording.sfreq:g} Hz")
+    _show("Unit", f"{recording.unit}: {recording.unit_reason}")
+
+    matched = [name for name in recording.channels if is_standard(name)]
+    unmatched = [name for name in recording.channels if not is_standard(name)]
+    changed = [
+        f"{spelling} as {name}"
+        for name, spelling in recording.spellings.items()
+        if name.casefold() not in spelling.casefold()
+    ]
+    _show("Channels", f"{len(matched)} with 10-05 names: {listing(matched, 400)}")
+    if changed:
+        _show("", f"reading {listing(changed)}")
+    if unmatched:
+        _show("Unmatched", listing(unmatched))
+    if recording.ignored:
+        _show("Left out", listing(f"{name} ({why})" for name, why in recording.ignored.items()))
+
+    faults = [f"{name}: {fault}" for name, fault in channel_faults(recording).items()]
+    if recording.gaps:
+        faults.append(f"samples are missing at {listing(f'{t:.2f}' for t in recording.gaps)} s")
+    _show("Quality", *faults or ["no flat or noisy channels, and no gaps"])
+    counts = [f"{name} ({count})" for name, count in marker_counts(recording).items()]
+    _show("Markers", listing(counts, 60) if counts else "none, so decode slides a window")
+
+
+def _misfit(recipe: "Recipe", recording: "Recording") -> str | None:
+    """Say why a decoder cannot read a recording, if it cannot."""
+    present = set(recording.channels)
+    if recipe.required is None and (missing := [c for c in recipe.channels if c not in present]):
+        return f"needs {listing(missing, 4)}"
+    if absent := [group for group in recipe.required or () if present.isdisjoint(group)]:
+        return "needs " + " and ".join(f"one of {'/'.join(group)}" for group in absent)
+    try:
+        recipe.check_rate(recording.sfreq, recording.name)
+    except MizooError:
+        return "needs a higher sampling rate"
+    spans = [recipe.span(marker.offset, recording.sfreq) for marker in recording.markers]
+    spans = spans or [(0, recipe.span(0.0, recording.sfreq)[1])]
+    if not any(0 <= start <= recording.n_samples - length for start, length in spans):
+        return f"needs {recipe.window[0]:g} to {recipe.window[1]:g} s after each cue"
+    return None
+
+
+def _show_decoders(recording: "Recording") -> dict[str, Sequence[str]]:
+    """Say which zoo decoders fit, and return the classes of those that do, aliases first."""
+    from mizoo.signal.recipe import Recipe
+    from mizoo.zoo import catalog
+    from mizoo.zoo.folder import read_config
+
+    folders, aliases = catalog.folders(), catalog.aliases()
+    named = {alias: folders[name] for alias, name in aliases.items()}
+    named |= {name: folder for name, folder in folders.items() if name not in aliases.values()}
+    fitting: dict[str, Sequence[str]] = {}
+    verdicts: dict[str, list[str]] = {}
+    for name, folder in named.items():
+        recipe = Recipe.from_dict(read_config(folder)["recipe"])
+        if (verdict := _misfit(recipe, recording)) is None:
+            used = sum(channel in recording.channels for channel in recipe.channels)
+            verdict = f"fits, on {used} of {len(recipe.channels)} channels"
+            fitting[name] = recipe.classes
+        verdicts.setdefault(verdict, []).append(name)
+    _show("Decoders", *(f"{', '.join(names)}: {verdict}" for verdict, names in verdicts.items()))
+    return fitting
+
+
+def _show_next_step(
+    recording: "Recording",
+    decoders: dict[str, Sequence[str]],
+    events: dict[str, str] | None,
+    reading: dict[str, Any],
+) -> None:
+    from mizoo.io.channels import is_standard
+    from mizoo.io.hints import suggest_events
+
+    flags = [
+        w for key, value in reading.items() for w in (f"--{key.replace('_', '-')}", str(value))
+    ]
+    if not decoders:
+        unnamed = not all(map(is_standard, recording.channels))
+        advice = (
+            "Say where the electrodes were, with --channels C3,Cz,... (all of them, in order) or "
+            "--rename OLD=NEW,..., and inspect it again."
+            if unnamed
+            else "No bundled decoder fits. `mizoo fit` trains one on the channels it has."
+        )
+        _show("Next", advice)
+        return
+    hints = {name: suggest_events(recording, classes, events) for name, classes in decoders.items()}
+    name = max(hints, key=lambda name: hints[name].certainty)
+    pairs = ",".join(f"{marker}={label}" for marker, label in hints[name].events.items())
+    flags += ["--events", pairs] if pairs else []
+    print(f"\n{hints[name].advice}\n  {_command('decode', name, recording.name, *flags)}")

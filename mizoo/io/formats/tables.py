@@ -1,0 +1,205 @@
+"""Delimited text, with any usual separator, decimal mark and clutter around the header."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from mizoo.errors import MizooError
+from mizoo.io import limits
+from mizoo.io.text import MISSING, open_text
+
+Row = tuple[int, list[str]]  # a line number and its cells
+
+_HEAD_LINES = 200
+_COMMENT = ("#", "%")
+_SPACES = " "
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*\d|[.,]?\d+|\d+\.)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SPACED_GROUPS = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
+
+
+def _plain(cell: str) -> str:
+    return _SPACED_GROUPS.sub("", cell.strip().lstrip("'").replace("−", "-"))
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def is_text(cell: str) -> bool:
+    return cell.strip().casefold() not in MISSING and not is_number(cell)
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """Read a number in any notation. `decimal` only settles the likes of `1,234`.
+
+    Raises:
+        ValueError: If the cell is neither a number nor a missing value, which gives NaN.
+    """
+    text = _plain(cell)
+    if text.casefold() in MISSING:
+        return math.nan
+    if "." in text and "," in text:
+        decimal = max(".,", key=text.rfind)
+    grouping = "," if decimal == "." else "."
+    if _GROUPED[grouping].fullmatch(text.partition(decimal)[0]):
+        text = text.replace(grouping, "")
+    return float(text.replace(",", "."))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == _SPACES else line.split(delimiter)
+    line = " ".join(line.split()) if delimiter == _SPACES else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Number the lines that hold anything but separators."""
+    with open_text(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(limits.MAX_LINE_LENGTH), ""), 1):
+            if len(line) >= limits.MAX_LINE_LENGTH:
+                raise MizooError(
+                    f"{path}: line {number} is over {limits.MAX_LINE_LENGTH:,} characters long. "
+                    "A table needs a row for each sample and a column for each channel."
+                )
+            if line.strip(' \t\n,;|"\x00\x1a\xa0\ufeff'):
+                yield number, line.rstrip("\n").lstrip("\ufeff")
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """Find the separator from the later lines, which are past any title."""
+    sample = lines[len(lines) // 2 :]
+    for delimiter in "\t;|":
+        if sum(len(_split(line, delimiter)) > 1 for line in sample) > 0.8 * len(sample):
+            return delimiter
+
+    def numbers_found(delimiter: str) -> float:
+        rows = [_split(line, delimiter) for line in sample]
+        cells = [cell for row in rows if len(row) > 1 for cell in row]
+        return sum(not is_text(cell) for cell in cells) / max(1, len(cells))
+
+    has_commas = any("," in line for line in sample)
+    spaces_fit = numbers_found(_SPACES) > (max(numbers_found(","), 0.9) if has_commas else 0)
+    return _SPACES if spaces_fit else ","
+
+
+def _decimal_mark(path: Path, rows: Sequence[Row], delimiter: str) -> str:
+    votes: Counter[str] = Counter()
+    unclear: tuple[int, str] | None = None
+    for line, cells in rows:
+        for text in (_plain(cell) for cell in cells if is_number(cell)):
+            mark = max(".,", key=text.rfind)
+            if mark in text and not _GROUPED[mark].fullmatch(text):
+                votes[mark] += 1
+            elif mark == ",":
+                unclear = unclear or (line, text)
+    if votes:
+        return votes.most_common(1)[0][0]
+    if unclear and delimiter == ",":
+        raise MizooError(
+            f"{path}: line {unclear[0]} has {unclear[1]!r}, where the comma could mark decimals "
+            "or thousands. Save the table with decimal points and no thousands separator."
+        )
+    return "," if unclear else "."
+
+
+@dataclass(frozen=True)
+class Table:
+    """The layout of a text table.
+
+    Attributes:
+        path: The file.
+        header: The column names, or None if there is no header row.
+        preamble: The lines above the data, other than the header.
+        sample: The first rows of data.
+        delimiter: The separator.
+        decimal: The decimal mark.
+    """
+
+    path: Path
+    header: list[str] | None
+    preamble: list[str]
+    sample: list[Row]
+    delimiter: str
+    decimal: str
+
+    def rows(self) -> Iterator[Row]:
+        """Read every row of data."""
+        first = self.sample[0][0] if self.sample else math.inf
+        for number, line in _lines(self.path):
+            if number >= first and not _is_comment(line):
+                yield number, _split(line, self.delimiter)
+
+    def numbers(self, cells: Sequence[str], lines: Sequence[int], column: str) -> np.ndarray:
+        """Convert a column, naming the line of any cell that is not a number."""
+        try:
+            if self.decimal == ".":
+                return np.array(cells, np.float64)
+            if "." not in (joined := "\n".join(cells)):
+                return np.array(joined.replace(",", ".").split("\n"), np.float64)
+        except ValueError:
+            pass
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                values[index] = parse_number(cell, self.decimal)
+            except ValueError:
+                raise MizooError(
+                    f"{self.path}: line {lines[index]} has {cell.strip()[:40]!r} in column "
+                    f"{column}, where a number belongs. Correct or remove that line."
+                ) from None
+        return values
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(_COMMENT) and not line.startswith("#N/A")
+
+
+def _names(cells: Sequence[str]) -> list[str]:
+    return [cell.strip(" \t\xa0\u200b").strip("'") for cell in cells]
+
+
+def sniff(path: Path, is_column_name: Callable[[str], bool]) -> Table:
+    """Work out a table's layout from its first lines.
+
+    Args:
+        path: The file.
+        is_column_name: Recognises likely column names, to tell the header from a title.
+    """
+    head = list(islice(_lines(path), _HEAD_LINES))
+    body = [(n, line) for n, line in head if not _is_comment(line) and line[:4].lower() != "sep="]
+    if not body:
+        raise MizooError(f"{path}: it holds no rows. Check that the recording was saved.")
+    delimiter = _delimiter([line for _, line in body])
+    rows = [(n, _split(line, delimiter)) for n, line in body]
+    limits.check_channel_count(path, max(1, *(len(cells) for _, cells in rows)))
+    counts = sorted(sum(map(is_number, cells)) for _, cells in rows[len(rows) // 2 :])
+    usual_numbers = counts[len(counts) // 2]
+
+    # NumPy and MNE write the header as a comment, so comments are candidates too.
+    candidates = []
+    for number, line in head:
+        cells = _names(_split(line.lstrip("#% ") if _is_comment(line) else line, delimiter))
+        n_text, n_numbers = sum(map(is_text, cells)), sum(map(is_number, cells))
+        known = sum(is_column_name(cell) for cell in cells if is_text(cell))
+        is_names = n_text > n_numbers and n_numbers < max(1, usual_numbers) <= len(cells)
+        if is_names and (known or (n_text >= usual_numbers > 1 and not _is_comment(line))):
+            candidates.append((known, n_text, -number, cells))
+    *_, before, header = max(candidates, default=(0, 0, 0, None), key=lambda item: item[:3])
+    header_line = -before
+
+    below = [row for row in rows if row[0] > header_line]
+    enough = min(1, usual_numbers) if header else usual_numbers // 2 + 1
+    first = next((n for n, cells in below if sum(map(is_number, cells)) >= enough), 0)
+    sample = [row for row in below if row[0] >= first]
+    preamble = [line for number, line in head if number < first and number != header_line]
+    decimal = _decimal_mark(path, sample, delimiter)
+    return Table(path, header, preamble, sample, delimiter, decimal)
