@@ -171,14 +171,14 @@ def scalp_map(
     sparse = len(data) < 8  # a surface through so few points would be invention
     image, _ = mne.viz.plot_topomap(
         np.zeros(4) if sparse else data,
-        0.05 * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]) if sparse else flat,
+        0.05 * np.array([[1, -1], [0, 1], [-1, -1], [0, 0]]) if sparse else flat,
         axes=ax,
         cmap=cmap,
         vlim=(vmin, top),
         sphere=0.095,
         contours=0,
         sensors=not sparse,
-        extrapolate="local" if len(data) < 32 else "head",
+        extrapolate="local" if not sparse and len(data) < 32 else "head",
         show=False,
     )
     if sparse:

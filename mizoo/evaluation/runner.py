@@ -2,8 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from importlib import metadata
 from typing import Any
@@ -20,6 +19,7 @@ from mizoo.evaluation.report import write_report, write_tables
 from mizoo.evaluation.results import Results
 from mizoo.evaluation.spec import Benchmark
 from mizoo.evaluation.store import Store
+from mizoo.evaluation.training import quiet_trainers
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def run_benchmark(
     work = [(job, cells) for job, cells in chosen if cells][shard[0] - 1 :: shard[1]]
     pending = work if again else _missing(work, [store, *others])
     record = _record(plan)
-    with _quiet_trainers():
+    with quiet_trainers():
         _check(pending, benchmark.name, dry_run)
         log.info("%d of %d trainings to run.", len(pending), len(work))
         if dry_run:
@@ -98,8 +98,9 @@ def _chosen(benchmark: Benchmark, patterns: Sequence[str]) -> set[str]:
     for pattern in [patterns] if isinstance(patterns, str) else patterns or ["*"]:
         names = {n for n in benchmark.methods if n == pattern or fnmatchcase(n, pattern)}
         if not names:
+            hint = suggestion(pattern, benchmark.methods)
             raise MizooError(
-                f"{benchmark.name} has no method {pattern!r}.{suggestion(pattern, benchmark.methods)} "
+                f"{benchmark.name} has no method {pattern!r}.{hint} "
                 f"Its methods are: {listing(benchmark.methods)}."
             )
         chosen |= names
@@ -177,17 +178,3 @@ def _record(plan: Plan) -> dict[str, Any]:
         "versions": {"mizoo": __version__} | libraries,
         "cells": [{"id": cell.id, "keys": cell.keys} for cell in plan.cells],
     }
-
-
-@contextmanager
-def _quiet_trainers() -> Iterator[None]:
-    """Banners and notes that suit one training would bury the progress of hundreds."""
-    loggers = [logging.getLogger(n) for n in ("lightning.pytorch", "mizoo.data", "mizoo.signal")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

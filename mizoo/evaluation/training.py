@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib
+import logging
 import random
 import tempfile
 from collections import defaultdict
@@ -139,6 +140,20 @@ class Blueprint:
                 "plugins": _as_list(settings.get("plugins")) or [LightningEnvironment()],
             }
         )
+
+
+@contextlib.contextmanager
+def quiet_trainers() -> Iterator[None]:
+    """Banners and notes that suit one training would bury the progress of hundreds."""
+    loggers = [logging.getLogger(n) for n in ("lightning.pytorch", "mizoo.data", "mizoo.signal")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
 
 
 class _History(Callback):
