@@ -11,6 +11,7 @@ import numpy as np
 from mizoo.data.episodic import EpisodicDataModule
 from mizoo.data.recipes import name_list
 from mizoo.data.sources import Source
+from mizoo.data.splits import Split
 from mizoo.errors import MizooError
 from mizoo.io.entry import Entry
 from mizoo.io.events import UNKNOWN, label_markers
@@ -98,6 +99,12 @@ class AsynchronousDataModule(EpisodicDataModule):
         if classes := kwargs.get("classes"):
             self.recipe_settings["classes"] = _with_idle(name_list(classes))
 
+    def use(self, split: Split, recipe: Recipe | None = None) -> None:
+        """Impose a split. Each part stands for the windows from its first trial to its last."""
+        super().use(split, recipe)
+        roles = {role: list(map(self._windows_of, parts)) for role, parts in vars(split).items()}
+        super().use(Split(**roles))
+
     def attempts(self, windows: Trials) -> list[Attempt]:
         """List the start, end and class of each attempt in the recording that gave `windows`."""
         entry = next(
@@ -106,6 +113,19 @@ class AsynchronousDataModule(EpisodicDataModule):
             if (entry.subject, entry.name) == (windows.subject, windows.name)
         )
         return self.source.attempts(entry, entry.open(self.source.options), self.recipe)
+
+    def _windows_of(self, part: Trials) -> Trials:
+        for windows in self.load():
+            if (windows.subject, windows.name) == (part.subject, part.name):
+                inside = (part.onsets[0] <= windows.onsets) & (windows.onsets <= part.onsets[-1])
+                return (
+                    windows[inside]
+                    if (part.labels >= 0).any()
+                    else windows[inside].without_labels()
+                )
+        raise MizooError(
+            f"{part.name} is in the split, but not among this DataModule's recordings."
+        )
 
     def _gap(self) -> int:
         return math.ceil(2 * self.recipe.duration / self.source.hop) - 1

@@ -50,6 +50,7 @@ class EpisodeDrawer:
         gap: Under `chronological`, the trials left out between support and queries.
         pools: Pools in a step, each from a subject drawn anew.
         episodes_per_pool: Episodes that share a pool's trials.
+        ordered: Keep the support in recorded order. False shuffles it, as a control.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class EpisodeDrawer:
         gap: int = 0,
         pools: int = 1,
         episodes_per_pool: int = 1,
+        ordered: bool = True,
     ) -> None:
         check_option("constraint", constraint, CONSTRAINTS)
         self.ways = n_classes if ways is None else ways
@@ -76,6 +78,7 @@ class EpisodeDrawer:
         if not 2 <= self.ways <= n_classes:
             raise MizooError(f"ways must lie between 2 and the {n_classes} classes, not {ways}.")
         self.labels, self.gap, self.chronological = labels, gap, constraint == "chronological"
+        self.ordered = ordered
         if constraint == "none":
             subjects = np.zeros_like(labels)
         self._timelines = [np.flatnonzero(subjects == one) for one in np.unique(subjects)]
@@ -113,6 +116,8 @@ class EpisodeDrawer:
         supports, queries = zip(*split(places, rng), strict=True)
         timeline = self._timelines[subject]
         support = timeline[np.sort(np.hstack(supports), axis=1)]
+        if not self.ordered:
+            support = rng.permuted(support, axis=1)
         query = timeline[rng.permuted(np.hstack(queries), axis=1)[:, : self.queries]]
         support_y, query_y = (np.searchsorted(classes, self.labels[i]) for i in (support, query))
         return support, support_y, query, query_y

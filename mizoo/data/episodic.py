@@ -148,6 +148,7 @@ class EpisodicDataModule(TrialDataModule):
         gap: Under `chronological`, the trials left out between support and queries.
         pools: Pools in a step, each from a subject drawn anew.
         episodes_per_pool: Episodes that share a pool.
+        ordered: Keep the support in recorded order. False shuffles it, as a control.
         steps_per_epoch: Steps between validations and checkpoints.
     """
 
@@ -160,6 +161,7 @@ class EpisodicDataModule(TrialDataModule):
         gap: int = 0,
         pools: int = 1,
         episodes_per_pool: int = 1,
+        ordered: bool = True,
         steps_per_epoch: int = 100,
         **kwargs: Any,
     ) -> None:
@@ -168,7 +170,7 @@ class EpisodicDataModule(TrialDataModule):
         if steps_per_epoch < 1:
             raise MizooError(f"steps_per_epoch must be 1 or more, not {steps_per_epoch}.")
         self.ways, self.shots, self.queries = ways, shots, queries
-        self.constraint, self.gap = constraint, gap
+        self.constraint, self.gap, self.ordered = constraint, gap, ordered
         self.pools, self.episodes_per_pool = pools, episodes_per_pool
         self.steps_per_epoch = steps_per_epoch
         self.augment = [_MirroredPeople() if isinstance(a, Mirror) else a for a in self.augment]
@@ -238,6 +240,7 @@ class EpisodicDataModule(TrialDataModule):
             gap=self._gap(),
             pools=self.pools,
             episodes_per_pool=self.episodes_per_pool,
+            ordered=self.ordered,
         )
 
 

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from mizoo.data import AsynchronousDataModule
+from mizoo.data import AsynchronousDataModule, Split, TrialDataModule
 from mizoo.errors import MizooError
 from tests.support import simulate_raw
 
@@ -45,3 +45,13 @@ def test_a_recording_without_markers_is_refused():
     data = sliding(simulate_raw(2).set_annotations(None), classes=["left_hand", "right_hand"])
     with pytest.raises(MizooError, match="continuous recordings with markers"):
         data.load()
+
+
+def test_a_split_of_cued_trials_becomes_the_same_split_of_windows(recordings):
+    path = str(recordings / "sub-01_ses-1*")
+    (cued,) = TrialDataModule(path, sfreq=64, window=(-1, 3)).load()
+    data = sliding(path)
+    data.use(Split(train=[cued[:10]], test=[cued[10:]], target=[cued[10:].without_labels()]))
+    np.testing.assert_allclose(data.split.train[0].onsets, np.arange(1, 64.1, 0.5))
+    np.testing.assert_allclose(data.split.test[0].onsets, np.arange(71, 162.1, 0.5))
+    assert (data.split.target[0].labels == -1).all()

@@ -85,3 +85,10 @@ def test_classes_recorded_in_blocks_have_no_chronological_episode():
     labels = np.repeat([0, 1], 30)
     with pytest.raises(MizooError, match="1 later query"):
         EpisodeDrawer(labels, labels * 0, 2, constraint="chronological")
+
+
+def test_the_control_shuffles_the_support_with_its_labels():
+    labels = np.arange(60) % 2
+    plan = EpisodeDrawer(labels, labels * 0, 2, ordered=False).draw(np.random.default_rng(0))
+    assert (np.diff(plan.support) < 0).any()
+    assert (labels[plan.trials[plan.support]] == plan.support_y).all()

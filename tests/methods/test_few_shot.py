@@ -62,9 +62,8 @@ def test_the_command_line_and_a_saved_decoder_give_what_calibrate_gives(decoder,
         mizoo.load("mine").predict("run2_raw.fif", events)["p_left_hand"], expected
     )
     decoder.save("general")
-    code, _, err = run_cli(
-        *f"decode general run2_raw.fif --calibrate run1_raw.fif --events {events} --out p.csv".split()
-    )
+    command = f"decode general run2_raw.fif --calibrate run1_raw.fif --events {events} --out p.csv"
+    code, _, err = run_cli(*command.split())
     assert code == 0, err
     np.testing.assert_allclose(pd.read_csv("p.csv")["p_left_hand"], expected, atol=1e-4)
 
