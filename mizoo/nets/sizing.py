@@ -1,0 +1,54 @@
+"""Size a third-party network that cannot be built on the meta device, within a memory budget."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves, tree_map_only
+
+from mizoo.errors import MizooError
+
+
+class Budget(TorchDispatchMode):
+    """Stops tensor operations before they allocate more than `n_bytes` or run `n_steps` in all."""
+
+    def __init__(self, n_bytes: int = 2**30, n_steps: int = 200_000) -> None:
+        super().__init__()
+        self.n_bytes, self.n_steps = n_bytes, n_steps
+
+    def __torch_dispatch__(
+        self,
+        operation: Any,
+        types: Sequence[type],
+        args: Sequence[Any] = (),
+        kwargs: dict[str, Any] | None = None,
+    ) -> Any:
+        kwargs = kwargs or {}
+        self.n_steps -= 1
+        if _allocates(operation, args, kwargs):
+            self.n_bytes -= _result_bytes(operation, args, kwargs)
+        if self.n_bytes < 0 or self.n_steps < 0:
+            raise MizooError("they ask for an implausibly large network")
+        return operation(*args, **kwargs)
+
+
+def _allocates(operation: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> bool:
+    on_meta = str(kwargs.get("device")) == "meta" or any(
+        isinstance(leaf, Tensor) and leaf.is_meta for leaf in tree_leaves(args)
+    )
+    return not (on_meta or operation.is_view or operation._schema.is_mutable)
+
+
+def _result_bytes(
+    operation: Callable[..., Any], args: Sequence[Any], kwargs: dict[str, Any]
+) -> int:
+    args, kwargs = tree_map_only(Tensor, lambda tensor: tensor.to("meta"), (args, kwargs))
+    if "device" in kwargs:
+        kwargs["device"] = torch.device("meta")
+    try:
+        results = tree_leaves(operation(*args, **kwargs))
+    except RuntimeError:  # The result depends on values, as with `item`, or the call is wrong.
+        return 0
+    return sum(result.nbytes for result in results if isinstance(result, Tensor))
