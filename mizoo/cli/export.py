@@ -1,0 +1,37 @@
+"""Export a decoder to ONNX: trials in, probabilities out, with the alignment inside.
+
+Example:
+  mizoo export left-right --onnx left-right.onnx
+"""
+
+import argparse
+
+from mizoo._text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("decoder", metavar="DECODER", help="a zoo name, a folder or owner/name")
+    parser.add_argument("--onnx", metavar="FILE", required=True, help="the file to write")
+    parser.add_argument(
+        "--adapt",
+        choices=("offline", "none"),
+        default="offline",
+        help="align by the trials of each call (offline, the default) or by the decoder's "
+        "stored covariance (none)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from mizoo.zoo.loading import load
+    from mizoo.zoo.onnx import export_onnx
+
+    decoder = load(args.decoder)
+    export_onnx(decoder, args.onnx, args.adapt)
+    recipe = decoder.recipe
+    print(
+        printable(
+            f"Wrote {args.onnx}: trials (n, {len(recipe.channels)}, {recipe.n_times}) in microvolts"
+            f" -> probabilities of {', '.join(recipe.classes)}."
+        )
+    )
+    return 0
