@@ -7,19 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from mizoo.nets.pointwise import Dropout
 from mizoo.nets.position_codes import PositionCode
-
-
-class Dropout(nn.Dropout):
-    """Dropout that draws four 16-bit numbers at once on a CPU, where drawing is the slow part."""
-
-    def forward(self, x: Tensor) -> Tensor:
-        if not self.training or x.device.type != "cpu" or self.p == 0:
-            return super().forward(x)
-        words = torch.empty(math.ceil(x.numel() / 4), dtype=torch.int64).random_(-(2**63), None)
-        draws = words.view(torch.int16)[: x.numel()].view(x.shape)
-        keep = draws >= int(self.p * 2**16) - 2**15
-        return x * keep.view(torch.uint8).to(x.dtype).mul_(1 / (1 - self.p))
 
 
 class EncoderBlock(nn.Module):

@@ -1,31 +1,12 @@
 """Front ends that turn a trial into a Transformer's tokens: one an electrode, or one a moment."""
 
-from typing import Any
-
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError
-
-
-class _EluByExp(torch.autograd.Function):
-    """ELU through `exp`, which a CPU vectorises far better than the stock kernel's `expm1`."""
-
-    @staticmethod
-    def forward(ctx: Any, x: Tensor) -> Tensor:
-        result = torch.maximum(x, x.clamp(max=0).exp_().sub_(1))
-        ctx.save_for_backward(result)
-        return result
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> Tensor:
-        return torch.ops.aten.elu_backward(gradient, 1.0, 1.0, 1.0, True, *ctx.saved_tensors)
-
-
-def _elu(x: Tensor) -> Tensor:
-    on_cpu = x.device.type == "cpu" and not torch.compiler.is_compiling()
-    return _EluByExp.apply(x) if on_cpu else F.elu(x)
+from mizoo.nets.fused import at_least_float32
+from mizoo.nets.pointwise import elu
 
 
 class Tokenizer(nn.Module):
@@ -75,7 +56,7 @@ class FilteredElectrodes(Tokenizer):
 
     def _pool(self, filtered: Tensor) -> Tensor:
         whole = filtered.shape[1] // self.pool * self.pool
-        return _elu(filtered[:, :whole]).unflatten(1, (-1, self.pool)).mean(2)
+        return elu(at_least_float32(filtered[:, :whole])).unflatten(1, (-1, self.pool)).mean(2)
 
     def _filter_in_pieces(self, patches: Tensor) -> Tensor:
         """Filter, normalise and pool without holding the filters' output in one tensor.
@@ -112,7 +93,7 @@ class FilteredSamples(Tokenizer):
         self.filters_norm = nn.BatchNorm1d(n_filters)
 
     def forward(self, x: Tensor) -> Tensor:
-        return F.avg_pool1d(_elu(self.filters_norm(self.filters(x))), self.pool).mT
+        return F.avg_pool1d(elu(at_least_float32(self.filters_norm(self.filters(x)))), self.pool).mT
 
 
 def _pooled_length(n_times: int, pool: int) -> int:

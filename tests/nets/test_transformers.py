@@ -10,7 +10,7 @@ from torch import nn
 from mizoo import nets
 from mizoo.errors import MizooError
 from mizoo.io.channels import SENSORIMOTOR
-from mizoo.nets.attention import Dropout, EncoderBlock
+from mizoo.nets.attention import EncoderBlock
 from mizoo.nets.position_codes import cosines_to_cz, sinusoids
 from mizoo.nets.tokenizers import FilteredElectrodes, FilteredSamples
 
@@ -103,13 +103,6 @@ def test_time_tokens_equal_the_literal_layers():
     ours, x = FilteredSamples(n_chans=3, n_times=21, n_filters=5, pool=4), torch.randn(2, 3, 21)
     literal = nn.Sequential(ours.filters, ours.filters_norm, nn.ELU(), nn.AvgPool1d(4))
     torch.testing.assert_close(ours(x), literal(x).mT)
-
-
-def test_dropout_keeps_its_rate_and_the_mean():
-    dropped = Dropout(0.3)(torch.ones(200_001))
-    for lane in dropped[1:].view(-1, 4).T:
-        assert (lane == 0).float().mean() == pytest.approx(0.3, abs=0.01)
-    assert dropped.mean() == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("position", ["none", "relative", "channel-correlation", "learned"])
