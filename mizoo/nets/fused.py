@@ -1,58 +1,159 @@
-"""Temporal filter, batch norm and spatial filter, computed in the cheap order.
+"""Convolutions for networks that filter in time and then mix electrodes.
 
-Filtering every electrode in time and then mixing electrodes equals mixing first and filtering
-the few mixed signals. A batch norm between the two is an affine map per filter, and its batch
-statistics follow from the input alone (see `lag_moments`), so it does not stand in the way.
+Both steps are linear, so neither has to produce the large `(filters, electrodes, time)` tensor.
+Where each spatial filter reads one temporal filter (EEGNet), `mix` comes first and `depthwise`
+filters the few mixed signals. Where it reads them all (ShallowFBCSPNet, HS-CNN), the two weights
+multiply into one kernel for `convolve`.
+
+Feature maps are `(batch, maps, 1, time)` and channels-last in memory, the layout in which
+convolution, batch norm and pooling are vectorised over maps.
 """
 
+import math
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional as F
 
-
-def filter_rows(x: Tensor, kernels: Tensor, padding: tuple[int, int]) -> Tensor:
-    if torch.compiler.is_exporting() or torch.jit.is_tracing():
-        return F.conv1d(F.pad(x, padding), kernels[:, None], groups=len(kernels))
-    n, k = x.shape[-1], kernels.shape[-1]
-    size = -(-(n + k) // 64) * 64
-    y = torch.fft.irfft(
-        torch.fft.rfft(x.float(), size) * torch.fft.rfft(kernels.flip(-1), size), size
-    )
-    start = k - 1 - padding[0]
-    return y[..., start : n + padding[1]]
+# Measured crossover, in multiply-adds per output sample, above which the FFT wins.
+_FFT_FROM = 400
+# Work on pieces of this many values stays in a core's own cache and touches no new pages.
+CACHE_SIZED = 1 << 17
 
 
-def lag_moments(x: Tensor, k: int, padding: tuple[int, int]) -> tuple[Tensor, Tensor, int]:
-    rows = x.flatten(0, -2)
-    n = rows.shape[1]
-    size = n + sum(padding)
-    n_out = size - k + 1
-    band = rows.new_zeros(size, size + k)
-    for i in range(0, n, 32):
-        block = rows[:, i : i + 32].T @ rows[:, i : i + 31 + k]
-        at = i + padding[0]
-        band[at : at + block.shape[0], at : at + block.shape[1]] = block
-    total = F.pad(band.as_strided((size, k), (size + k + 1, 1)).cumsum(0), (0, 0, 1, 0))
-    total = total[n_out : n_out + k] - total[:k]
-    j = torch.arange(k, device=x.device)
-    gram = total[torch.minimum(j[:, None], j), (j[:, None] - j).abs()]
-    sums = F.pad(rows.sum(0), padding).unfold(0, n_out, 1).sum(1)
-    return sums, gram, len(rows) * n_out
+def eager_cpu(x: Tensor) -> bool:
+    """Whether our CPU routes apply. Exporters, compilers and accelerators get stock operators."""
+    return x.device.type == "cpu" and not (torch.compiler.is_compiling() or torch.jit.is_tracing())
 
 
-def folded_norm(
-    norm: nn.BatchNorm1d, x: Tensor, w: Tensor, padding: tuple[int, int]
-) -> tuple[Tensor, Tensor]:
-    if norm.training:
-        sums, gram, count = lag_moments(x, w.shape[1], padding)
-        mean = w @ sums / count
-        var = (((w @ gram) * w).sum(1) / count - mean**2).clamp(min=0)
-        with torch.no_grad():
-            norm.num_batches_tracked += 1
-            rate = norm.momentum or 1 / float(norm.num_batches_tracked)
-            norm.running_mean.lerp_(mean, rate)
-            norm.running_var.lerp_(var * count / (count - 1), rate)
-    else:
-        mean, var = norm.running_mean, norm.running_var
-    scale = norm.weight * (var + norm.eps).rsqrt()
-    return scale, norm.bias - mean * scale
+def without_autocast(x: Tensor) -> AbstractContextManager[Any]:
+    kind = x.device.type
+    active = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+    return torch.autocast(kind, enabled=False) if active else nullcontext()
+
+
+def at_least_float32(x: Tensor) -> Tensor:
+    return x.to(torch.promote_types(x.dtype, torch.float32))
+
+
+def fft_size(at_least: int) -> int:
+    """Round up to a power of two times 1, 3, 5 or 9, which FFT libraries do fastest."""
+    return min(odd << (math.ceil(at_least / odd) - 1).bit_length() for odd in (2, 6, 10, 18))
+
+
+def as_maps(x: Tensor) -> Tensor:
+    """View `(batch, time, maps)` as feature maps."""
+    return x.contiguous()[:, None].permute(0, 3, 1, 2)
+
+
+def mix(x: Tensor, weight: Tensor) -> Tensor:
+    """Turn `(batch, channels, time)` into feature maps, by a weight `(maps, channels)`."""
+    # matmul would copy the whole input to fold it into one matrix.
+    return as_maps(torch.bmm(x.mT, weight.T.expand(x.shape[0], -1, -1)))
+
+
+def depthwise(maps: Tensor, kernels: Tensor, bias: Tensor | None = None) -> Tensor:
+    """Filter each map with its row of `kernels`, with `taps // 2` zeros at each end."""
+    if eager_cpu(maps) and maps.dtype.itemsize < 4:
+        # oneDNN's half-precision depthwise convolution can loop forever on long kernels.
+        wide_bias = None if bias is None else bias.float()
+        return depthwise(maps.float(), kernels.float(), wide_bias).to(maps.dtype)
+    if eager_cpu(maps) and kernels.requires_grad and torch.is_grad_enabled():
+        return _Depthwise.apply(maps, kernels, bias)
+    return _depthwise(maps, kernels, bias, kernels.shape[1] // 2)
+
+
+def _depthwise(maps: Tensor, kernels: Tensor, bias: Tensor | None, padding: int) -> Tensor:
+    weight = kernels[:, None, None]
+    return F.conv2d(maps, weight, bias, padding=(0, padding), groups=kernels.shape[0])
+
+
+class _Depthwise(torch.autograd.Function):
+    """The stock kernel gradient has no vectorised route for long kernels, so we supply it."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(maps: Tensor, kernels: Tensor, bias: Tensor | None) -> Tensor:
+        return _depthwise(maps, kernels, bias, kernels.shape[1] // 2)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        ctx.save_for_backward(*inputs[:2])
+
+    @staticmethod
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        maps, kernels = ctx.saved_tensors
+        taps = kernels.shape[1]
+        with without_autocast(grad):
+            grad_maps = _depthwise(grad, kernels.flip(1), None, (taps - 1) // 2)
+            step = max(1, CACHE_SIZED // grad[0].numel())
+            pieces = zip(maps.split(step), grad.split(step), strict=True)
+            grad_kernels = torch.stack([_kernel_gradient(*piece, taps) for piece in pieces]).sum(0)
+        return grad_maps, grad_kernels, grad.sum((0, 2, 3)) if ctx.needs_input_grad[2] else None
+
+
+def _kernel_gradient(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
+    """Correlate each map with its gradient: multiply blocks of both, then sum the diagonals."""
+    block = 16 if taps <= 32 else 32
+    n_shifts = math.ceil((taps - 1) / block) + 1
+    length = math.ceil((maps.shape[-1] + taps // 2) / block) * block
+
+    def blocks(x: Tensor, lead: int) -> Tensor:
+        # Trials lie end to end, so one trial's leading zeros also pad the one before it.
+        line = x.new_zeros(x.shape[1], len(x) * length + n_shifts * block)
+        trials = line[:, : len(x) * length].unflatten(1, (len(x), length))
+        trials[..., lead : lead + x.shape[-1]] = x[:, :, 0].transpose(0, 1)
+        return line.unflatten(1, (-1, block))
+
+    inputs, grads = blocks(maps, taps // 2), blocks(grad, 0)[:, :-n_shifts].mT
+    products = [grads @ inputs[:, shift : shift - n_shifts] for shift in range(n_shifts)]
+    return torch.cat(products, 2).unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
+
+
+def convolve(x: Tensor, kernel: Tensor, bias: Tensor | None = None, stride: int = 1) -> Tensor:
+    """Compute `conv1d(x, kernel, bias, stride)` as feature maps, by the cheaper of two routes.
+
+    Args:
+        x: Signals `(batch, channels, time)`.
+        kernel: Weights `(maps, channels, taps)`.
+        bias: One value for each map.
+        stride: Step between outputs, in samples.
+    """
+    _, channels, taps = kernel.shape
+    if not eager_cpu(x):
+        return F.conv2d(x[:, :, None], kernel[:, :, None], bias, (1, stride))
+    if channels * taps < _FFT_FROM or x.shape[0] < 8:
+        return F.conv2d(as_maps(x.mT), kernel[:, :, None], bias, (1, stride))
+    n_out = (x.shape[-1] - taps) // stride + 1
+    with without_autocast(x):
+        out = _overlap_save(_phases(x, stride), _phases(kernel, stride), n_out)
+    return as_maps(out if bias is None else out + bias).to(kernel.dtype)
+
+
+def _phases(x: Tensor, stride: int) -> Tensor:
+    """Deal samples out to `stride` times the channels, which makes a strided filter unstrided."""
+    x = at_least_float32(x)
+    if stride == 1:
+        return x
+    return F.pad(x, (0, -x.shape[-1] % stride)).unflatten(2, (-1, stride)).mT.flatten(1, 2)
+
+
+def _overlap_save(x: Tensor, kernel: Tensor, n_out: int) -> Tensor:
+    """Convolve block by block with one matrix product per frequency; `(batch, n_out, maps)`."""
+    taps = kernel.shape[-1]
+    n_blocks = math.ceil(n_out / (4 * taps))
+    size = fft_size(math.ceil(n_out / n_blocks) + taps - 1)
+    hop = size - taps + 1
+    n_blocks = math.ceil(n_out / hop)
+    blocks = F.pad(x, (0, n_blocks * hop + taps - 1 - x.shape[-1])).unfold(2, size, hop)
+    spectra = torch.fft.rfft(blocks.transpose(1, 2).contiguous())
+    by_frequency = spectra.flatten(0, 2).T.contiguous().unflatten(1, (-1, x.shape[1]))
+    # For a short kernel, a product with the transform's first columns beats a padded FFT.
+    waves = torch.fft.rfft(torch.eye(taps, size, dtype=x.dtype)).conj()
+    response = waves.T @ kernel.permute(2, 1, 0).flatten(1).to(waves.dtype)
+    mixed = torch.bmm(by_frequency, response.unflatten(1, (x.shape[1], -1)))
+    out = torch.fft.irfft(mixed.flatten(1).T.contiguous(), size)[:, :hop]
+    return out.unflatten(0, (x.shape[0], n_blocks, -1)).mT.flatten(1, 2)[:, :n_out]
