@@ -9,6 +9,7 @@ model:
 data:
   class_path: mizoo.data.TrialDataModule
   init_args:
+    window: [0.0, 4.0]
     batch_size: 32
 trainer:
   max_epochs: 55

@@ -66,8 +66,8 @@ class DomainDataModule(TrialDataModule):
             target == "support" or target_subjects or target_recordings is not None
         ):
             raise MizooError(
-                "With source_free, --data.recordings are the unlabelled target, so leave the target "
-                "settings out. To train on a source too, use --config transfer/mmd."
+                "With source_free, --data.recordings are the unlabelled target, so leave the "
+                "target settings out. To train on a source too, use --config transfer/mmd."
             )
         self.target_is_labelled = target == "support"
         self.target_subjects, self.source_free = target_subjects, source_free

@@ -20,6 +20,7 @@ class _Conv3x3(nn.Conv2d):
         super().__init__(planes_in, planes_out, 3, padding=1)
 
     def forward(self, x: Tensor) -> Tensor:
+        x = x.contiguous(memory_format=torch.channels_last)  # what the fast kernels want
         # With few electrodes the image is soon one row high, and the kernel's outer rows meet
         # only padding. Skipping them gives the same result for a third of the work.
         if x.shape[2] == 1:
