@@ -20,3 +20,8 @@ data:
       - class_path: mizoo.signal.montages.BalanceHeadsets
       - class_path: mizoo.signal.montages.RandomMontages
         init_args: {copies: 2}
+card:
+  summary: >-
+    Imagined hand movement against rest, for a new person on any montage that covers the
+    motor strip. It reads the 8-30 Hz sensorimotor rhythm and needs no labels, but the recording
+    must hold both imagery and rest.

@@ -24,3 +24,7 @@ data:
     augment:
       - class_path: mizoo.signal.montages.RandomMontages
         init_args: {copies: 3}
+card:
+  summary: >-
+    Imagined left against right hand, for a new person on any montage that covers the
+    motor strip. It reads the 10-30 Hz sensorimotor rhythm and needs no labels.

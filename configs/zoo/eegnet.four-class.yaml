@@ -10,3 +10,7 @@ data:
     batch_size: 32
 trainer:
   max_epochs: 60
+card:
+  summary: >-
+    EEGNet for imagined left hand, right hand, both hands and feet, on 21 sensorimotor
+    channels at 8-30 Hz. It has seen four people, so treat it as a start for fine-tuning.

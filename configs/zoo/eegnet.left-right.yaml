@@ -22,3 +22,6 @@ data:
         init_args: {seconds: 0.5}
 trainer:
   max_epochs: 40
+card:
+  summary: >-
+    EEGNet for imagined left against right hand, on 21 sensorimotor channels at 8-30 Hz.

@@ -30,7 +30,7 @@ FEATURE_SCALE = 50.0
 """Sized so that fine-tuning with Adam at its usual rate of 0.001 moves the head enough."""
 CENTRE_TRIALS = 2
 """The stored mean feature counts as this many trials of a new recording."""
-SELF_TRAINING_TRIALS = 30
+SELF_TRAINING_TRIALS = 60
 """Shorter recordings say too little about which bands agree."""
 SPATIAL_VARIANCE, BAND_VARIANCE = 40 / FEATURE_SCALE**2, 0.5
 """How far people differ from the population: in their spatial weights, and in their bands."""
