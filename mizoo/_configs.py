@@ -27,14 +27,7 @@ class _Loader(yaml.SafeLoader):
                     problem=f"{key.value!r} is given twice", problem_mark=key.start_mark
                 )
             seen.add(key.value if isinstance(key, yaml.ScalarNode) else None)
-        if len(node.value) > MAX_VALUES:
-            raise RecursionError
         return super().construct_mapping(node, deep)
-
-    def flatten_mapping(self, node: yaml.MappingNode) -> None:
-        super().flatten_mapping(node)
-        if len(node.value) > MAX_VALUES:  # merges of merges grow exponentially
-            raise RecursionError
 
 
 _Loader.add_implicit_resolver(

@@ -34,3 +34,22 @@ def simulate_raw(n_trials=20, channels=CHANNELS, sfreq=128.0, seed=0, markers=CL
     raw = mne.io.RawArray(np.concatenate(x, axis=1).astype(float) * 15e-6, info, verbose="error")
     names = [markers[label] for label in labels]
     return raw.set_annotations(mne.Annotations(1 + 7 * np.arange(n_trials), 4.0, names))
+
+
+def csp_decoder(seed=0, classes=CLASSES):
+    """Return a small fitted Decoder, made without Lightning."""
+    import torch
+
+    from mizoo import Decoder, Recipe, nets
+    from mizoo.io import read
+    from mizoo.signal.alignment import align, mean_covariance
+
+    recipe = Recipe(CHANNELS, classes, 64, (8, 30), (0.5, 2.5))
+    trials = recipe.trials(
+        read(simulate_raw(40, seed=seed)), dict(zip(CLASSES, classes, strict=True))
+    )
+    net = nets.create("csp-lda", **recipe.net_shape)
+    net.fit(align(trials.signals), torch.from_numpy(trials.labels))
+    net.head.weight.data /= 50  # so that probabilities are not all 0 or 1, and differences show
+    net.head.bias.data /= 50
+    return Decoder(recipe, net, "csp-lda", reference=mean_covariance(trials.signals))

@@ -1,5 +1,6 @@
 from .export import ExportDecoder
 from .publish import PublishDecoder
+from .stream_history import StreamHistory
 from .vote import CheckpointVote
 
-__all__ = ["CheckpointVote", "ExportDecoder", "PublishDecoder"]
+__all__ = ["CheckpointVote", "ExportDecoder", "PublishDecoder", "StreamHistory"]

@@ -29,10 +29,11 @@ def finished_decoder(trainer: Trainer, method: LightningModule) -> Decoder:
         protocol = "held-out people" if strangers else "held-out trials of the training people"
         if not split.test:
             protocol += ", watched during training"
-        if {trials.subject for trials in held} & {trials.subject for trials in split.target}:
-            protocol += ", trained on without their labels"
         data = method.data.source.dataset
         decoder.about["scores"] = held_out_scores(decoder, held, protocol, data)
+        if {trials.subject for trials in held} & {trials.subject for trials in split.target}:
+            for entry in decoder.about["scores"]:
+                entry["uses"] = "all unlabelled trials, in training (transductive)"
     return decoder
 
 

@@ -25,19 +25,16 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 class _Notes(logging.Handler):
-    """Prints each note once, and from the first process only."""
+    """Prints from the first process only, and no note twice in a row."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.seen: set[str] = set()
+        self.last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
         text = printable(record.getMessage())
-        if (
-            os.environ.get("RANK", os.environ.get("LOCAL_RANK", "0")) == "0"
-            and text not in self.seen
-        ):
-            self.seen.add(text)
+        if os.environ.get("RANK", os.environ.get("LOCAL_RANK", "0")) == "0" and text != self.last:
+            self.last = text
             prefix = "warning: " if record.levelno >= logging.WARNING else ""
             print(prefix + text, file=sys.stderr)
 

@@ -79,7 +79,8 @@ def run(args: Namespace) -> int:
             continue
         tables.append(prediction_columns(trials, probabilities, decoder.recipe.classes))
         result = score(trials.labels, probabilities.argmax(1))
-        summary = f"{trials.name}: {len(trials)} trials{_describe(result, probabilities.shape[1])}"
+        summary = f"{trials.name}: {len(trials)} trials, {trials.signals[0].any(1).sum()} channels"
+        summary += _describe(result, probabilities.shape[1])
         taught = any(path.samefile(teacher) for teacher in teachers)
         summaries.append(summary + "; it was calibrated on, so this is no test" * taught)
 

@@ -26,6 +26,7 @@ from mizoo.cli.decode import check_table_destination
 from mizoo.cli.parse_errors import explain
 from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
+from mizoo.zoo.loading import load
 
 _DATA = "--data.recordings 'me/*.edf' --data.events T1=left_hand,T2=right_hand"
 _EXAMPLES = {
@@ -55,6 +56,15 @@ class _CLI(LightningCLI):
         parser.add_argument(
             "--card", type=dict[str, Any] | None, help="Additions to the model card."
         )
+        parser.add_argument(
+            "--audit", type=bool, default=False, help="Put the artefact audit in the card of --out."
+        )
+        parser.add_argument(
+            "--scores_from",
+            type=dict[str, str] | None,
+            help="For weights fitted on everyone: the `config`, `method` and `evaluation` of a "
+            "benchmark, which is then run to give the card of --out its scores.",
+        )
         parser.add_optimizer_args((torch.optim.Optimizer,))
         parser.add_lr_scheduler_args(LRSchedulerTypeTuple)
 
@@ -77,8 +87,32 @@ class _CLI(LightningCLI):
         config = self.config_init[self.subcommand]
         if self.subcommand != "fit" and not config.ckpt_path and self.model.recipe is None:
             raise MizooError("There are no weights: pass --ckpt_path or --model.pretrained.")
+        if config.scores_from:
+            from mizoo.evaluation.cards import check_benchmark_request
+
+            check_benchmark_request(config.scores_from)
+            if self.trainer.world_size > 1:
+                raise MizooError("--scores_from runs a benchmark, so use --trainer.devices 1.")
         if config.get("optimizer"):
             self.model.configure_optimizers = self._optimizers  # type: ignore[method-assign]
+
+    def after_fit(self) -> None:
+        """Complete the card. The weights are saved by now, so a failure here loses nothing."""
+        config = self.config_init["fit"]
+        if not (
+            config.out and (config.audit or config.scores_from) and self.trainer.is_global_zero
+        ):
+            return
+        from mizoo.evaluation.cards import audit_summary, benchmark_scores
+
+        decoder = load(Path(config.out))
+        if config.scores_from:
+            results = Path(self.trainer.log_dir or self.trainer.default_root_dir) / "benchmark"
+            scores = benchmark_scores(config.scores_from, results)
+            decoder.about |= {"scores": scores, "refitted": True}
+        if config.audit:
+            decoder.about["audit"] = audit_summary(decoder, self.datamodule)
+        decoder.save(config.out)
 
     def _optimizers(self) -> Any:
         """Honour `--optimizer`, which the stock CLI would build before our network exists."""

@@ -11,9 +11,19 @@ from mizoo.errors import suggestion
 from mizoo.methods.base import Method
 
 _ROOTS: dict[str, type] = {"model": Method, "data": TrialDataModule, "trainer": Trainer}
-_TOP_LEVEL = (*_ROOTS, "config", "out", "card", "ckpt_path", "seed_everything", "print_config")
+_TOP_LEVEL = (
+    *_ROOTS,
+    "config",
+    "out",
+    "card",
+    "audit",
+    "scores_from",
+    "ckpt_path",
+    "seed_everything",
+    "print_config",
+)
 _UNKNOWN = re.compile(
-    r"Option '([^']+)' is not accepted|does not accept option '([^']+)'|unrecognized arguments: (\S+)"
+    r"Option '([^']+)' is not accepted|not accept option '([^']+)'|unrecognized arguments: (\S+)"
 )
 
 
@@ -40,7 +50,9 @@ def explain(message: str, has_config: bool) -> str:
     given = value[value.lastindex or 0] if value else ""
     cause = re.sub(r"<class '([\w.]+)'>", r"\1", causes[0].split(". Got value")[0]).rstrip(".")
     hint = (
-        suggestion(given, _class_names()) if "import" in cause.lower() or "module" in cause else ""
+        suggestion(given.split(".")[-1].strip("'}"), _class_names())
+        if "import" in cause.lower() or "module" in cause
+        else ""
     )
     cause = cause.replace("a tuple", "a pair, such as [8, 30]")
     return f"{'.'.join(keys)} cannot be {given:.200}. {cause}.{hint}"
@@ -62,4 +74,4 @@ def _class_names() -> list[str]:
     import mizoo
 
     packages = (mizoo.methods, mizoo.data, mizoo.callbacks, mizoo.signal)
-    return [f"{package.__name__}.{name}" for package in packages for name in package.__all__]
+    return [name for package in packages for name in package.__all__]

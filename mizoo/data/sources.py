@@ -61,7 +61,7 @@ class Source:
 
     def load(self, recipe: Recipe, cache: Path) -> list[Trials]:
         """Cut every recording that has trials of the Recipe's classes, in parallel."""
-        jobs = [(entry, self._events_of(entry)) for entry in self.entries]
+        jobs = [(entry, self.events_of(entry)) for entry in self.entries]
         wanted = {*recipe.classes, UNKNOWN}
         jobs = [(e, events) for e, events in jobs if not e.events or wanted & set(events.values())]
         if not jobs:
@@ -96,7 +96,7 @@ class Source:
             found += [label for _, label in trials if label is not None]
         return found
 
-    def _events_of(self, entry: Entry) -> dict[str, str]:
+    def events_of(self, entry: Entry) -> dict[str, str]:
         """For a data set, `events` renames its classes: what T1 means changes from run to run."""
         mapping = parse_events(self.events) or {}
         if not entry.events:

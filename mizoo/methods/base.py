@@ -69,6 +69,7 @@ class Method(LightningModule):
         self.about = {
             "base": decoder.public_name or "an unpublished decoder",
             "data": decoder.about.get("data", []),
+            "credits": decoder.about.get("credits", []),
         }
         self._build(decoder.recipe, decoder)
 

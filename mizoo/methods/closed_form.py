@@ -1,4 +1,4 @@
-"""Methods that are fitted in one go, with no optimiser."""
+"""Methods that are fitted in one go, with no gradients."""
 
 from typing import Any
 
@@ -25,26 +25,28 @@ class ClosedForm(Method):
 
     def __init__(self, net: str = "csp-lda", **kwargs: Any) -> None:
         super().__init__(net=net, **kwargs)
-        self.automatic_optimization = False
         self.register_buffer("fitted", torch.tensor(False))
-        self.anchor = nn.Parameter(torch.zeros(()))  # DDP refuses a module with no parameter
+        # DDP needs a parameter, and checkpoints are saved only after an optimiser has stepped.
+        self.anchor = nn.Parameter(torch.zeros(()))
         self._collected: list[tuple[Tensor, ...]] = []
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
         if stage == "fit" and not isinstance(self.net, Fittable):
             raise MizooError(f"{self.net_name} has no closed-form fit. Train it with Supervised.")
+        self.net.requires_grad_(False)
 
-    def configure_optimizers(self) -> None:
-        return None
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.SGD([self.anchor], lr=0.0)
 
-    def training_step(self, batch: Any, batch_idx: int) -> None:
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
         x, y = batch[0], batch[1]
         unknown = torch.zeros_like(y)
         origin = (
             (batch.position, batch.recording) if isinstance(batch, Batch) else (unknown, unknown)
         )
         self._collected.append(tuple(part.cpu() for part in (x, y, *origin)))
+        return self.anchor * 0
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
         # Not at the epoch's end, which comes after validation and after the checkpoint.

@@ -3,8 +3,9 @@
 Trials may overlap. One that reaches outside the recording is dropped, and counted in a note.
 """
 
+import itertools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from mizoo.signal.trials import UNKNOWN, Trials
 log = logging.getLogger(__name__)
 
 _BLOCK_SAMPLES = 1 << 18  # small enough to stay in the processor's cache
+_STRETCH_SAMPLES = 1 << 21
 
 
 class _Cue(NamedTuple):
@@ -42,19 +44,35 @@ def cut_trials(
     cues = _inside(cues, length, recipe, recording)
     _flag_gaps(cues, recipe, recording)
 
-    samples = recording.samples(channels)
     signals = np.empty((len(cues), len(recipe.channels), recipe.n_times), dtype=np.float32)
     moving = np.zeros(len(channels), dtype=bool)
-    step = max(1, _BLOCK_SAMPLES // (len(channels) * length))
-    for first in range(0, len(cues), step):
-        block = cues[first : first + step]
-        windows = np.stack([samples[c.segment, :, c.start : c.start + length] for c in block])
-        _check_finite(windows, first, block, channels, recording.name)
+    first = 0
+    for windows in _window_blocks(recording, channels, cues, length):
+        rows = slice(first, first + len(windows))
+        _check_finite(windows, first, cues[rows], channels, recording.name)
         moving |= (windows != windows[..., :1]).any(axis=(0, 2))
-        signals[first : first + step] = recipe.process(windows, recording.sfreq, channels)
+        signals[rows] = recipe.process(windows, recording.sfreq, channels)
+        first = rows.stop
     _report_channels(recipe, channels, moving, recording.name)
     labels = np.array([cue.label for cue in cues], dtype=np.int64)
     return Trials(signals, labels, np.array([cue.onset for cue in cues]), recording.name)
+
+
+def _window_blocks(
+    recording: Recording, channels: Sequence[str], cues: list[_Cue], length: int
+) -> Iterator[np.ndarray]:
+    """Yield the cues' raw windows in order. A long recording is read a stretch at a time."""
+    reach = max(length, _STRETCH_SAMPLES // len(channels))
+    if recording.n_segments > 1:
+        reach = recording.n_samples
+    step = max(1, _BLOCK_SAMPLES // (len(channels) * length))
+    for _, group in itertools.groupby(cues, lambda cue: cue.start // reach):
+        near = list(group)
+        start, stop = min(c.start for c in near), max(c.start for c in near) + length
+        stretch = recording.samples(channels, start, stop)
+        windows = [stretch[c.segment, :, c.start - start :][:, :length] for c in near]
+        for first in range(0, len(windows), step):
+            yield np.stack(windows[first : first + step])
 
 
 def _marked_cues(
@@ -106,7 +124,10 @@ def _inside(cues: list[_Cue], length: int, recipe: Recipe, recording: Recording)
 def _flag_gaps(cues: list[_Cue], recipe: Recipe, recording: Recording) -> None:
     onsets = np.array([cue.onset for cue in cues])
     gaps = np.sort(np.asarray(recording.gaps, dtype=float))
-    before, through = (np.searchsorted(gaps, onsets + end) for end in recipe.window)
+    starts = np.array([cue.start for cue in cues]) / recording.sfreq
+    # A gap between the cue and the window shifts the window, so it counts too.
+    before = np.searchsorted(gaps, starts - max(0.0, recipe.window[0]))
+    through = np.searchsorted(gaps, starts + recipe.duration)
     if (through > before).any():
         log.warning(
             "%s: samples were lost within the trials at %s s; do not trust those.",
@@ -139,8 +160,7 @@ def _report_channels(
             recipe.channels_in([channel for channel in channels if channel not in flat], name)
     if recipe.required is not None:
         log.info(
-            "%s: using %d of the decoder's %d channels: %s.",
-            name,
+            "Using %d of the decoder's %d channels: %s.",
             len(channels),
             len(recipe.channels),
             listing(channels, most=64),

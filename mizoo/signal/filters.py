@@ -68,9 +68,10 @@ def _nuisance_basis(length: int, sfreq: float) -> np.ndarray:
     """Orthonormal columns spanning a constant and hum that is slightly off its nominal pitch."""
     times = np.arange(length) / sfreq
     ramp = np.linspace(-1, 1, length)
+    degree = min(3, math.floor(length / sfreq + 0.1))  # longer windows drift further out of phase
     columns = [np.ones(length)]
     for hum in MAINS_HZ:
         if hum < sfreq / 2:
             for wave in (np.sin(2 * np.pi * hum * times), np.cos(2 * np.pi * hum * times)):
-                columns += [wave, wave * ramp]
+                columns += [wave * ramp**power for power in range(degree + 1)]
     return np.linalg.qr(np.stack(columns, axis=1))[0].astype(np.float32)

@@ -29,7 +29,14 @@ _SHAPES: dict[str, Any] = {
     "steps": int,
     "scores": [_SCORE],
     "refitted": bool,
-    "audit": dict,
+    "audit": {
+        "verdict": str,
+        "findings": [str],
+        "on": str,
+        "n_trials": int,
+        "chance": _NUMBER,
+        "checks": [{"name": str, "accuracy": _NUMBER, "p": _NUMBER}],
+    },
 }
 
 

@@ -198,7 +198,7 @@ class Decoder:
 
     def mark_changed(self, how: str) -> None:
         """Record a change in the card, dropping scores that were measured before it."""
-        outdated = ("scores", "audit", "summary", "command")
+        outdated = ("scores", "refitted", "audit", "summary", "command")
         kept = {key: value for key, value in self.about.items() if key not in outdated}
         if self.public_name:
             kept["base"] = self.public_name

@@ -3,10 +3,11 @@
 import json
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mizoo._files import flush_to_disk, temporary_beside
+from mizoo._files import flush_to_disk
 from mizoo.errors import MizooError
 
 FORMAT_VERSION = 1
@@ -17,6 +18,7 @@ MAX_CONFIG_DEPTH = 16
 # New files appear here in one rename and then move into place. Readers look here first, so a
 # process killed at any moment leaves either the old Decoder or the new one.
 _PENDING = ".mizoo-pending"
+_STAGING, _LOCK = ".mizoo-staging", ".mizoo-lock"
 
 
 def member(folder: Path, name: str) -> Path:
@@ -71,32 +73,29 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     from filelock import FileLock
 
     check_destination(folder)
-    staging = temporary_beside(folder / _PENDING)
+    staging, lock = folder / _STAGING, folder / _LOCK
     created = not folder.exists()
     try:
-        staging.mkdir(parents=True)
-        for name, content in files.items():
-            (staging / name).write_bytes(content)
-            flush_to_disk(staging / name)
-        lock = folder / ".mizoo-lock"
+        folder.mkdir(parents=True, exist_ok=True)
         with FileLock(lock):
-            _finish_pending(folder)
-            staging.rename(folder / _PENDING)
-            _finish_pending(folder)
-            _discard(lock)
+            try:
+                _finish_pending(folder)
+                shutil.rmtree(staging, ignore_errors=True)  # a killed writer's
+                staging.mkdir()
+                for name, content in files.items():
+                    (staging / name).write_bytes(content)
+                    flush_to_disk(staging / name)
+                staging.rename(folder / _PENDING)
+                _finish_pending(folder)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+                with suppress(OSError):  # Windows cannot yet; there filelock removes it itself
+                    lock.unlink()
     except OSError as error:
+        if created:
+            with suppress(OSError):
+                folder.rmdir()
         raise MizooError(f"{folder}: cannot write it ({error.strerror or error}).") from error
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        if created and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
-
-
-def _discard(lock: Path) -> None:
-    try:
-        lock.unlink()
-    except OSError:  # Windows cannot remove an open file; filelock does so on release there
-        return
 
 
 def _finish_pending(folder: Path) -> None:

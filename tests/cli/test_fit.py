@@ -1,0 +1,89 @@
+import os
+
+import pandas as pd
+import pytest
+import torch
+import yaml
+
+import mizoo
+from mizoo.callbacks.checkpoints import AtomicCheckpointIO
+
+QUIET = ("--trainer.enable_progress_bar", "false", "--trainer.accelerator", "cpu")
+
+
+def test_fit_resume_validate_test_and_predict(run_cli, recordings, tmp_path):
+    common = ["--config", "eegnet", "--data.recordings", f"{recordings}/*.fif", *QUIET]
+    common += ["--data.val", "[3]", "--data.test", "[4]", "--data.sfreq", "64"]
+    assert run_cli("fit", *common, "--trainer.max_epochs", "1", "--model.net_args.f1", "4")[0] == 0
+    first = next(tmp_path.rglob("epoch=0*.ckpt"))
+    code, _, err = run_cli(
+        "fit", *common, "--trainer.max_epochs", "2", "--ckpt_path", first, "--out", "m"
+    )
+    assert code == 0
+    assert "GPU available" not in err and "Warning" not in err
+    decoder, last = mizoo.load("m"), next(tmp_path.rglob("epoch=1*.ckpt"))
+    assert (decoder.net_args["f1"], decoder.about["steps"]) == (4, 4)
+    assert list(decoder.about["scores"][0]["subjects"]) == ["4"]
+
+    assert "val_kappa" in run_cli("validate", *common, "--ckpt_path", last)[1]
+    assert "test_accuracy" in run_cli("test", *common, "--model.pretrained", "m")[1]
+    assert run_cli("predict", *common, "--ckpt_path", last, "--out", "p.csv")[0] == 0
+    run_cli("decode", "m", f"{recordings}/sub-04*", "--out", "q.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("p.csv"), pd.read_csv("q.csv"), atol=1e-5)
+
+
+def test_lightnings_own_flags_work(run_cli, recordings, tmp_path):
+    code, out, _ = run_cli("fit", "--config=finetune", "--model.lr", "0.5", "--print_config")
+    assert code == 0 and yaml.safe_load(out)["model"]["init_args"]["lr"] == 0.5
+    data = ["--data.recordings", f"{recordings}/sub-01*", "--trainer.max_epochs", "1"]
+    sgd = ["--optimizer", "SGD", "--optimizer.momentum", "0.7"]
+    assert run_cli("fit", "--config", "eegnet", *data, *sgd, *QUIET)[0] == 0
+    checkpoint = torch.load(next(tmp_path.rglob("*.ckpt")), weights_only=True)
+    assert checkpoint["optimizer_states"][0]["param_groups"][0]["momentum"] == 0.7
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("fit --config eegnt", "Did you mean 'eegnet'"),
+        ("fit --config eegnet --model.lrr 1", "Did you mean 'lr'"),
+        ("fit --config eegnet --model.lr fast", "model.lr cannot be fast"),
+        ("fit --config eegnet --model Supervized", "Did you mean 'Supervised'"),
+        ("fit --config eegnet --model.net shalow", "Did you mean 'shallow'"),
+        ("fit --config eegnet --model.net_args.dropuot 0", "Did you mean 'dropout'"),
+        ("fit --config eegnet --trainer.strategy dpp", "dpp"),
+        ("fit --config eegnet --data.val [9]", "Unknown subject '9'"),
+        ("fit --config eegnet --ckpt_path notes/README.md", "checkpoint is damaged"),
+        ("fit --config eegnet --out notes", "not a Decoder"),
+        ("fit --config finetune", "--model.pretrained"),
+        ("test --config eegnet", "no weights"),
+    ],
+)
+def test_a_mistake_is_one_message_before_training(run_cli, recordings, tmp_path, arguments, cause):
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "README.md").write_text("mine")
+    code, _, err = run_cli(*arguments.split(), "--data.recordings", f"{recordings}/sub-01*", *QUIET)
+    assert code == 1 and cause in err.splitlines()[-1]
+    assert not list(tmp_path.rglob("*.ckpt"))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("fault", ["kill", "full disk"])
+def test_a_fault_while_checkpointing_keeps_the_last_checkpoint(tmp_path, fault):
+    import resource
+
+    path = tmp_path / "last.ckpt"
+    AtomicCheckpointIO().save_checkpoint({"epoch": 1}, path)
+    if (child := os.fork()) == 0:
+        try:
+            if fault == "kill":
+                os.fsync = lambda _: os._exit(9)
+            else:
+                resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+            AtomicCheckpointIO().save_checkpoint({"epoch": 2, "weights": torch.ones(9999)}, path)
+        except mizoo.MizooError:
+            os._exit(1)
+        finally:
+            os._exit(0)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == (9 if fault == "kill" else 1)
+    assert torch.load(path, weights_only=True) == {"epoch": 1}

@@ -1,0 +1,132 @@
+import math
+import shutil
+
+import numpy as np
+import pytest
+import torch
+from lightning.pytorch.callbacks import ModelCheckpoint
+from sklearn import metrics
+from torch.utils.data import DataLoader, TensorDataset
+
+import mizoo
+from mizoo import MizooError, Recipe
+from mizoo.data import TrialDataModule
+from mizoo.methods import ClosedForm, Supervised
+from mizoo.methods.metrics import EpochScores
+from tests.support import CHANNELS, CLASSES, simulate_raw, simulate_trials
+
+SMALL = {"sfreq": 64, "window": (0.5, 2.5), "batch_size": 16}
+
+
+@pytest.fixture(scope="module")
+def pretrained(recordings, tmp_path_factory):
+    from lightning import Trainer, seed_everything
+
+    seed_everything(0)
+    folder = tmp_path_factory.mktemp("pretrained")
+    method = Supervised(net_args={"momentum": 0.1, "k1": 16}, lr=0.01)
+    trainer = Trainer(max_epochs=8, logger=False, enable_checkpointing=False, accelerator="cpu")
+    trainer.fit(method, TrialDataModule(f"{recordings}/*.fif", **SMALL))
+    method.to_decoder().save(folder)
+    return str(folder)
+
+
+def accuracy(decoder, raw):
+    table = decoder.predict(raw)
+    return (table.label == table.prediction).mean()
+
+
+def test_it_learns_and_training_and_decoding_agree(pretrained, quick_trainer):
+    decoder, raw = mizoo.load(pretrained), simulate_raw(30, seed=99)
+    assert accuracy(decoder, raw) > 0.9
+    batches = quick_trainer().predict(Supervised(pretrained=pretrained), TrialDataModule(raw))
+    np.testing.assert_allclose(torch.cat(batches), decoder.predict(raw).iloc[:, 4:], atol=1e-5)
+
+
+@pytest.mark.parametrize("head_only", [False, True])
+def test_fine_tuning_on_15_trials_changes_what_it_should(pretrained, quick_trainer, head_only):
+    method = Supervised(pretrained=pretrained, head_only=head_only, freeze_norm=True)
+    quick_trainer(max_epochs=3).fit(method, TrialDataModule(simulate_raw(15, sfreq=250)))
+    before, after = mizoo.load(pretrained), method.to_decoder()
+    assert after.recipe == before.recipe
+    new = after.net.state_dict()
+    changed = {
+        k for k, v in before.net.state_dict().items() if not torch.allclose(v, new[k], atol=1e-6)
+    }
+    assert "head.weight" in changed
+    assert not any("running" in key for key in changed)
+    assert (changed <= {"head.weight", "head.bias"}) == head_only
+
+
+def test_other_classes_get_a_new_head_that_works_at_once(pretrained, quick_trainer):
+    events = {"left_hand": "yes", "right_hand": "no"}
+    method = Supervised(pretrained=pretrained, head_only=True)
+    quick_trainer().fit(method, TrialDataModule(simulate_raw(15), events=events))
+    table = method.to_decoder().predict(simulate_raw(30, seed=5), events)
+    assert list(table.columns[4:]) == ["p_no", "p_yes"]
+    assert (table.label == table.prediction).mean() > 0.85
+
+
+def test_a_checkpoint_outlives_its_pretrained_folder(pretrained, quick_trainer, tmp_path):
+    base = shutil.copytree(pretrained, tmp_path / "base")
+    method, trainer = Supervised(pretrained=str(base), lr=0.002), quick_trainer()
+    trainer.fit(method, TrialDataModule(simulate_raw(15)))
+    trainer.save_checkpoint(tmp_path / "a.ckpt")
+    shutil.rmtree(base)
+    assert str(base) not in repr(torch.load(tmp_path / "a.ckpt", weights_only=True))
+    restored = Supervised.load_from_checkpoint(tmp_path / "a.ckpt")
+    raw = simulate_raw(6)
+    assert restored.lr == 0.002
+    assert restored.to_decoder().predict(raw).equals(method.to_decoder().predict(raw))
+
+
+def test_a_resumed_run_ends_with_the_same_weights(recordings, quick_trainer, tmp_path):
+    def run(**fit):
+        torch.manual_seed(0)
+        method = Supervised(net_args={"dropout": 0.0}, schedule="cosine")
+        keep = ModelCheckpoint(tmp_path, "{epoch}", save_top_k=-1)
+        trainer = quick_trainer(max_epochs=3, enable_checkpointing=True, callbacks=[keep])
+        trainer.fit(method, TrialDataModule(f"{recordings}/sub-01*", **SMALL), **fit)
+        return method.state_dict()
+
+    torch.testing.assert_close(run(), run(ckpt_path=tmp_path / "epoch=0.ckpt"))
+
+
+def test_it_trains_from_a_users_own_loader(quick_trainer):
+    method = Supervised(recipe=Recipe(CHANNELS, CLASSES, 128, None, (0, 2)).to_dict())
+    loader = DataLoader(TensorDataset(*map(torch.from_numpy, simulate_trials())), batch_size=10)
+    quick_trainer().fit(method, loader)
+    assert len(method.to_decoder().predict(simulate_raw(4))) == 4
+
+
+def test_a_closed_form_fit_needs_no_trainer_settings(recordings, quick_trainer):
+    trainer = quick_trainer(max_epochs=None, enable_checkpointing=True)
+    trainer.fit(ClosedForm(), TrialDataModule(f"{recordings}/*.fif", val=[4], **SMALL))
+    assert trainer.current_epoch == 1
+    assert trainer.callback_metrics["val_accuracy"] > 0.9
+    restored = ClosedForm.load_from_checkpoint(trainer.checkpoint_callback.best_model_path)
+    assert restored.fitted
+    assert accuracy(restored.to_decoder(), simulate_raw(30)) > 0.9
+
+
+def test_the_wrong_method_for_a_network_is_refused(quick_trainer):
+    with pytest.raises(MizooError, match="no closed-form fit"):
+        quick_trainer().fit(ClosedForm(net="eegnet"), TrialDataModule(simulate_raw()))
+
+
+def test_scores_match_scikit_learn_when_batches_lack_classes():
+    logits, labels = (
+        torch.randn(30, 4, generator=torch.Generator().manual_seed(0)),
+        torch.arange(30) // 11,
+    )
+    scores = EpochScores(4)
+    for part in zip(logits.split(7), labels.split(7), strict=True):
+        scores.update(*part)
+    scores.update(logits[:2], torch.tensor([-1, -1]))
+    found, predicted = scores.compute(), logits.argmax(1)
+    assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(labels, predicted), abs=1e-6)
+    recall = metrics.recall_score(labels, predicted, labels=[0, 1, 2], average="macro")
+    assert found["balanced_accuracy"] == pytest.approx(recall)
+    scores.reset()
+    scores.update(logits[:5], labels[:5])
+    assert math.isnan(scores.compute()["kappa"])

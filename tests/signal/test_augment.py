@@ -1,0 +1,36 @@
+import pytest
+import torch
+
+from mizoo import MizooError, Recipe
+from mizoo.signal import Mirror, Noise, TimeShift
+
+RECIPE = Recipe(["C3", "Cz", "C4"], ["left_hand", "right_hand", "feet"], 64, None, (0, 1))
+X, Y = (
+    torch.randn(4, 3, 64, generator=torch.Generator().manual_seed(0)),
+    torch.tensor([0, 1, 2, -1]),
+)
+
+
+def test_mirroring_swaps_hemispheres_and_hands():
+    x, y = Mirror(1.0).on_batch(X, Y, RECIPE)
+    assert torch.equal(x, X.flip(1))
+    assert y.tolist() == [1, 0, 2, -1]
+    assert torch.equal(Mirror(0.0).on_batch(X, Y, RECIPE)[0], X)
+
+
+def test_mirroring_needs_twins():
+    with pytest.raises(MizooError, match="lacks C4"):
+        Mirror().on_batch(X[:, :2], Y, Recipe(["C3", "Cz"], ["a", "b"], 64, None, (0, 1)))
+
+
+def test_noise_scales_with_the_signal():
+    noisy, _ = Noise(0.1).on_batch(100 * X, Y, RECIPE)
+    assert (noisy - 100 * X).std() == pytest.approx(10, rel=0.2)
+
+
+def test_a_shift_moves_all_channels_together():
+    torch.manual_seed(0)
+    shifted, _ = TimeShift(0.1).on_batch(X, Y, RECIPE)
+    assert not torch.equal(shifted, X)
+    for before, after in zip(X, shifted, strict=True):
+        assert any(torch.equal(before.roll(n, -1), after) for n in range(-6, 7))

@@ -1,0 +1,66 @@
+import re
+import shlex
+
+import pytest
+from huggingface_hub import ModelCard
+from markdown_it import MarkdownIt
+
+import mizoo
+from mizoo.zoo.card import render_card
+from tests.support import csp_decoder, simulate_raw
+
+
+def test_a_users_card_has_scores_and_an_audit_and_no_private_name(run_cli, tmp_path):
+    for seed, person in enumerate(["alice", "bob", "carol"]):
+        (tmp_path / "clinic" / person).mkdir(parents=True)
+        raw = simulate_raw(30, seed=seed, markers=["T1", "T2"])
+        raw.save(tmp_path / "clinic" / person / "monday_raw.fif", verbose="error")
+    csp_decoder().save(tmp_path / "secret-base")
+    code, _, err = run_cli(
+        *("fit", "--config", "finetune", "--model.pretrained", tmp_path / "secret-base"),
+        *("--data.recordings", tmp_path / "clinic/*/*.fif", "--data.test", "[carol]"),
+        *("--data.events", "T1=left_hand,T2=right_hand", "--trainer.max_epochs", "1"),
+        *("--out", "mine", "--audit", "true", "--card.licence", "cc-by-4.0"),
+    )
+    assert code == 0, err
+    for name in ("README.md", "config.json"):
+        text = (tmp_path / "mine" / name).read_text()
+        assert not re.search(f"alice|bob|carol|clinic|monday|secret|{tmp_path.name}", text)
+    card = ModelCard.load(tmp_path / "mine" / "README.md")
+    table = mizoo.load("mine").predict("clinic/carol/monday_raw.fif", "T1=left_hand,T2=right_hand")
+    assert card.data.license == "cc-by-4.0"
+    assert card.data.eval_results[0].metric_value == pytest.approx(
+        (table.label == table.prediction).mean(), abs=1e-4
+    )
+    assert "Verdict: pass" in card.text and "not a medical device" in card.text
+
+
+def test_cross_validated_scores_are_marked_as_refitted(run_cli, recordings, tmp_path):
+    (tmp_path / "cv.yaml").write_text(
+        f"data: {{sim: {{recordings: '{recordings}/*.fif'}}}}\n"
+        "protocols: {loso: {split: leave-one-subject-out, data: sim}}\n"
+        "methods: {CSP: {config: classical/csp-lda}}\n"
+    )
+    code, _, err = run_cli(
+        *("fit", "--config", "classical/csp-lda", "--data.recordings", f"{recordings}/*.fif"),
+        *("--scores_from", "{config: cv.yaml, method: CSP, evaluation: offline}", "--out", "m"),
+    )
+    assert code == 0, err
+    (scores,) = mizoo.load("m").about["scores"]
+    assert (list(scores["subjects"]), scores["n_trials"]) == (["1", "2", "3", "4"], 192)
+    assert "refitted on everyone" in (tmp_path / "m" / "README.md").read_text()
+
+
+def test_odd_names_stay_text_and_the_examples_run(run_cli, tmp_path):
+    classes = ("<script>alert(1)</script>", "```\n[x](y) | $(id) 'a'")
+    decoder = csp_decoder(classes=classes)
+    decoder.about["summary"] = "---\n# <img src=x> ![a](b)"
+    decoder.save(tmp_path / "a b; c")
+    simulate_raw(4, markers=["T1", "T2"]).save(tmp_path / "run2_raw.fif", verbose="error")
+    text = ModelCard(render_card(decoder, "a b; c")).text.replace("run2.edf", "run2_raw.fif")
+    markdown = MarkdownIt()
+    assert not re.search("<script|<img|<a ", markdown.render(text))
+    shell, python = (token.content for token in markdown.parse(text) if token.type == "fence")
+    assert run_cli(*shlex.split(shell)[1:])[0] == 0
+    exec(python, scope := {})
+    assert set(scope["table"].label) == set(classes)
