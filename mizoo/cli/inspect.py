@@ -51,7 +51,9 @@ def run(args: Namespace) -> int:
 def _show(title: str, *lines: str) -> None:
     width = max(60, shutil.get_terminal_size((100, 24)).columns)
     for line in lines:
-        wrapped = textwrap.wrap(printable(line), width - _MARGIN, break_on_hyphens=False)
+        wrapped = textwrap.wrap(
+            printable(line), width - _MARGIN, break_long_words=False, break_on_hyphens=False
+        )
         print(title.ljust(_MARGIN) + ("\n" + " " * _MARGIN).join(wrapped))
         title = ""
 

@@ -32,7 +32,7 @@ _TRIGGER = re.compile(
 _OTHER_SENSOR = re.compile(r"eog|ecg|ekg|emg|^(resp|gsr|eda|ppg|spo2|sao2|pulse|temp|exg\d$)")
 _BOOKKEEPING = re.compile(
     r"acc|gyr|mag|aux|misc|analog|digital|other|notused|batt|count|packet|package|sample|index"
-    r"|time|unnamed|impedance|quality|valid|epoch|trial|subject|session|run\d*$"
+    r"|time|unnamed|impedance|quality|valid|onset|duration|epoch|trial|subject|session|run\d*$"
 )
 _PLACEHOLDER = re.compile(r"(eeg|exg|e|ch|chan|channel|eegch|eegchannel|exgchannel|column)?\d+|eeg")
 

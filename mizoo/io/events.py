@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from mizoo.errors import MizooError, listing, suggestion
@@ -61,15 +61,12 @@ def _key(name: str) -> str:
     return re.sub(r"[\s_]|(?<=[^\W\d])-(?=[^\W\d])", "", GDF_CUES.get(name, name).casefold())
 
 
-def _match(name: str, known: Sequence[str]) -> str | None:
-    """Find a marker's name exactly, or else loosely, or else by one of its `/` tags."""
+def _match(name: str, known: Collection[str]) -> str | None:
+    """Find a name exactly, or else whatever its case and spacing."""
     if name in known:
         return name
-    for spelling in (name, *reversed(name.split("/"))):
-        fits = [option for option in known if _key(option) == _key(spelling)]
-        if len(fits) == 1:
-            return fits[0]
-    return None
+    fits = [option for option in known if _key(option) == _key(name)]
+    return fits[0] if len(fits) == 1 else None
 
 
 def marker_counts(recording: Recording) -> dict[str, int]:
@@ -77,15 +74,21 @@ def marker_counts(recording: Recording) -> dict[str, int]:
     return dict(sorted(Counter(marker.name for marker in recording.markers).items()))
 
 
-def _own_classes(names: Sequence[str]) -> list[str]:
+def _own_classes(names: Collection[str]) -> list[str]:
     cues = [GDF_CUES[name] for name in names if name in GDF_CUES]
     return cues or list(names)
 
 
 def marker_class(name: str, events: Mapping[str, str] | None, classes: Sequence[str]) -> str | None:
     """Give one marker's class: `?` if it is unknown, and None if the marker is not a trial."""
-    key = _match(name, list(events or {}))
-    return _match(name if key is None or not events else events[key], [*classes, UNKNOWN])
+    events, known = events or {}, [*classes, UNKNOWN]
+    # MNE joins tags with "/": a type and a code in BrainVision, or all the events of an epoch.
+    for spellings in ([name], name.split("/")):
+        mapped = [events[key] for text in spellings if (key := _match(text, events)) is not None]
+        labels = {_match(text, known) for text in mapped or spellings} - {None}
+        if mapped or labels:
+            return UNKNOWN if len(labels) > 1 else next(iter(labels), None)
+    return None
 
 
 def check_classes(where: str, events: Mapping[str, str], classes: Sequence[str]) -> None:
@@ -159,7 +162,7 @@ def label_markers(
         MizooError: If the recording has markers but none of them is a trial.
     """
     mapping = parse_events(events) or {}
-    names = list(marker_counts(recording))
+    names = marker_counts(recording).keys()
     if classes is None:
         found = mapping.values() if mapping else _own_classes(names)
         classes = [label for label in dict.fromkeys(found) if label != UNKNOWN]
@@ -169,12 +172,8 @@ def label_markers(
         return []
 
     # A key that is one marker's exact name must not also catch another marker loosely.
-    loose = [key for key in mapping if key not in names]
-    keys = {name: name if name in mapping else _match(name, loose) for name in names}
-    labels = {
-        name: _match(name if key is None else mapping[key], [*classes, UNKNOWN])
-        for name, key in keys.items()
-    }
+    loose = {key: label for key, label in mapping.items() if key not in names}
+    labels = {n: marker_class(n, mapping if n in mapping else loose, classes) for n in names}
     trials = [
         (marker, None if label == UNKNOWN else label)
         for marker in recording.markers
@@ -182,7 +181,8 @@ def label_markers(
     ]
     if not trials:
         raise _nothing_fits(recording, mapping, classes)
-    if strict and (absent := [key for key in mapping if key not in keys.values()]):
+    seen = {_key(text) for name in names for text in (name, *name.split("/"))}
+    if strict and (absent := [key for key in mapping if _key(key) not in seen]):
         logger.warning(
             "%s has no marker named %s. Its markers are: %s.",
             recording.name,

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mizoo.errors import MizooError, listing, suggestion
@@ -28,13 +29,12 @@ class Layout:
     ignored: dict[str, str] = field(default_factory=dict)
 
 
-def renamed(name: str, options: ReadOptions) -> str | None:
-    """Look a channel up in `--rename`: by its exact name, or else in any spelling."""
+def renamed(names: Sequence[str], options: ReadOptions) -> dict[int, str]:
+    """Give the rows that `--rename` names: by exact name, or failing that in any spelling."""
     renames = options.renames
-    if name in renames:
-        return renames[name]
-    key = squeezed(canonical(name))
-    return next((new for old, new in renames.items() if squeezed(canonical(old)) == key), None)
+    loose = {squeezed(canonical(old)): new for old, new in renames.items() if old not in names}
+    found = (renames.get(name) or loose.get(squeezed(canonical(name))) for name in names)
+    return {row: new for row, new in enumerate(found) if new}
 
 
 def _given_names(where: str, contents: Contents, options: ReadOptions) -> dict[int, str]:
@@ -71,10 +71,7 @@ def _given_names(where: str, contents: Contents, options: ReadOptions) -> dict[i
             logger.warning(
                 "%s has no channel %r to rename.%s", where, old, suggestion(old, current)
             )
-    for row, name in enumerate(current if options.rename else []):
-        if (new := renamed(name, options)) is not None:
-            given[row] = new
-    return given
+    return given | renamed(current, options)
 
 
 def _is_lettered_cap(names: list[str]) -> bool:

@@ -21,7 +21,7 @@ from mizoo.io.formats.arrays import from_array
 from mizoo.io.formats.event_table import apply_event_table
 from mizoo.io.naming import sort_channels
 from mizoo.io.options import ReadOptions
-from mizoo.io.recording import Recording
+from mizoo.io.recording import Marker, Recording
 from mizoo.io.triggers import trigger_markers
 from mizoo.io.units import band_amplitudes, decide_unit
 
@@ -99,6 +99,15 @@ def _check(name: str, contents: Contents, options: ReadOptions) -> None:
         raise MizooError(f"{name}: it holds no samples. Check that the recording was saved.")
 
 
+def _on_samples(markers: Sequence[Marker], sfreq: float) -> tuple[Marker, ...]:
+    """Sort markers and move each to its nearest sample, as formats store time more or less finely."""
+    moved = (
+        dataclasses.replace(marker, offset=math.floor(marker.offset * sfreq + 0.5) / sfreq)
+        for marker in markers
+    )
+    return tuple(sorted(moved, key=lambda marker: (marker.segment, marker.offset, marker.onset)))
+
+
 def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
     """Settle the channel names, unit and markers of what a reader found."""
     _check(name, contents, options)
@@ -126,7 +135,7 @@ def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
         name=name,
         channels=tuple(layout.eeg),
         sfreq=contents.sfreq,
-        markers=tuple(sorted(contents.markers, key=lambda marker: (marker.segment, marker.offset))),
+        markers=_on_samples(contents.markers, contents.sfreq),
         n_segments=contents.n_segments,
         n_samples=contents.n_samples,
         gaps=tuple(sorted(set(contents.gaps))),

@@ -22,7 +22,7 @@ class Marker:
         onset: Seconds from the start of the recording. This is the time shown to users.
         duration: Seconds, or 0 where the source gives none.
         segment: The segment that holds the marker.
-        offset: Seconds from the start of that segment. This is the time used to cut trials.
+        offset: Seconds from the start of that segment to the nearest sample. Trials are cut here.
     """
 
     name: str

@@ -75,8 +75,11 @@ def clock_breaks(clock: np.ndarray, period: float) -> np.ndarray:
     delay = clock - clock[0] - period * np.arange(len(clock))
     width = 2 * min(len(clock), round(_CATCH_UP_SECONDS / period / 2)) + 1
     least = minimum_filter1d(delay, width, mode="nearest", origin=-(width // 2))
-    shortest = 0.7 * period if steady else max(_SHORTEST_GAP_SECONDS, 2 * period)
-    return np.flatnonzero(np.diff(least) > shortest) + 1
+    if steady:
+        return np.flatnonzero(np.diff(least) > 0.7 * period) + 1
+    # The last samples may merely be late: the recording ends before they could catch up.
+    judged = np.diff(least[: max(0, len(least) - width // 2)])
+    return np.flatnonzero(judged > max(_SHORTEST_GAP_SECONDS, 2 * period)) + 1
 
 
 def counter_breaks(counter: np.ndarray) -> np.ndarray:

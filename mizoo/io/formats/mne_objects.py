@@ -49,8 +49,12 @@ def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Conte
     contents = Contents(format, names, sfreq, int(raw.n_times), fetch, unit, _kinds(raw))
     notes = raw.annotations
     for text, time, duration in zip(notes.description, notes.onset, notes.duration, strict=True):
-        contents.annotate(text, time - raw.first_time, duration)
+        contents.annotate(text.removeprefix("Comment/"), time - raw.first_time, duration)
     return contents
+
+
+def _without_repeated_tags(name: str) -> str:
+    return "/".join(dict.fromkeys(tidy_name(name).split("/")))
 
 
 def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V") -> Contents:
@@ -67,7 +71,7 @@ def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V")
     sfreq = float(epochs.info["sfreq"])
     # Events keep counting in the original rate after resampling, and MNE has no public name for it.
     event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0])
-    names = {code: tidy_name(name) for name, code in epochs.event_id.items()}
+    names = {code: _without_repeated_tags(name) for name, code in epochs.event_id.items()}
     cue = 0.0 - float(epochs.tmin)
     markers = [
         Marker(names.get(code, str(code)), sample / event_rate, 0.0, segment, cue)

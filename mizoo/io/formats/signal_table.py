@@ -154,7 +154,8 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
         raise MizooError(f"{path}: it holds no samples. Check that the recording was saved.")
     board = _layout(table, options)
     names = list(options.names) if len(options.names) == len(board.columns) else board.columns
-    names = [renamed(name, options) or name for name in names]
+    new_names = renamed(names, options)
+    names = [new_names.get(index, name) for index, name in enumerate(names)]
     columns = _roles(table, names)
     if not columns.signals:
         raise MizooError(

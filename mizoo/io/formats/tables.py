@@ -22,6 +22,7 @@ _COMMENT = ("#", "%")
 _SPACES = " "
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*\d|[.,]?\d+|\d+\.)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_UNIT_OR_RULE = re.compile(r"\W*([uµμmn]?[vs]|sec(onds)?|(micro|milli)?volts?|--+|==+)\W*", re.I)
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
 
 
@@ -167,6 +168,13 @@ def _names(cells: Sequence[str]) -> list[str]:
     return [cell.strip(" \t\xa0\u200b").strip("'") for cell in cells]
 
 
+def _is_subheading(cells: Sequence[str]) -> bool:
+    """Spot a row of units, or a ruled line, under the header."""
+    filled = [cell for cell in cells if cell.strip()]
+    fitting = sum(_UNIT_OR_RULE.fullmatch(cell) is not None for cell in filled)
+    return 2 * fitting >= len(filled) and not any(map(is_number, filled))
+
+
 def sniff(path: Path, is_column_name: Callable[[str], bool]) -> Table:
     """Work out a table's layout from its first lines.
 
@@ -197,8 +205,12 @@ def sniff(path: Path, is_column_name: Callable[[str], bool]) -> Table:
     header_line = -before
 
     below = [row for row in rows if row[0] > header_line]
-    enough = min(1, usual_numbers) if header else usual_numbers // 2 + 1
-    first = next((n for n, cells in below if sum(map(is_number, cells)) >= enough), 0)
+    if header:
+        first = next((n for n, cells in below if not _is_subheading(cells)), 0)
+    else:
+        fits = (n for n, cells in below if 2 * sum(map(is_number, cells)) >= usual_numbers)
+        first = next(fits, 0)
+    first = first or head[-1][0] + 1
     sample = [row for row in below if row[0] >= first]
     preamble = [line for number, line in head if number < first and number != header_line]
     decimal = _decimal_mark(path, sample, delimiter)
