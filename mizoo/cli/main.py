@@ -65,6 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(name: str, arguments: list[str]) -> int:
+    if name in ("fit", "benchmark"):
+        _keep_freed_memory()
     if name in LIGHTNING_COMMANDS:
         from mizoo.cli.fit import run
 
@@ -77,6 +79,16 @@ def _run(name: str, arguments: list[str]) -> int:
     )
     command.add_arguments(parser)
     return command.run(parser.parse_intermixed_args(arguments))
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each training step's buffers, only to fault them in again."""
+    import ctypes
+
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+        mallopt(trim_threshold, 256 << 20)
+        mallopt(mmap_threshold, 32 << 20)
 
 
 def _usage() -> str:

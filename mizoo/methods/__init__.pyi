@@ -2,7 +2,16 @@ from .base import Method
 from .closed_form import ClosedForm
 from .domain_adaptation import DomainAdaptation
 from .few_shot import FewShot
+from .hscnn import DenseDecay
 from .online_elm import OnlineELM
 from .supervised import Supervised
 
-__all__ = ["ClosedForm", "DomainAdaptation", "FewShot", "Method", "OnlineELM", "Supervised"]
+__all__ = [
+    "ClosedForm",
+    "DenseDecay",
+    "DomainAdaptation",
+    "FewShot",
+    "Method",
+    "OnlineELM",
+    "Supervised",
+]

@@ -99,8 +99,11 @@ class Supervised(Method):
             "adamw": torch.optim.AdamW,
             "sgd": torch.optim.SGD,
         }
+        # Under mixed precision Lightning cannot clip the gradients of a fused optimiser.
+        clips = self._trainer is not None and bool(self.trainer.gradient_clip_val)
+        fused = self.device.type in ("cpu", "cuda") and not clips
         optimizer = kinds[self.optimizer_name](
-            self.parameter_groups(), lr=self.lr, weight_decay=self.weight_decay, foreach=True
+            self.parameter_groups(), lr=self.lr, weight_decay=self.weight_decay, fused=fused or None
         )
         if self.schedule == "step":
             return [optimizer], [lr_scheduler.StepLR(optimizer, self.step_epochs, self.step_factor)]

@@ -18,6 +18,10 @@ from tests.support import csp_decoder, simulate_raw
 RAW = simulate_raw(4)
 
 
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
 def edit_config(folder, change):
     config = json.loads((folder / "config.json").read_text())
     change(config)
@@ -33,7 +37,7 @@ def edit_weights(folder, change):
 
 
 def test_a_round_trip_is_exact_and_leaves_the_seed_alone(decoder, saved):
-    assert sorted(os.listdir(saved)) == ["README.md", "config.json", "model.safetensors"]
+    assert names(saved) == ["README.md", "config.json", "model.safetensors"]
     state = torch.get_rng_state()
     assert mizoo.load(saved).predict(RAW).equals(decoder.predict(RAW))
     assert torch.equal(torch.get_rng_state(), state)
@@ -136,7 +140,7 @@ def test_a_kill_at_any_step_leaves_the_old_decoder_or_the_new(decoder, saved, re
     assert mizoo.load(saved).predict(RAW).equals((newer if renames else decoder).predict(RAW))
     decoder.save(saved)
     assert mizoo.load(saved).predict(RAW).equals(decoder.predict(RAW))
-    assert sorted(os.listdir(saved)) == ["README.md", "config.json", "model.safetensors"]
+    assert names(saved) == ["README.md", "config.json", "model.safetensors"]
 
 
 def test_a_full_disk_loses_nothing(decoder, saved, monkeypatch):
@@ -147,5 +151,5 @@ def test_a_full_disk_loses_nothing(decoder, saved, monkeypatch):
     for target in (saved, saved.with_name("new")):
         with pytest.raises(MizooError, match="No space left"):
             csp_decoder(seed=1).save(target)
-    assert os.listdir(saved.parent) == [saved.name]
+    assert names(saved.parent) == [saved.name]
     assert mizoo.load(saved).predict(RAW).equals(decoder.predict(RAW))
