@@ -1,0 +1,191 @@
+"""Live decoding: latency at 64 channels, memory over a long replay, and the cost of an ELM update."""
+
+import gc
+import tempfile
+import time
+import tracemalloc
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+import mne
+import numpy as np
+import torch
+from imblearn.combine import SMOTEENN
+from imblearn.over_sampling import SMOTE
+from imblearn.under_sampling import EditedNearestNeighbours
+from timing import compare, parser, print_table, ratio, setup
+
+from mizoo import load, nets
+from mizoo.io import SENSORIMOTOR
+from mizoo.online import LiveDecoder, replay
+from mizoo.signal.recipe import Recipe
+from mizoo.signal.smote_enn import smote_enn
+from mizoo.zoo import catalog
+from mizoo.zoo.decoder import Decoder
+
+HOP = 0.1
+CAP = [
+    *SENSORIMOTOR,
+    *[
+        "Fp1",
+        "Fpz",
+        "Fp2",
+        "AF7",
+        "AF3",
+        "AFz",
+        "AF4",
+        "AF8",
+        "F7",
+        "F5",
+        "F3",
+        "F1",
+        "Fz",
+        "F2",
+        "F4",
+        "F6",
+        "F8",
+        "FT7",
+        "FT8",
+        "T7",
+        "T8",
+        "T9",
+        "T10",
+    ],
+    *[
+        "TP7",
+        "TP8",
+        "P7",
+        "P5",
+        "P3",
+        "P1",
+        "Pz",
+        "P2",
+        "P4",
+        "P6",
+        "P8",
+        "PO7",
+        "PO3",
+        "POz",
+        "PO4",
+        "PO8",
+        "O1",
+        "Oz",
+        "O2",
+        "Iz",
+    ],
+]
+RNG = np.random.default_rng(0)
+
+
+def full_cap_decoder(name: str) -> Decoder:
+    """A network on all 64 channels, aligned, with a 3 s window at 80 Hz."""
+    recipe = Recipe(CAP, ["left_hand", "right_hand"], 80, (8, 30), (0.5, 3.5))
+    net = nets.create(name, **recipe.net_shape)
+    if hasattr(net, "fit"):
+        net.fit(torch.randn(60, len(CAP), recipe.n_times), torch.arange(60) % 2)
+    return Decoder(recipe, net, name, reference=torch.eye(len(CAP)))
+
+
+def latencies(decoder: Decoder, sfreq: int, windows: int, clock: Callable[[], float]) -> np.ndarray:
+    """Time each hop until its decision, and until any learning after it is done too."""
+    live = LiveDecoder(decoder, CAP, sfreq, hop=HOP, smoothing=0.5)
+    live.push(10 * RNG.normal(size=(len(CAP), 15 * sfreq)))  # warms up, past the first update
+    live.catch_up()
+    seconds = []
+    for _ in range(windows):
+        chunk = 10 * RNG.normal(size=(len(CAP), round(HOP * sfreq)))
+        start = clock()
+        [_decision] = live.push(chunk)
+        decided = clock()
+        live.catch_up()
+        seconds.append((decided - start, clock() - start))
+    return np.array(seconds)
+
+
+def latency_table(args: Namespace) -> None:
+    clock = time.process_time if args.cpu_time else time.perf_counter
+    decoders = {f"{name}, 64 channels": full_cap_decoder(name) for name in ("elm", "eegnet")}
+    if catalog.aliases().get("left-right") in catalog.folders():
+        decoders["zoo left-right"] = load("left-right")
+    rows = []
+    for name, decoder in decoders.items():
+        for sfreq in (160, 500):
+            decided, busy = latencies(decoder, sfreq, args.windows, clock).T
+            shares = [np.median(decided), *np.percentile([decided, busy], 99, axis=1)]
+            rows.append([name, sfreq, *(f"{seconds / HOP:.1%}" for seconds in shares)])
+    header = ["Time to a decision, of a 100 ms hop", "Stream, Hz", "Median", "99th percentile"]
+    print_table([*header, "99th, with the learning after it"], rows)
+
+
+def replay_peak(decoder: Decoder, seconds: int, folder: Path) -> str:
+    path = folder / f"{seconds}_raw.fif"
+    signal = 1e-5 * RNG.normal(size=(len(CAP), 160 * seconds))
+    mne.io.RawArray(signal, mne.create_info(CAP, 160, "eeg")).save(path, overwrite=True)
+    gc.collect()
+    tracemalloc.start()
+    windows = sum(1 for _ in replay(decoder, path, hop=0.5))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.1f} MB ({windows} windows)"
+
+
+def memory_table() -> None:
+    decoder = full_cap_decoder("elm")
+    with tempfile.TemporaryDirectory() as folder:
+        _imports, *peaks = (replay_peak(decoder, seconds, Path(folder)) for seconds in (5, 60, 600))
+    header = ["Peak of Python and NumPy memory", "1 minute", "10 minutes"]
+    print_table(header, [["Replay of 64 channels at 160 Hz", *peaks]])
+
+
+def update_table(args: Namespace) -> None:
+    def update_after(n_trials: int) -> Callable[[], object]:
+        net = nets.create("elm", n_chans=8, n_outputs=2, n_times=64, sfreq=64, seed=0)
+        net.fit(torch.randn(30, 8, 64), torch.arange(30) % 2)
+        for _ in range(n_trials // 100):
+            net.partial_fit(torch.randn(100, 8, 64))
+        state = {name: value.clone() for name, value in net.state_dict().items()}
+
+        def update() -> None:
+            net.load_state_dict(state)  # or the timing itself would age the model
+            net.partial_fit(chunk)
+
+        return update
+
+    chunk = torch.randn(10, 8, 64)
+    rows, labels = RNG.normal(size=(10, 8)), np.repeat([0, 1], [6, 4])
+    rows[labels == 1] += 2
+    editing = EditedNearestNeighbours(sampling_strategy="all", kind_sel="mode")
+    peer, state = SMOTEENN(smote=SMOTE(k_neighbors=3), enn=editing), np.random.RandomState(0)
+    work = {
+        "early": update_after(0),
+        "late": update_after(30_000),
+        "ours": lambda: smote_enn(rows, labels, 1, state),
+        "peer": lambda: peer.fit_resample(rows, labels),
+    }
+    t = compare(work, args)
+    print_table(
+        ["A chunk of 10 trials", "Time", "Compared with", "Its time", "Ratio"],
+        [
+            [
+                "ELM update after 30 trials",
+                t["early"],
+                "after 30,000",
+                t["late"],
+                ratio(t["late"], t["early"]),
+            ],
+            ["SMOTE-ENN", t["ours"], "imbalanced-learn", t["peer"], ratio(t["peer"], t["ours"])],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    options = parser(__doc__)
+    options.add_argument("--windows", type=int, default=600, help="timed for each decoder")
+    arguments = setup(options)
+    mne.set_log_level("error")
+    latency_table(arguments)
+    print()
+    memory_table()
+    print()
+    update_table(arguments)

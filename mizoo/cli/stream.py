@@ -1,0 +1,209 @@
+"""Decode live from Lab Streaming Layer, or replay a file as if it were live.
+
+With cues (--markers, or a file's own), each trial is decided as its last sample arrives.
+Otherwise a window slides. A terminal gets a live view, and a pipe gets JSON lines. Damaged
+windows are flagged and teach nothing. Ctrl-C stops, and keeps what was learned.
+
+examples:
+  mizoo stream left-right --lsl MyAmp --smoothing 0.5 --threshold 0.7 --outlet Decisions
+  mizoo stream left-right --replay run2.edf --events T1=left_hand,T2=right_hand --save adapted
+"""
+
+import signal
+import sys
+import threading
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+from mizoo._text import printable
+from mizoo.cli import options
+from mizoo.errors import MizooError
+
+if TYPE_CHECKING:
+    from mizoo.online.decision import Decision
+    from mizoo.online.source import Source
+    from mizoo.signal.recipe import Recipe
+
+LIVE_HOP = 0.1
+_JSON_START = b'{"format":'
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_decoder(parser)
+    group = parser.add_argument_group("input")
+    group.add_argument("--lsl", metavar="NAME", help="the EEG stream")
+    group.add_argument("--markers", metavar="NAME", help="the LSL stream that carries the cues")
+    group.add_argument(
+        "--wait", type=float, default=5.0, metavar="S", help="how long to look for it (default 5)"
+    )
+    group.add_argument("--replay", metavar="RECORDING", help="a file to play instead")
+    group.add_argument(
+        "--speed", type=float, help="of the replay: 1 (real time) in the view, else 0 (no waiting)"
+    )
+    options.add_events(parser)
+
+    group = parser.add_argument_group("deciding")
+    group.add_argument(
+        "--hop",
+        type=float,
+        metavar="S",
+        help="slide a window by this much (without cues: 0.1, or 1 for a file, as decode does)",
+    )
+    group.add_argument(
+        "--smoothing", type=float, default=0.0, metavar="S", help="time constant of a running mean"
+    )
+    group.add_argument(
+        "--threshold",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="predict only from this probability",
+    )
+    group.add_argument(
+        "--adapt", choices=["online", "none"], default="online", help="learn from the past, or not"
+    )
+    group.add_argument(
+        "--forgetting",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="the least weight of a new window in the alignment, to follow drift",
+    )
+    group.add_argument(
+        "--jitter",
+        type=float,
+        default=0.002,
+        metavar="S",
+        help="a jump in the timestamps up to this is not a loss (default 0.002)",
+    )
+
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON lines even to a terminal")
+    group.add_argument("--out", type=Path, metavar="FILE.jsonl", help="write JSON lines here")
+    group.add_argument("--outlet", metavar="NAME", help="publish the decisions as an LSL stream")
+    group.add_argument("--save", type=Path, metavar="FOLDER", help="keep the adapted decoder")
+    options.add_reading(parser)
+
+
+def run(args: Namespace) -> int:
+    _check(args)
+    from mizoo.online.live import LiveDecoder
+    from mizoo.online.source import feed
+    from mizoo.online.tally import Tally
+    from mizoo.zoo.loading import load
+
+    shown = sys.stdout.isatty() and not args.json
+    decoder = load(args.decoder)
+    source, hop = _open_source(args, decoder.recipe, shown)
+    names = ("adapt", "smoothing", "threshold", "forgetting", "jitter")
+    settings = {name: getattr(args, name) for name in names}
+    live = LiveDecoder(
+        decoder, source.channels, source.sfreq, hop=hop, name=source.name, **settings
+    )
+    tally, view = Tally(), None
+    sinks: list[Callable[[Decision], None]] = [tally]
+    if args.outlet is not None:
+        from mizoo.online.lsl import DecisionOutlet
+
+        sinks.append(DecisionOutlet(args.outlet, decoder.recipe.classes))
+
+    with _stop_requests() as stop:
+        finished = False
+        try:
+            with ExitStack() as stack:
+                if args.out:
+                    args.out.parent.mkdir(parents=True, exist_ok=True)
+                    sinks.append(_json_lines(stack.enter_context(args.out.open("w"))))
+                if args.json or not (shown or args.out):
+                    sinks.append(_json_lines(sys.stdout))
+                if shown:
+                    from mizoo.online.view import View
+
+                    title = f"{args.decoder} on {args.lsl or Path(args.replay).name}"
+                    view = View(title, decoder.recipe.classes, tally, cued=hop is None)
+                    stack.enter_context(view.on_screen())
+                    sinks.append(view)
+                for chunk in source:
+                    for decision in feed(live, chunk):
+                        for sink in sinks:
+                            sink(decision)
+                    live.catch_up()
+                    if view:
+                        view.follow(chunk)
+                    if stop.is_set():
+                        break
+                else:
+                    finished = True
+        finally:
+            # A stream cannot be played again, so what it taught is kept even without --save.
+            rescued = tally.learned and not finished and (args.lsl or stop.is_set())
+            if folder := args.save or (_rescue_folder() if rescued else None):
+                live.decoder().save(folder)
+                print(printable(f"Saved the adapted decoder to {folder}"), file=sys.stderr)
+    if not shown:
+        print(printable(f"{source.name}: {tally}"), file=sys.stderr)
+    return 0
+
+
+def _check(args: Namespace) -> None:
+    from mizoo.zoo.folder import check_destination
+
+    if (args.lsl is None) == (args.replay is None):
+        raise MizooError("Name one input: --lsl NAME or --replay RECORDING.")
+    if args.markers is not None and (args.replay or args.hop is not None):
+        raise MizooError("--markers gives cues to --lsl; it does not go with --replay or --hop.")
+    if args.events and (args.hop is not None or (args.lsl and not args.markers)):
+        raise MizooError("--events names cues, but windows slide: add --markers, or drop --hop.")
+    if args.lsl and args.speed is not None:
+        raise MizooError("--speed sets the pace of --replay. A live stream has its own.")
+    if args.save:
+        check_destination(args.save.expanduser())
+    if args.out and args.out.is_file():
+        with args.out.open("rb") as file:
+            if file.read(len(_JSON_START)) not in (b"", _JSON_START):
+                raise MizooError(f"{args.out} exists and holds no decisions. Choose another --out.")
+
+
+def _open_source(args: Namespace, recipe: "Recipe", shown: bool) -> tuple["Source", float | None]:
+    from mizoo.io.reading import ReadOptions, read
+
+    reading = ReadOptions(**options.reading(args))
+    if args.replay is not None:
+        from mizoo.online.playback import Replay
+
+        speed = float(shown) if args.speed is None else args.speed
+        replay = Replay(read(args.replay, reading), recipe, args.events, args.hop, speed)
+        return replay, replay.hop
+    from mizoo.online.lsl import LSLSource
+
+    hop = LIVE_HOP if args.hop is None and args.markers is None else args.hop
+    return LSLSource(args.lsl, recipe, args.markers, args.events, reading, args.wait), hop
+
+
+def _json_lines(file: TextIO) -> Callable[["Decision"], None]:
+    return lambda decision: print(decision.to_json(), file=file, flush=True)
+
+
+def _rescue_folder() -> Path:
+    import time
+
+    from platformdirs import user_data_path
+
+    return user_data_path("mizoo") / "streams" / time.strftime("%Y-%m-%d_%H-%M-%S")
+
+
+@contextmanager
+def _stop_requests() -> Iterator[threading.Event]:
+    """Turn Ctrl-C and termination into a flag, so that neither cuts an update or a save short."""
+    stop = threading.Event()
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

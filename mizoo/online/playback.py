@@ -1,0 +1,135 @@
+"""A recording, played as if it were live."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mizoo.errors import MizooError
+from mizoo.io.events import label_markers
+from mizoo.io.reading import ReadOptions, read
+from mizoo.io.recording import Recording
+from mizoo.online.decision import Decision
+from mizoo.online.live import LEARNING_INTERVAL, LiveDecoder
+from mizoo.online.source import Chunk, Cue, feed
+from mizoo.signal.recipe import Recipe
+from mizoo.zoo.decoder import Decoder, Events
+
+log = logging.getLogger(__name__)
+
+CHUNK_SECONDS = 0.1
+READ_SECONDS = 20.0
+
+
+class Replay:
+    """Plays a recording in chunks, reading it piece by piece. Epochs are played back to back.
+
+    Args:
+        recording: What to play.
+        recipe: Names the channels to read and the classes of the cues.
+        events: Marker names to classes.
+        hop: If given, windows will slide, and the markers are ignored.
+        speed: 1 is real time; 0 is as fast as the chunks are taken.
+
+    Attributes:
+        hop: As given; without markers, the hop that `Decoder.predict` slides by.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        recipe: Recipe,
+        events: Events = None,
+        hop: float | None = None,
+        speed: float = 0.0,
+    ) -> None:
+        if not speed >= 0:
+            raise MizooError(f"speed must be 0 (no waiting) or more, not {speed!r}.")
+        self.name, self.sfreq = recording.name, recording.sfreq
+        self.channels = recipe.channels_in(recording.channels, recording.name)
+        self.hop = LEARNING_INTERVAL if hop is None and not recording.markers else hop
+        self._recording, self._speed = recording, speed
+        self._cues = self._trial_cues(recipe, events) if self.hop is None else []
+        if not (self._cues if self.hop is None else recipe.duration <= recording.duration):
+            raise MizooError(
+                f"{self.name}: no trial fits. This decoder reads {recipe.window[0]:g} to "
+                f"{recipe.window[1]:g} s after each cue. Pass a recording that covers that span."
+            )
+
+    def __iter__(self) -> Iterator[Chunk]:
+        cues, started = deque(self._cues), time.monotonic()
+        gaps = {math.ceil(gap * self.sfreq - 1e-6) for gap in self._recording.gaps}
+        step = math.ceil(CHUNK_SECONDS * self.sfreq)
+        for first, piece in self._pieces():
+            end = first + piece.shape[1]
+            edges = {*range(first, end, step), *(gap for gap in gaps if first < gap < end), end}
+            for start, stop in pairwise(sorted(edges)):
+                if self._speed:
+                    time.sleep(max(0, started + stop / self.sfreq / self._speed - time.monotonic()))
+                due = []
+                while cues and (cues[0].time <= stop / self.sfreq or stop == self._n_samples):
+                    due.append(cues.popleft())
+                yield Chunk(
+                    piece[:, start - first : stop - first],
+                    np.arange(start, stop) / self.sfreq,
+                    due,
+                    after_break=start in gaps or start % self._recording.n_samples == 0,
+                )
+
+    @property
+    def _n_samples(self) -> int:
+        return self._recording.n_segments * self._recording.n_samples
+
+    def _pieces(self) -> Iterator[tuple[int, np.ndarray]]:
+        recording, length = self._recording, self._recording.n_samples
+        if recording.n_segments > 1:
+            for segment, epoch in enumerate(recording.samples(self.channels)):
+                yield segment * length, epoch
+            return
+        step = math.ceil(READ_SECONDS * self.sfreq)
+        for first in range(0, length, step):
+            yield first, recording.samples(self.channels, first, min(first + step, length))[0]
+
+    def _trial_cues(self, recipe: Recipe, events: Events) -> list[Cue]:
+        recording, cues = self._recording, []
+        marked = label_markers(recording, events, recipe.classes)
+        for marker, label in marked:
+            start, length = recipe.span(marker.offset, self.sfreq)
+            if 0 <= start <= recording.n_samples - length:
+                moment = marker.segment * recording.duration + marker.offset
+                cues.append(Cue(moment, label, marker.onset))
+        if 0 < len(cues) < len(marked):
+            dropped = len(marked) - len(cues)
+            log.warning("%s: dropped %d trials that reach outside it.", self.name, dropped)
+        return cues
+
+
+def replay(
+    decoder: Decoder,
+    recording: Any,
+    events: Events = None,
+    *,
+    reading: ReadOptions | None = None,
+    hop: float | None = None,
+    **settings: Any,
+) -> Iterator[Decision]:
+    """Decode a recording as a stream. On undamaged signal this is `predict(adapt="online")`.
+
+    Args:
+        decoder: Any Decoder.
+        recording: A path, or an MNE Raw or Epochs.
+        events: Marker names to classes.
+        reading: How to read the recording.
+        hop: Slide a window by this many seconds, and ignore the markers.
+        **settings: Other arguments of `LiveDecoder`.
+    """
+    source = Replay(read(recording, reading), decoder.recipe, events, hop)
+    live = LiveDecoder(
+        decoder, source.channels, source.sfreq, hop=source.hop, name=source.name, **settings
+    )
+    return (decision for chunk in source for decision in feed(live, chunk))

@@ -1,0 +1,194 @@
+"""Real LSL traffic, confined to this machine and to a session of its own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mizoo import load
+from mizoo.errors import MizooError
+from mizoo.io import ReadOptions
+from mizoo.online import LiveDecoder
+from mizoo.online.lsl import LSLSource
+from mizoo.online.source import feed
+
+pytestmark = [
+    pytest.mark.skipif(find_spec("mne_lsl") is None, reason="needs mne-lsl"),
+    pytest.mark.timeout(240),
+]
+
+PLAYER = """
+import sys, mne
+mne.set_log_level("error")
+from mne_lsl.player import PlayerLSL
+player = PlayerLSL(sys.argv[1], name="Amp").start()
+print("playing", flush=True)
+sys.stdin.read()
+player.stop()
+"""
+MIZOO = "import sys; from mizoo.cli.main import main; sys.exit(main())"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def lsl(tmp_path_factory):
+    """liblsl multicasts unless this file is named before its first call."""
+    config = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
+    loopback = Path(__file__).with_name("loopback.cfg").read_text()
+    config.write_text(f"{loopback}SessionID = {uuid.uuid4().hex}\n")
+    os.environ["LSLAPICFG"] = str(config)
+    from mne_lsl import lsl
+
+    return lsl
+
+
+@pytest.fixture
+def outlet(lsl):
+    def make(name, channels, sfreq=100.0, dtype="float64"):
+        count = channels if isinstance(channels, int) else len(channels)
+        info = lsl.StreamInfo(name, "EEG" if sfreq else "Markers", count, sfreq, dtype, "")
+        if not isinstance(channels, int):
+            info.set_channel_names(channels)
+        return lsl.StreamOutlet(info)
+
+    return make
+
+
+@contextmanager
+def python(code, *arguments):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def until(chunks, live, done):
+    decisions, deadline = [], time.monotonic() + 30
+    for chunk in chunks:
+        assert time.monotonic() < deadline, f"still {chunk.state}, after {decisions}"
+        decisions += feed(live, chunk)
+        if done(chunk, decisions):
+            return decisions
+
+
+@pytest.mark.parametrize(("dtype", "codes"), [("string", ["L", "R"]), ("int32", [7, 8])])
+def test_a_cued_stream_in_volts_equals_online_prediction(lsl, outlet, decoder, raw, dtype, codes):
+    eeg, markers = outlet(dtype, 4), outlet(f"{dtype} cues", 1, 0.0, dtype)
+    events = dict(zip(codes, decoder.recipe.classes, strict=True))
+    options = ReadOptions(channels=raw.ch_names)
+    source = LSLSource(dtype, decoder.recipe, f"{dtype} cues", events, options)
+    origin = lsl.local_clock()
+    for cue in raw.annotations:
+        code = codes[cue["description"] == "right_hand"]
+        # Well clear of the middle between two samples: each inlet corrects its clock by itself.
+        moment = origin + round(cue["onset"], 2)
+        markers.push_sample([code] if dtype == "string" else np.array([code]), moment)
+    eeg.push_chunk(raw.get_data().T.copy(), origin + raw.times)
+
+    live = LiveDecoder(decoder, source.channels, source.sfreq)
+    decisions = until(source, live, lambda _, so_far: len(so_far) == 24)
+    table = decoder.predict(raw, adapt="online")
+    assert [decision.label for decision in decisions] == list(table.label)
+    found = [decision.probabilities["left_hand"] for decision in decisions]
+    np.testing.assert_allclose(found, table.p_left_hand, atol=1e-4)
+
+
+def test_a_stall_is_reported_and_a_sender_that_returns_changed_is_refused(
+    lsl, outlet, decoder, raw
+):
+    eeg, data = outlet("Stalls", raw.ch_names), raw.get_data().T.copy()
+    source = LSLSource("Stalls", decoder.recipe)
+    chunks, live = iter(source), LiveDecoder(decoder, source.channels, source.sfreq, hop=1.0)
+    origin = lsl.local_clock()
+    eeg.push_chunk(data[:300], origin + raw.times[:300])
+    decisions = until(chunks, live, lambda _, so_far: len(so_far) == 2)
+    until(chunks, live, lambda chunk, _: chunk.state == "stalled")
+    eeg.push_chunk(data[500:800], origin + raw.times[500:800])
+    decisions += until(chunks, live, lambda _, so_far: len(so_far) == 3)
+    assert [decision.flags for decision in decisions] == [(), (), ("gap",), (), ()]
+
+    del eeg
+    until(chunks, live, lambda chunk, _: chunk.state == "lost")
+    _faster = outlet("Stalls", raw.ch_names, sfreq=250.0)
+    with pytest.raises(MizooError, match="came back with another rate"):
+        until(chunks, live, lambda *_: False)
+
+
+def test_a_restarted_marker_stream_is_found_again_while_the_eeg_goes_on(outlet, decoder, raw):
+    eeg, markers = outlet("Steady", raw.ch_names), outlet("Fickle", 1, 0.0, "string")
+    source = LSLSource("Steady", decoder.recipe, "Fickle")
+    eeg.push_chunk(raw.get_data().T.copy())
+    del markers
+    markers = outlet("Fickle", 1, 0.0, "string")
+
+    labels = []
+
+    def cue_arrives(chunk, _):
+        markers.push_sample(["Right Hand"])
+        labels.extend(cue.label for cue in chunk.cues)
+        return bool(labels)
+
+    until(source, LiveDecoder(decoder, source.channels, source.sfreq), cue_arrives)
+    assert set(labels) == {"right_hand"}
+
+
+def test_a_wrong_name_lists_the_streams_that_are_there(outlet, run_cli, decoder, tmp_path):
+    decoder.save(tmp_path / "decoder")
+    _streams = outlet("Bob's amp", 8, 250.0), outlet("Cues", 1, 0.0, "string")
+    code, _, err = run_cli(
+        "stream", "decoder", "--lsl", "Bobs amp", "--wait", 2, "--out", "o.jsonl"
+    )
+    assert code == 1
+    assert '"Bob\'s amp" (EEG, 8 ch, 250 Hz)' in err and "'Cues' (Markers, 1 ch, irregular)" in err
+    assert not (tmp_path / "o.jsonl").exists()
+    assert "--markers" in run_cli("stream", "decoder", "--lsl", "Cues")[2]
+    assert "--rename" in run_cli("stream", "decoder", "--lsl", "Bob's amp")[2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_the_command_outlives_a_killed_player_and_ctrl_c_keeps_what_it_learned(
+    lsl, decoder, raw, tmp_path
+):
+    played = tmp_path / "played_raw.fif"
+    raw.save(played, verbose=False)
+    decoder.save(tmp_path / "decoder")
+    command = ["stream", tmp_path / "decoder", "--lsl", "Amp", "--markers", "Amp-annotations"]
+    command += ["--wait", 120, "--outlet", "Decided", "--save", tmp_path / "adapted"]
+
+    with ExitStack() as stack:
+        stream = stack.enter_context(python(MIZOO, *command))
+        with python(PLAYER, played) as player:
+            assert player.stdout.readline() == "playing\n"
+            lines = [stream.stdout.readline() for _ in range(2)]
+            assert all(lines), stream.stderr.read()
+            inlet = lsl.StreamInlet(lsl.resolve_streams(30, name="Decided")[0])
+            inlet.open_stream(30)
+        stack.enter_context(python(PLAYER, played))
+        while "'Amp-annotations' is back" not in (note := stream.stderr.readline()):
+            assert note, "the command ended"
+        lines += [stream.stdout.readline() for _ in range(4)]
+        published = inlet.pull_chunk(1.0)[0].copy()
+        stream.send_signal(signal.SIGINT)
+        lines += stream.stdout.readlines()
+        assert stream.wait(60) == 0
+        assert "Saved the adapted decoder" in stream.stderr.read()
+
+    decisions = [json.loads(line) for line in lines]
+    sound = [decision for decision in decisions if not decision["flags"]]
+    assert len(sound) >= 4 and decisions[-1] in sound
+    assert sum(d["prediction"] == d["label"] for d in sound) >= len(sound) - 1
+    assert load(tmp_path / "adapted").reference_trials == len(sound)
+    sent = decisions[5]
+    index = decoder.recipe.classes.index(sent["prediction"])
+    assert np.isclose(published, [*sent["probabilities"].values(), index, 0]).all(axis=1).any()

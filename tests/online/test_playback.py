@@ -1,0 +1,62 @@
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pytest
+
+from mizoo import nets
+from mizoo.errors import MizooError
+from mizoo.io import SENSORIMOTOR, read
+from mizoo.online import replay
+from mizoo.signal.recipe import Recipe
+from mizoo.zoo.decoder import Decoder
+
+
+def assert_equals_predict(decoder, source, events=None):
+    table = decoder.predict(source, events, adapt="online")
+    decisions = list(replay(decoder, source, events))
+    np.testing.assert_allclose([d.onset for d in decisions], table.onset)
+    assert [d.label or "" for d in decisions] == list(table.label.fillna(""))
+    assert [d.prediction for d in decisions] == list(table.prediction)
+    found = [list(decision.probabilities.values()) for decision in decisions]
+    np.testing.assert_allclose(found, table.filter(like="p_"), atol=1e-5)
+    return decisions
+
+
+@pytest.mark.parametrize(
+    ("net", "normalize"), [("elm", "none"), ("csp-lda", "euclidean"), ("eegnet", "global")]
+)
+def test_replay_equals_online_prediction(make_decoder, raw, net, normalize):
+    assert len(assert_equals_predict(make_decoder(net, normalize=normalize), raw)) == 24
+
+
+def test_so_it_does_when_the_last_trial_is_cut_off(decoder, raw):
+    decisions = assert_equals_predict(decoder, raw.crop(tmax=47.5))
+    assert len(decisions) == 23
+    assert np.mean([d.prediction == d.label for d in decisions]) > 0.85
+
+
+def test_so_it_does_without_markers(decoder, raw):
+    assert len(assert_equals_predict(decoder, raw.set_annotations(None))) == 49
+
+
+def test_so_it_does_on_epochs(decoder, raw):
+    epochs = mne.Epochs(raw, tmin=-0.2, tmax=1.4, baseline=None, preload=True, verbose=False)
+    assert len(assert_equals_predict(decoder, epochs)) == 24
+
+
+def test_so_it_does_on_a_real_recording(real_data):
+    recipe = Recipe(SENSORIMOTOR, ["left_hand", "right_hand"], 80, (8, 30), (0.5, 4))
+    decoder = Decoder(recipe, nets.create("eegnet", **recipe.net_shape), "eegnet")
+    path = next(real_data.rglob("S001R04.edf"))
+    assert len(assert_equals_predict(decoder, path, "T1=left_hand,T2=right_hand")) == 15
+
+
+def test_a_gap_that_the_file_reports_flags_its_trial(decoder, raw):
+    decisions = replay(decoder, replace(read(raw), gaps=(5.777, 8.5)))
+    assert [(round(d.onset), d.flags) for d in decisions if d.flags] == [(5, ("gap",))]
+
+
+def test_a_recording_with_no_whole_trial_is_refused(decoder, raw):
+    with pytest.raises(MizooError, match="no trial fits"):
+        replay(decoder, raw.crop(tmax=1.9))
