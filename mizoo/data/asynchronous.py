@@ -42,7 +42,7 @@ class _SlidingSource(Source):
         return _with_idle(super().classes(expected))
 
     def attempts(self, entry: Entry, recording: Recording, recipe: Recipe) -> list[Attempt]:
-        events = self._events_of(entry) or None
+        events = self.events_of(entry) or None
         marked = label_markers(recording, events, recipe.classes, strict=not entry.events)
         if recording.n_segments > 1 or not marked:
             raise MizooError(
