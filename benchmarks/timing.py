@@ -1,10 +1,12 @@
 """Time contenders in turn, so that a change in the machine's load hits them all alike."""
 
 import argparse
+import os
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import torch
 from torch import Tensor, nn
@@ -46,7 +48,7 @@ def parser(description: str | None, rounds: int = 5) -> argparse.ArgumentParser:
     options.add_argument("--threads", default=1, type=int)
     options.add_argument("--rounds", default=rounds, type=int)
     options.add_argument(
-        "--cpu-time", action="store_true", help="count this process's CPU time (on a busy machine)"
+        "--cpu-time", action="store_true", help="count CPU time (on a busy machine)"
     )
     return options
 
@@ -72,7 +74,7 @@ def compare(
     warm_up: bool = True,
 ) -> dict[str, Timing]:
     """Time each contender once a round, repeating quick ones to fill `round_seconds`."""
-    clock = time.process_time if args.cpu_time else time.perf_counter
+    clock = _cpu_time if args.cpu_time else time.perf_counter
 
     def seconds_per_call(work: Work, calls: int) -> float:
         start = clock()
@@ -92,6 +94,18 @@ def compare(
         for name, work in contenders.items():
             rounds[name].append(seconds_per_call(work, calls[name]))
     return {name: Timing(seconds) for name, seconds in rounds.items()}
+
+
+def _cpu_time() -> float:
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
+
+
+def eegmmidb_files(subject: int, runs: Sequence[int]) -> list[Path]:
+    """Find EDF files under `$MNE_DATA`; MNE downloads those that are missing."""
+    from mne.datasets import eegbci
+
+    return eegbci.load_data(subject, runs, update_path=False, verbose="error")
 
 
 def training_step(net: nn.Module, x: Tensor, y: Tensor) -> Work:
