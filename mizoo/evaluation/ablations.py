@@ -42,7 +42,7 @@ def without_channels(signals: np.ndarray, removed: np.ndarray, donors: np.ndarra
         return signals
     if removed.all():
         return signals[donors]
-    covariance = np.sum(signals @ signals.swapaxes(1, 2), axis=0, dtype=np.float64)
+    covariance = (signals @ signals.swapaxes(1, 2)).astype(np.float64).sum(axis=0)
     inverse = np.linalg.pinv(covariance[np.ix_(~removed, ~removed)], rcond=1e-6, hermitian=True)
     weights = (covariance[np.ix_(removed, ~removed)] @ inverse).astype(signals.dtype)
     predicted = weights @ signals[:, ~removed]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from mizoo._text import printable
@@ -61,9 +62,12 @@ def _checks(summary: dict[str, Any]) -> Figure:
 def _permutations(summary: dict[str, Any]) -> Figure:
     figure, (ax,) = plotting.panels(size=(7, 2.8))
     null = summary["null"]
-    ax.bar(null["accuracy"], null["count"], 0.01, color="#999999", label="labels shuffled")
+    # Accuracies are discrete, so a histogram would show its bins more than its data.
+    reached = np.cumsum(null["count"][::-1])[::-1] / sum(null["count"])
+    x, y = [0, *null["accuracy"], 1], [1, *reached, 0]
+    ax.fill_between(x, y, step="pre", color="#bbbbbb", label="labels shuffled")
     ax.axvline(summary["accuracy"], color=plotting.COLOURS[0], linewidth=2.5, label="true labels")
-    ax.set(xlim=(0, 1.01), xlabel="Balanced accuracy", ylabel="Permutations")
+    ax.set(xlim=(0, 1.01), ylim=(0, 1), xlabel="Balanced accuracy", ylabel="Share that reach it")
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     plotting.chance_line(ax, summary["chance"], vertical=True)
     return figure

@@ -158,7 +158,7 @@ def audit(
 
     verdict, findings = _judge(scores)
     intact = scores[INTACT]
-    null, counts = np.unique(intact.null.round(2), return_counts=True)
+    null, counts = np.unique(intact.null.round(3), return_counts=True)
     return {
         "format_version": FORMAT_VERSION,
         "verdict": verdict,

@@ -104,8 +104,8 @@ class Plan:
                     job_id, Job(job_id, setup, protocol, fold, repeat, support, method.target)
                 )
                 how = [method.support, finetuning, method.use, method.uses, method.collect]
-                keys = {"data": data, "protocol": protocol_name, "method": name, "variant": variant}
-                keys |= {"evaluation": label, "shots": evaluation.shots}
+                keys: dict[str, Any] = {"data": data, "protocol": protocol_name, "method": name}
+                keys |= {"variant": variant, "evaluation": label, "shots": evaluation.shots}
                 keys |= {"fold": fold.name, "repeat": repeat}
                 keys |= {key: value for key, value in columns.items() if key not in keys}
                 cell_id = digest(job_id, asdict(evaluation), how)
@@ -153,7 +153,8 @@ def _name_pipelines(cells: list[PlannedCell]) -> None:
     several = len({cell.keys["evaluation"] for cell in cells}) > 1
     for keys in (cell.keys for cell in cells):
         shots = f"K={keys['shots']}" if keys["shots"] and "shots=" not in keys["variant"] else ""
-        details = ", ".join(filter(None, [keys["variant"], several and keys["evaluation"], shots]))
+        evaluation = keys["evaluation"] if several else ""
+        details = ", ".join(filter(None, [keys["variant"], evaluation, shots]))
         keys["pipeline"] = f"{keys['method']} ({details})" if details else keys["method"]
 
 

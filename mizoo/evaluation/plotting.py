@@ -129,9 +129,8 @@ def boxes(
 
 def heat_map(ax: Axes, table: pd.DataFrame, label: str, **options: Any) -> None:
     """Draw a table as colours, its first row on top. `label` names the colour bar."""
-    image = ax.imshow(
-        table.to_numpy(dtype=float), **{"aspect": "auto", "cmap": "viridis"} | options
-    )
+    options = {"aspect": "auto", "cmap": "viridis", **options}
+    image = ax.imshow(table.to_numpy(dtype=float), **options)
     _name_ticks(ax, list(table.columns))
     ax.set_yticks(range(len(table)), [_text(name) for name in table.index])
     ax.set(xlabel=_title(table.columns.name or ""), ylabel=_title(table.index.name or ""))
@@ -164,10 +163,10 @@ def scalp_map(
     data = np.asarray(values, dtype=float)
     top = limit or float(np.abs(data).max()) or 1.0
     vmin, cmap = (-top, "RdBu_r") if signed else (0.0, "viridis")
-    x, y, z = np.asarray(positions(list(channels)), dtype=float).T
+    x, y, z = (positions(list(channels)) - positions(["Fpz", "T7", "T8", "Oz"]).mean(axis=0)).T
     # Azimuthal equidistant, scaled so that the ears' level falls on the head's outline.
     radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-    flat = 0.085 * radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    flat = 0.08 * radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     sparse = len(data) < 8  # a surface through so few points would be invention
     image, _ = mne.viz.plot_topomap(
         np.zeros(4) if sparse else data,
@@ -183,7 +182,8 @@ def scalp_map(
     )
     if sparse:
         image.remove()
-        image = ax.scatter(*flat.T, c=data, s=220, cmap=cmap, vmin=vmin, vmax=top, edgecolors="k")
+        x, y = flat.T
+        image = ax.scatter(x, y, c=data, s=220, cmap=cmap, vmin=vmin, vmax=top, edgecolors="k")
     if label:
         ax.figure.colorbar(image, ax=ax, label=label, shrink=0.75)
     return image

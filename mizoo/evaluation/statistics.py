@@ -54,7 +54,8 @@ def compare(first: pd.Series, second: pd.Series) -> Comparison:
     # Rounding keeps equal gains tied, which floating-point subtraction does not.
     gains = (first - second).dropna().to_numpy(dtype=float).round(12)
     if len(gains) < 2:
-        return Comparison(float(gains[0]) if len(gains) else np.nan, *[np.nan] * 3, len(gains))
+        difference = float(gains[0]) if len(gains) else np.nan
+        return Comparison(difference, np.nan, np.nan, np.nan, len(gains))
     return Comparison(float(gains.mean()), *interval(gains), _signed_rank_p(gains), len(gains))
 
 
