@@ -92,10 +92,11 @@ class AsynchronousDataModule(EpisodicDataModule):
                 "hop must be 0.01 s or more, lag 0 or more and attempt_seconds above 0; they are "
                 f"{hop:g}, {lag:g} and {attempt_seconds:g}."
             )
-        self.source, *self.extra = (
+        self.source, *extra = (
             _SlidingSource(**vars(source), hop=hop, lag=lag, attempt_seconds=attempt_seconds)
             for source in (self.source, *self.extra)
         )
+        self.extra = [*extra]
         if classes := kwargs.get("classes"):
             self.recipe_settings["classes"] = _with_idle(name_list(classes))
 

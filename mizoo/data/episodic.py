@@ -248,4 +248,4 @@ class _EveryProcess(DistributedSampler[Any]):
     """Yields its items as they are. Lightning would share out any other kind of sampler."""
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.dataset)  # type: ignore[call-overload]
+        return iter(self.dataset)

@@ -83,13 +83,13 @@ class FewShotNetwork(Network):
         super().__init__(**signal)
         check_sizes(shots=shots, min_shots=min_shots)
         self.shots, self.min_shots, self.centre = shots, min(min_shots, shots), centre
-        shape = signal | {"n_times": embedded_times or self.n_times}
+        shape: dict[str, Any] = signal | {"n_times": embedded_times or self.n_times}
         self.embedding = create(embedding, **shape, **(embedding_args or {}))
         head = getattr(self.embedding, "head", None)
         if not isinstance(head, nn.Linear):
             raise MizooError(f"{embedding} has no linear head, so it cannot be an embedding.")
         self.embedding.head = nn.Identity()
-        native = getattr(self.embedding, "feature_shape", None)
+        native: tuple[int, int] | None = getattr(self.embedding, "feature_shape", None)
         self.n_maps, self.n_steps = native or _PROJECTED_SHAPE
         self.n_features = self.n_maps * self.n_steps
         self.project = nn.Identity() if native else nn.Linear(head.in_features, self.n_features)

@@ -55,7 +55,8 @@ def support_use(trained: Trained) -> PerSubject:
 
 def asynchronous(trained: Trained) -> PerSubject:
     """Collect each test person's command scores, and the hit rate that luck would give."""
-    data, columns = trained.datamodule, {}
+    data = trained.datamodule
+    columns: PerSubject = {}
     for subject in subjects_of(data.split.test):
         scores, control = score_person(trained.decoder, data, of_subject(data.split.test, subject))
         by_luck = {f"control_{name}": value for name, value in control.rates().items()}
