@@ -6,6 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, one_hot
 
+from mizoo.nets.band_covariances import square_roots
+
 GAIN_PENALTY = 0.03
 SELF_TRAINING_PENALTY = 0.01
 SHARPNESS = 3.0
@@ -18,19 +20,21 @@ class Mirroring(NamedTuple):
     classes: Tensor
 
 
-def ridge(gram: Tensor, moments: Tensor, penalty: float, prior: float = 0.0) -> Tensor:
-    """Solve normal equations, pulled towards `prior` by `penalty` times the Gram matrix's trace."""
+def ridge(gram: Tensor, moments: Tensor, penalty: float) -> Tensor:
+    """Solve normal equations, with a ridge of `penalty` times the Gram matrix's trace."""
     pull = penalty * gram.trace().double() + 1e-30
     identity = torch.eye(len(gram), dtype=torch.float64, device=gram.device)
-    return torch.linalg.solve(gram.double() + pull * identity, moments.double() + pull * prior).to(
-        gram.dtype
-    )
+    return torch.linalg.solve(gram.double() + pull * identity, moments.double()).to(gram.dtype)
 
 
 def band_gains(band_logits: Tensor, targets: Tensor, penalty: float) -> Tensor:
     """Regress `(trials, classes)` on `(trials, classes, bands)`, with gains of 1 as the prior."""
     design = band_logits.flatten(0, 1)
-    return ridge(design.T @ design, design.T @ targets.flatten(), penalty, prior=1.0)
+    total = design.square().sum() + 1e-12
+    identity = torch.eye(design.shape[1], dtype=design.dtype, device=design.device)
+    # ONNX has no linear solver, and the penalty keeps this system well conditioned.
+    _, half = square_roots(design.T @ design / total + penalty * identity, steps=12)
+    return half @ half @ ((design * targets.reshape(-1, 1)).sum(0) / total + penalty)
 
 
 def fit_bilinear(
@@ -81,12 +85,16 @@ def self_trained_gains(band_logits: Tensor) -> Tensor:
 
     The spread of the logits is kept, because agreeing with oneself is no ground for confidence.
     """
-    spread = band_logits.sum(-1).std().clamp_min(1e-12)
+    spread = _size(band_logits.sum(-1))
     gains = band_logits.new_ones(band_logits.shape[-1])
     for _ in range(3):
         targets = (SHARPNESS * (band_logits @ gains) / spread).softmax(1)
         targets = targets - targets.mean(1, keepdim=True)
-        targets = targets * spread / targets.std().clamp_min(1e-12)
+        targets = targets * spread / _size(targets)
         gains = band_gains(band_logits, targets, SELF_TRAINING_PENALTY)
-        gains = gains * spread / (band_logits @ gains).std().clamp_min(1e-12)
+        gains = gains * spread / _size(band_logits @ gains)
     return gains
+
+
+def _size(values: Tensor) -> Tensor:
+    return values.square().mean().sqrt().clamp_min(1e-12)

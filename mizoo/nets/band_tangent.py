@@ -32,8 +32,10 @@ CENTRE_TRIALS = 2
 """The stored mean feature counts as this many trials of a new recording."""
 SELF_TRAINING_TRIALS = 60
 """Shorter recordings say too little about which bands agree."""
-SPATIAL_VARIANCE, BAND_VARIANCE = 40 / FEATURE_SCALE**2, 0.5
-"""How far people differ from the population: in their spatial weights, and in their bands."""
+SPATIAL_VARIANCE = 2.5 / FEATURE_SCALE**2
+"""How far people's spatial weights differ, per unit of coverage: sparse caps leave less choice."""
+BAND_VARIANCE = 0.25
+"""How far their band gains differ."""
 _BATCH = 64
 
 
@@ -91,6 +93,15 @@ class BandTangent(Network):
     def forward_features(self, x: Tensor) -> Tensor:
         return ((self._measure(x) - self.centre) * self._weights(x)).flatten(1)
 
+    def forward_adapted(self, x: Tensor) -> Tensor:
+        """Give the logits of `adapt(x)` then `forward(x)`, less their mean, changing no state."""
+        measured, weights = self._measure(x), self._weights(x)
+        count = torch.ones_like(x[:, 0, 0]).sum()
+        centre = self._centre_after(measured.mean(0), weights, count, self.seen * (count == 1))
+        band_logits = self._band_logits((measured - centre) * weights)
+        gains = self_trained_gains(band_logits) if self.self_training else 1.0
+        return (band_logits * torch.where(count >= SELF_TRAINING_TRIALS, gains, 1.0)).sum(-1)
+
     def reset_classifier(self, n_outputs: int) -> None:
         super().reset_classifier(n_outputs)
         nn.init.zeros_(self.head.weight)
@@ -125,7 +136,7 @@ class BandTangent(Network):
         measured, weights = self._measure_all(x)
         if len(x) > 1:  # a whole recording, to which earlier ones add nothing
             self.seen.zero_()
-        self._move_centre(measured.mean(0), weights, len(x))
+        self.centre.copy_(self._centre_after(measured.mean(0), weights, len(x), self.seen))
         self.seen += len(x)
         if self.self_training and len(x) >= SELF_TRAINING_TRIALS:
             gains = self_trained_gains(self._band_logits((measured - self.centre) * weights))
@@ -138,10 +149,10 @@ class BandTangent(Network):
         # Each class counts equally, so that an unbalanced calibration leaves no bias.
         middle = torch.stack([measured[y == label].mean(0) for label in y.unique()]).mean(0)
         self.seen.zero_()
-        self._move_centre(middle, weights, len(x))
+        self.centre.copy_(self._centre_after(middle, weights, len(x), self.seen))
         features = (measured - middle) * weights
         template = self._template() - self._template().mean(0)
-        spatial = features.sum(1, keepdim=True).expand_as(features)
+        spatial = features.sum(1, keepdim=True) * _coverage(self._focus_in(x)).mean()
         spectral = torch.einsum("ncb,cbp->nbp", self._band_logits(features), template)
         directions = (SPATIAL_VARIANCE * spatial + BAND_VARIANCE * spectral).flatten(1)
         features = features.flatten(1)
@@ -151,20 +162,24 @@ class BandTangent(Network):
     def _measure(self, x: Tensor) -> Tensor:
         return self.covariances(x).flatten(2).index_select(2, self.entries)
 
+    def _focus_in(self, x: Tensor) -> Tensor:
+        return self.focus * (x.abs().amax(-1) > 0)
+
     def _weights(self, x: Tensor) -> Tensor:
         """Weigh each pair of channels, `(batch, 1, n_pairs)`: 0 if either is absent."""
-        focus = self.focus * (x.abs().amax(-1) > 0)
-        coverage = focus.square().sum(1, keepdim=True).clamp_min(FOCUS_FLOOR)
+        focus = self._focus_in(x)
         pairs = (focus[:, :, None] * focus[:, None]).flatten(1).index_select(1, self.entries)
-        return (FEATURE_SCALE * pairs * coverage**-COVERAGE_EXPONENT)[:, None]
+        return (FEATURE_SCALE * pairs * _coverage(focus) ** -COVERAGE_EXPONENT)[:, None]
 
     def _measure_all(self, x: Tensor) -> tuple[Tensor, Tensor]:
         self.check_input(x)
         return torch.cat([self._measure(batch) for batch in x.split(_BATCH)]), self._weights(x)
 
-    def _move_centre(self, mean: Tensor, weights: Tensor, n_trials: int) -> None:
-        share = n_trials / (n_trials + self.seen + CENTRE_TRIALS)
-        self.centre += share * (mean - self.centre) * (weights > 0).any(0)
+    def _centre_after(
+        self, mean: Tensor, weights: Tensor, n_trials: Tensor | int, seen: Tensor
+    ) -> Tensor:
+        share = n_trials / (n_trials + seen + CENTRE_TRIALS)
+        return self.centre + share * (mean - self.centre) * (weights.amax(0) > 0)
 
     def _template(self) -> Tensor:
         return self.head.weight.view(self.n_outputs, self.n_bands, -1)
@@ -190,6 +205,11 @@ class BandTangent(Network):
         swapped = rows.minimum(columns) * self.n_chans + rows.maximum(columns)
         classes = torch.tensor(self.mirror, device=device)
         return Mirroring(torch.searchsorted(self.entries, swapped), classes)
+
+
+def _coverage(focus: Tensor) -> Tensor:
+    """About how many electrodes lie over the hand areas."""
+    return focus.square().sum(1, keepdim=True).clamp_min(FOCUS_FLOOR)
 
 
 def hand_area_focus(channels: Sequence[str]) -> Tensor:

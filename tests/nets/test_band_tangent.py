@@ -116,7 +116,7 @@ def test_the_calibration_step_is_a_penalised_logistic_regression():
 def test_calibration_learns_a_person_whose_sides_are_reversed(net):
     x, y = trials(seed=1)
     assert accuracy(net, x, 1 - y) < 0.1
-    own, labels = trials(seed=2)
+    own, labels = trials(100, seed=2)
     net.calibrate(own, 1 - labels)
     assert accuracy(net, x, 1 - y) > 0.9
 
@@ -191,3 +191,12 @@ def test_it_is_sized_without_memory():
 def test_mistakes_are_named(args, message):
     with pytest.raises(MizooError, match=message):
         nets.create("band-tangent", **SHAPE | args).fit(*trials(4))
+
+
+@pytest.mark.parametrize("n_trials", [1, 15, 70])
+def test_the_exportable_adaptation_equals_adapt(net, n_trials):
+    net.adapt(trials(5, seed=2)[0])
+    x, _ = trials(n_trials, seed=1, only=CHANNELS[1:])
+    pure = net.forward_adapted(x)
+    net.adapt(x)
+    torch.testing.assert_close(pure.softmax(1), net(x).softmax(1), atol=1e-4, rtol=0)
