@@ -23,6 +23,9 @@ data:
     augment: [{class_path: mizoo.signal.Mirror}, {class_path: mizoo.signal.TimeShift}]
 trainer:
   max_epochs: 33
+  callbacks:
+    - class_path: mizoo.callbacks.CheckpointVote
+      init_args: {rule: mean}  # a majority's probabilities are overconfident
 card:
   summary: >-
     Left against right hand. EEGNet trained with Euclidean alignment and an MMD loss towards two

@@ -23,15 +23,21 @@ class MMD(nn.Module):
     Args:
         n_kernels: Number of kernels. Their widths double from one to the next.
         bandwidth: Whether the middle width is the `mean` or the `median` squared distance
-            between the pooled rows. No gradient flows through it.
+            between the pooled rows.
+        detach_bandwidth: Let no gradient flow through that width, as is customary. The gradient
+            then keeps shrinking the features, although the value ignores their scale, and a long
+            run can collapse. False makes the gradient ignore scale too.
     """
 
-    def __init__(self, n_kernels: int = 5, bandwidth: str = "mean") -> None:
+    def __init__(
+        self, n_kernels: int = 5, bandwidth: str = "mean", detach_bandwidth: bool = True
+    ) -> None:
         super().__init__()
         if isinstance(n_kernels, bool) or not isinstance(n_kernels, int) or n_kernels < 1:
             raise MizooError(f"n_kernels must be a positive whole number, not {n_kernels!r}.")
         check_option("bandwidth", bandwidth, ("mean", "median"))
         self.n_kernels, self.bandwidth = n_kernels, bandwidth
+        self.detach_bandwidth = detach_bandwidth
 
     def forward(self, source: Tensor, target: Tensor) -> Tensor:
         """Compare features `(n, ...)` and `(m, ...)`; return a scalar."""
@@ -39,7 +45,8 @@ class MMD(nn.Module):
         n = len(source)
         with full_precision(source):
             distances = _squared_distances(torch.cat([source, target]))
-            scaled = distances / self._width(distances.detach())
+            width = self._width(distances.detach() if self.detach_bandwidth else distances)
+            scaled = distances / width
             octaves = torch.arange(self.n_kernels, device=scaled.device, dtype=scaled.dtype)
             widths = 2 ** (octaves - self.n_kernels // 2)
             kernel = torch.exp(-scaled / widths[:, None, None]).sum(0)

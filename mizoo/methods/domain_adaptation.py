@@ -32,7 +32,8 @@ class DomainAdaptation(Supervised):
 
     Args:
         loss: `mmd`, `coral`, `pairwise`, `adversarial` or `none`.
-        loss_args: That loss's settings; see `mizoo.losses`.
+        loss_args: That loss's settings; see `mizoo.losses`. MMD's `detach_bandwidth` is false
+            here unless you set it, which keeps the features from collapsing.
         weight: Its weight. By default 1, 100, 0.1 and 0.1. At 0 the target is still forwarded.
         ramp: Raise `weight` and `information_weight` from 0 as training goes on.
         layer: The submodule whose output is compared. By default the network's `domain_layer`,
@@ -63,6 +64,8 @@ class DomainAdaptation(Supervised):
         for key in loss_args or {}:
             check_option(f"argument of the {loss} loss", key, sorted(settings))
         self.loss_name, self.loss_args = loss, dict(loss_args or {})
+        if loss == "mmd":
+            self.loss_args.setdefault("detach_bandwidth", False)
         self.weight = default_weight if weight is None else weight
         self.ramp, self.layer, self.information_weight = ramp, layer, information_weight
         self.centre_weight, self.centre_on = centre_weight, centre_on

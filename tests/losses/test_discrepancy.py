@@ -53,19 +53,25 @@ def test_mmd_of_one_distribution_is_its_known_bias_even_on_wide_features():
     assert CORAL()(s, t).isfinite()  # one covariance of this width would take 15 GB
 
 
-def test_no_gradient_flows_through_the_mmd_bandwidth():
+def test_only_a_detached_bandwidth_pushes_the_features_to_shrink():
     s, t = domains()
     scale = torch.ones((), dtype=s.dtype, requires_grad=True)
-    MMD()(scale * s, scale * t).backward()
-    assert scale.grad.abs() > 0.01  # it would be 0, as the value ignores scale
+
+    def slope(loss):
+        return torch.autograd.grad(loss(scale * s, scale * t), scale)[0]
+
+    assert slope(MMD()) > 0.01
+    assert slope(MMD(detach_bandwidth=False)).abs() < 1e-12
 
 
-@pytest.mark.parametrize("loss", [CORAL(), Pairwise()])
+@pytest.mark.parametrize("loss", [MMD(detach_bandwidth=False), CORAL(), Pairwise()])
 def test_gradients_match_finite_differences(loss):
     assert torch.autograd.gradcheck(loss, [z.requires_grad_() for z in domains(n=3, m=4)])
 
 
-@pytest.mark.parametrize("loss", [MMD(), MMD(1, "median"), CORAL(), Pairwise(), Adversarial(5)])
+@pytest.mark.parametrize(
+    "loss", [MMD(), MMD(1, "median", False), CORAL(), Pairwise(), Adversarial(5)]
+)
 @pytest.mark.parametrize("row", [torch.zeros(5), torch.arange(5.0)])
 def test_duplicate_rows_give_finite_gradients(loss, row):
     s, t = row.repeat(3, 1).requires_grad_(), row.repeat(4, 1).requires_grad_()
