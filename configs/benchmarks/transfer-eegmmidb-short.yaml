@@ -3,7 +3,7 @@
 extends: benchmarks/eegmmidb-folds
 title: Cross-subject transfer on EEGMMIDB, shortened
 description: >-
-  Six folds of subjects, one repeat. EEGNet trains for 12 epochs, or 25 with mirroring. The VGG
+  Six folds of subjects, one repeat. EEGNet trains for 12 epochs. The VGG
   family, the LSTM, boosting (40 trees, 32 bins) and xDAWN see only C3, Cz and C4 over 0.5-2.5 s,
   and those networks train for 4 epochs (LSTM: 1) in bf16.
 plots: [transfer]
@@ -23,12 +23,10 @@ methods:
   EA+EEGNet+CORAL: {config: transfer/coral, set: *eegnet, target: true}
   EA+EEGNet+pairwise: {config: transfer/pairwise, set: *eegnet, target: true}
   EA+EEGNet+DANN: {config: transfer/adversarial, set: *eegnet, target: true}
-  EA+EEGNet+mirror:
-    config: eegnet
-    set:
-      <<: &longer {model.net_args.k1: 32, model.lr: 0.01, trainer.max_epochs: 25}
-      data.augment: [{class_path: mizoo.signal.Mirror}, {class_path: mizoo.signal.TimeShift}]
-  EA+EEGNet+mirror+information: {config: transfer/information, set: *longer, target: true}
+  EA+EEGNet+MMD-detached:
+    config: transfer/mmd
+    set: {<<: *eegnet, model.loss_args: {detach_bandwidth: true}}
+    target: true
 
   EA+CNN:
     config: transfer/vgg

@@ -37,6 +37,7 @@ methods:
   EA+EEGNet+pairwise: {<<: *adapted, config: transfer/pairwise}
   EA+EEGNet+DANN: {<<: *adapted, config: transfer/adversarial}
 
+  EA+band-tangent: {config: band-tangent, evaluations: [offline], set: {data.window: [0.5, 4.0], model.net_args.mirror: [1, 0]}}
   EA+EEGNet+mirror:
     config: eegnet
     evaluations: [offline]

@@ -1,0 +1,43 @@
+"""Callbacks that watch or sabotage a run. The processes under test import them by name."""
+
+import os
+import signal
+
+import torch
+from lightning import Callback
+
+
+class FirstGradients(Callback):
+    """Keeps the first step's gradients, with batch norm frozen and dropout off."""
+
+    gradients = None
+
+    def on_train_batch_start(self, trainer, module, *_):
+        module.eval()
+
+    def on_before_optimizer_step(self, trainer, module, optimizer):
+        if self.gradients is None:
+            named = module.named_parameters()
+            self.gradients = {name: p.grad.clone() for name, p in named if p.grad is not None}
+
+
+class SameOnEveryRank(Callback):
+    """Fails the run unless both processes end with the same weights."""
+
+    def on_train_end(self, trainer, module):
+        weights = torch.cat([p.detach().flatten().double() for p in module.parameters()])
+        first, second = module.all_gather(weights)
+        assert torch.equal(first, second) and first.isfinite().all()
+
+
+class Sabotage(Callback):
+    """Ends the process `rank` in the middle of `epoch`."""
+
+    def __init__(self, rank: int, epoch: int, kill: bool):
+        self.rank, self.epoch, self.kill = rank, epoch, kill
+
+    def on_train_batch_start(self, trainer, module, batch, batch_idx):
+        if (trainer.global_rank, trainer.current_epoch, batch_idx) == (self.rank, self.epoch, 1):
+            if self.kill:
+                os.kill(os.getpid(), signal.SIGKILL)
+            raise RuntimeError("sabotaged")

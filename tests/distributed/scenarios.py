@@ -1,0 +1,144 @@
+"""Runs that give the same result on any number of processes.
+
+Starting processes is the cost of these tests, so one pair runs all of them, as this script.
+"""
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+import torch
+from lightning import Trainer
+
+from mizoo._configs import config_names, load_config
+from mizoo.cli.main import main
+from mizoo.data import DomainDataModule, Split, TrialDataModule, cache
+from mizoo.methods import ClosedForm, DomainAdaptation, Supervised
+from mizoo.zoo.decoder import Decoder
+from tests.distributed.probes import FirstGradients
+
+GLOBAL_BATCH = 16
+SMALL_VGG = {"net": "vgg", "net_args": {"widths": [4, 4], "hidden": 8}}
+# Weights under which each loss makes up much of the gradient, so that a wrong scale would show.
+OBJECTIVES = {
+    "supervised": None,
+    "mmd": {"loss": "mmd", "weight": 10.0},
+    "coral": {"loss": "coral", "weight": 1e5},
+    "pairwise": {"loss": "pairwise", "weight": 10.0},
+    "adversarial": {"loss": "adversarial", "weight": 10.0},
+    "information": {"loss": "none", "information_weight": 1e3},
+    "centre": {"loss": "none", "centre_weight": 1.0},
+}
+CLOSED_FORM = ("csp-lda", "tangent-space", "xdawn-svm")
+
+
+def trainer(nodes, **settings):
+    quiet = dict.fromkeys(
+        ("logger", "enable_checkpointing", "enable_progress_bar", "enable_model_summary"), False
+    )
+    strategy = "ddp" if nodes > 1 else "auto"
+    return Trainer(
+        accelerator="cpu", devices=1, num_nodes=nodes, strategy=strategy, **quiet, **settings
+    )
+
+
+def datamodule(kind, recordings, nodes):
+    """Odd numbers of trials everywhere, which two processes cannot share equally."""
+    pattern, batch_size = str(Path(recordings) / "*.fif"), GLOBAL_BATCH // nodes
+    data = kind(recordings=pattern, sfreq=64, window=(1, 2), batch_size=batch_size)
+    trials = data.load()
+    target = [replace(trials[6], signals=trials[6].signals[:, ::-1].copy())]
+    data.use(Split([*trials[:4], trials[4][:7]], [trials[5][:1]], [trials[7][:17]], target=target))
+    return data
+
+
+def gradients(objective, recordings, nodes):
+    torch.manual_seed(0)
+    settings, probe = OBJECTIVES[objective], FirstGradients()
+    if settings is None:
+        method, kind = Supervised(**SMALL_VGG), TrialDataModule
+    else:
+        method, kind = DomainAdaptation(ramp=False, **SMALL_VGG, **settings), DomainDataModule
+    # A second step fails under DDP if a weight had no gradient in the first.
+    trainer(nodes, max_steps=2, callbacks=[probe]).fit(method, datamodule(kind, recordings, nodes))
+    return probe.gradients
+
+
+def closed_form(net, recordings, nodes):
+    method, data = ClosedForm(net=net), datamodule(TrialDataModule, recordings, nodes)
+    runner = trainer(nodes, max_epochs=1)
+    runner.fit(method, data)
+    scores = runner.validate(method, data, verbose=False)[0]
+    scores |= runner.test(method, data, verbose=False)[0]
+    return {"state": method.net.state_dict(), "scores": scores}
+
+
+def config_of_each_method():
+    """One shipped config for each pairing of a Method and a DataModule, present or future."""
+    found = {}
+    for name in config_names():
+        config = load_config(name)
+        if "model" in config and not name.startswith("zoo/") and not needs_a_decoder(name):
+            found.setdefault((config["model"]["class_path"], config["data"]["class_path"]), name)
+    return list(found.values())
+
+
+def needs_a_decoder(name):
+    return name in ("adapt", "finetune", "terl/ft", "elm/frozen") or "braindecode" in name
+
+
+def fit_arguments(config, recordings, out, *more):
+    return [
+        *("fit", "--config", config, "--out", str(out)),
+        *("--data.recordings", str(Path(recordings) / "*.fif"), "--data.sfreq", "80"),
+        *("--trainer.accelerator", "cpu", "--trainer.enable_progress_bar", "false"),
+        *("--trainer.default_root_dir", f"{out}-logs", *more),
+    ]
+
+
+def voting_run(recordings, out, *more):
+    """Epochs 2 and 3 vote."""
+    small = ("--model.net_args", '{"widths": [4], "hidden": 8}', "--data.window", "[1, 2]")
+    short = ("--trainer.max_epochs", "3", "--data.batch_size", "16", "--trainer.strategy", "ddp")
+    return fit_arguments("transfer/mmd", recordings, out, *small, *short, *more)
+
+
+def brief_run(config, recordings, out, *more):
+    return fit_arguments(
+        config,
+        recordings,
+        out,
+        "--trainer.max_epochs",
+        "1",
+        "--trainer.limit_train_batches",
+        "4",
+        *more,
+    )
+
+
+def run_all(recordings, folder):
+    pair = ("--trainer.num_nodes", "2", "--trainer.devices", "1", "--trainer.strategy", "ddp")
+    results = {}
+    with (
+        mock.patch.object(cache, "_write", wraps=cache._write) as write,
+        mock.patch.object(Decoder, "save", autospec=True, side_effect=Decoder.save) as save,
+    ):
+        assert main(voting_run(recordings, folder / "unbroken", *pair)) == 0
+    results |= {"cache writes": write.call_count, "decoder writes": save.call_count}
+    results["gradients"] = {name: gradients(name, recordings, 2) for name in OBJECTIVES}
+    results["closed form"] = {net: closed_form(net, recordings, 2) for net in CLOSED_FORM}
+
+    check = ("--trainer.callbacks+", "tests.distributed.probes.SameOnEveryRank")
+    for config in config_of_each_method():
+        assert main(brief_run(config, recordings, folder / config, *pair, *check)) == 0, config
+    mixed = ("--trainer.precision", "bf16-mixed", *pair, *check)
+    assert main(voting_run(recordings, folder / "bf16", *mixed)) == 0
+    start = ("--model.pretrained", str(folder / "unbroken"), *pair, *check)
+    assert main(brief_run("adapt", recordings, folder / "adapted", *start)) == 0
+    torch.save(results, folder / f"rank{os.environ['RANK']}.pt")
+
+
+if __name__ == "__main__":
+    run_all(sys.argv[1], Path(sys.argv[2]))
