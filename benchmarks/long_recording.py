@@ -19,53 +19,11 @@ from mizoo.io import SENSORIMOTOR
 
 SFREQ = 160
 RECORD_SECONDS = 8  # one cue in each record, as often as in EEGMMIDB
-CHANNELS = SENSORIMOTOR + tuple(
-    [
-        "Fp1",
-        "Fpz",
-        "Fp2",
-        "AF7",
-        "AF3",
-        "AFz",
-        "AF4",
-        "AF8",
-        "F7",
-        "F5",
-        "F3",
-        "F1",
-        "Fz",
-        "F2",
-        "F4",
-        "F6",
-        "F8",
-        "FT7",
-        "FT8",
-        "T7",
-        "T8",
-        "T9",
-        "T10",
-        "TP7",
-        "TP8",
-        "P7",
-        "P5",
-        "P3",
-        "P1",
-        "Pz",
-        "P2",
-        "P4",
-        "P6",
-        "P8",
-        "PO7",
-        "PO3",
-        "POz",
-        "PO4",
-        "PO8",
-        "O1",
-        "Oz",
-        "O2",
-        "Iz",
-    ]
+OTHER_CHANNELS = (
+    "Fp1 Fpz Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FT8 T7 T8 T9 T10 TP7 TP8 "
+    "P7 P5 P3 P1 Pz P2 P4 P6 P8 PO7 PO3 POz PO4 PO8 O1 Oz O2 Iz"
 )
+CHANNELS = (*SENSORIMOTOR, *OTHER_CHANNELS.split())
 ANNOTATION_BYTES = 64
 
 

@@ -100,7 +100,7 @@ def _check(name: str, contents: Contents, options: ReadOptions) -> None:
 
 
 def _on_samples(markers: Sequence[Marker], sfreq: float) -> tuple[Marker, ...]:
-    """Sort markers and move each to its nearest sample, as formats store time more or less finely."""
+    """Sort markers and move each to its nearest sample: formats differ in how finely they time."""
     moved = (
         dataclasses.replace(marker, offset=math.floor(marker.offset * sfreq + 0.5) / sfreq)
         for marker in markers

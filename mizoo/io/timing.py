@@ -48,7 +48,11 @@ def rough_period(clock: np.ndarray) -> float:
     lag = min(max(1, len(clock) // 16), 2000)
     stride = max(1, len(clock) // 10_000)
     spans = clock[lag::stride] - clock[:-lag:stride]
-    return float(np.sort(spans)[len(spans) // 2] / lag) if len(spans) else 0.0
+    if not len(spans):
+        return 0.0
+    overall = (clock[-1] - clock[0]) / (len(clock) - 1)
+    usual = np.sort(spans)[len(spans) // 2] / lag
+    return float(usual if usual > overall / 100 else overall)  # A burst may outlast the lag.
 
 
 def mean_period(clock: np.ndarray, breaks: np.ndarray) -> float:

@@ -45,12 +45,15 @@ def identify(table: Table, cells: list[str]) -> Board | None:
     """Recognise a board from a row's width and the place of its timestamp."""
     if is_openbci(table):
         stated = re.search(r"number of channels\s*=\s*(\d{1,2})", "\n".join(table.preamble), re.I)
-        if stated is None or len(cells) <= int(stated[1]):
+        # The oldest exports state no count. Three accelerometer columns and the time follow it.
+        fitting = [count for count in (4, 8, 16) if len(cells) - 1 - count in (0, 3, 4, 5)]
+        count = int(stated[1]) if stated else fitting[0] if len(fitting) == 1 else len(cells)
+        if len(cells) <= count:
             return None
-        rest = _other(len(cells) - 1 - int(stated[1]))
+        rest = _other(len(cells) - 1 - count)
         if rest and _is_unix_time(cells[-1], table.decimal, per_second=1e3):
             rest[-1] = "Timestamp (ms)"
-        return Board("OpenBCI GUI", ["Sample Index", *_exg(int(stated[1])), *rest])
+        return Board("OpenBCI GUI", ["Sample Index", *_exg(count), *rest])
     for board in _BRAINFLOW:
         if len(cells) == len(board.columns) and _is_unix_time(cells[-2], table.decimal):
             return board

@@ -1,6 +1,7 @@
 """A table of events that is kept apart from its recording."""
 
 import dataclasses
+import logging
 import re
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from mizoo.io.events import GDF_CUES, UNKNOWN, tidy_name
 from mizoo.io.formats.table_clock import seconds_per_unit
 from mizoo.io.formats.tables import Table, sniff
 from mizoo.io.text import MISSING
+
+logger = logging.getLogger(__name__)
 
 # In order of preference.
 _NAMES = "trialtype label class condition marker event description type name value code trigger y"
@@ -113,6 +116,8 @@ def apply_event_table(path: Path, contents: Contents) -> None:
         if name and not np.isfinite(onset):
             raise MizooError(f"{path}: line {line} has no onset. Add one, or remove the line.")
         contents.annotate(name, onset, duration)
+    if not contents.markers:
+        logger.warning("%s lists no events, so the recording has no markers.", path)
     end = contents.n_samples / contents.sfreq
     if 2 * sum(marker.offset > end for marker in contents.markers) > len(contents.markers):
         raise MizooError(

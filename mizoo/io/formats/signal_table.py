@@ -95,7 +95,7 @@ def _whole_rows(table: Table, width: int, needed: int) -> Iterator[Row]:
         if short is not None or (len(cells) > width and "".join(cells[width:]).strip()):
             line, cells = short or (line, cells)
             raise MizooError(
-                f"{table.path}: line {line} has {len(cells)} values, but the table has {width} "
+                f"{table.path}: line {line} has {len(cells)} value(s), but the table has {width} "
                 "columns. Correct or remove that line. Decimal commas need another separator."
             )
         if len(cells) < needed or (len(cells) == needed < width and cells[-1].strip() == "-"):

@@ -1,18 +1,15 @@
 """The sampling rate and lost samples of a text table."""
 
-import logging
 import math
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io.channels import squeezed
-from mizoo.io.formats.tables import Table, is_text, parse_number
+from mizoo.io.formats.tables import Table, parse_number
 from mizoo.io.timing import clock_breaks, mean_period, rough_period
-
-logger = logging.getLogger(__name__)
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
 _SECONDS |= {"msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3}
@@ -34,15 +31,23 @@ def seconds_per_unit(suffix: str) -> float | None:
     return _SECONDS.get(suffix)
 
 
-def clock_values(table: Table, cells: tuple[str, ...]) -> np.ndarray:
-    """Read numbers or ISO 8601 times. Anything else gives NaN, and the clock is not used."""
+def _time(cell: str, decimal: str) -> float:
+    text = cell.strip()
     try:
-        if not is_text(cells[0]):
-            return table.numbers(cells, range(len(cells)), "")
-        texts = (c.strip() if "-" in c else f"2000-01-01 {c.strip()}" for c in cells)
-        return np.array([datetime.fromisoformat(text).timestamp() for text in texts])
-    except (ValueError, OverflowError, OSError):
-        return np.full(len(cells), np.nan)
+        if ":" not in text:
+            return parse_number(text, decimal)
+        moment = datetime.fromisoformat(text if "-" in text[:5] else f"2000-01-01 {text}")
+    except ValueError:
+        return math.nan
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def clock_values(table: Table, cells: tuple[str, ...]) -> np.ndarray:
+    """Read numbers or ISO 8601 times. Anything else gives NaN."""
+    try:
+        return table.numbers(cells, range(len(cells)), "")
+    except MizooError:
+        return np.array([_time(cell, table.decimal) for cell in cells])
 
 
 def stated_rate(table: Table) -> float | None:
@@ -53,8 +58,14 @@ def stated_rate(table: Table) -> float | None:
 
 def in_seconds(name: str, clock: np.ndarray, sfreq: float | None) -> np.ndarray | None:
     """Count a clock from its start, in seconds. None if it cannot tell the time."""
-    with np.errstate(all="ignore"):
-        clock = clock - clock[0]
+    known = np.flatnonzero(np.isfinite(clock))
+    if len(known) < max(2, 0.9 * len(clock)):
+        return None
+    if len(known) < len(clock):
+        step = (clock[known[-1]] - clock[known[0]]) / (known[-1] - known[0])
+        rows = np.arange(len(clock))
+        clock = np.interp(rows, known, clock[known] - step * known) + step * rows
+    clock = clock - clock[0]
     if not np.isfinite(clock).all() or not 1e-12 < (period := rough_period(clock)) < 1e12:
         return None
     match = _CLOCK.fullmatch(squeezed(name))

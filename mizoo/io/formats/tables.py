@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,16 +19,20 @@ from mizoo.io.text import MISSING, open_text
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _HEAD_LINES = 200
-_COMMENT = ("#", "%")
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t][-\d])")  # but not a spreadsheet's #REF!
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|] ?)"([^"]|"")*$')
+_MOST_LINES_IN_A_CELL = 20
 _SPACES = " "
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*\d|[.,]?\d+|\d+\.)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_COMMAS_TWICE_OVER = re.compile(r"\d+(, -?\d+,\d+){2}")
 _UNIT_OR_RULE = re.compile(r"\W*([uµμmn]?[vs]|sec(onds)?|(micro|milli)?volts?|--+|==+)\W*", re.I)
-_SPACED_GROUPS = re.compile(r"(?<=\d)[ \xa0\u202f'’](?=\d{3}(?!\d))")
+_SPACED_GROUPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
 def _plain(cell: str) -> str:
-    return _SPACED_GROUPS.sub("", cell.strip().lstrip("'").replace("−", "-"))
+    text = unicodedata.normalize("NFKC", cell).strip().lstrip("'").replace("−", "-")
+    return _SPACED_GROUPS.sub("", text)
 
 
 def is_number(cell: str) -> bool:
@@ -56,21 +61,37 @@ def parse_number(cell: str, decimal: str) -> float:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
+    if '"' not in line or len(delimiter) > 1:
         return line.split() if delimiter == _SPACES else line.split(delimiter)
     line = " ".join(line.split()) if delimiter == _SPACES else line
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
+def _rest_of_cell(path: Path, number: int, line: str, lines: Iterator[tuple[int, str]]) -> str:
+    """Join the lines of a quoted cell that holds line breaks."""
+    for _, more in islice(lines, _MOST_LINES_IN_A_CELL):
+        line = f"{line.rstrip()} {more}"
+        if line.count('"') % 2 == 0:
+            return line
+    if not line.endswith("\n"):  # The file was cut here.
+        return line
+    raise MizooError(
+        f"{path}: line {number} opens a quote that is never closed. Correct that line."
+    )
+
+
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     """Number the lines that hold anything but separators."""
     with open_text(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(limits.MAX_LINE_LENGTH), ""), 1):
+        lines = enumerate(iter(lambda: file.readline(limits.MAX_LINE_LENGTH), ""), start=1)
+        for number, line in lines:
             if len(line) >= limits.MAX_LINE_LENGTH:
                 raise MizooError(
                     f"{path}: line {number} is over {limits.MAX_LINE_LENGTH:,} characters long. "
                     "A table needs a row for each sample and a column for each channel."
                 )
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+                line = _rest_of_cell(path, number, line, lines)
             if line.strip(' \t\n,;|"\x00\x1a\xa0\ufeff'):
                 yield number, line.rstrip("\n").lstrip("\ufeff")
 
@@ -81,6 +102,10 @@ def _delimiter(lines: Sequence[str]) -> str:
     for delimiter in "\t;|":
         if sum(len(_split(line, delimiter)) > 1 for line in sample) > 0.8 * len(sample):
             return delimiter
+
+    # The OpenBCI GUI separates with ", " even where the computer writes decimal commas.
+    if all(_COMMAS_TWICE_OVER.match(line) for line in sample):
+        return ", "
 
     def numbers_found(delimiter: str) -> float:
         rows = [_split(line, delimiter) for line in sample]
@@ -161,18 +186,19 @@ class Table:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(_COMMENT) and not line.startswith("#N/A")
+    return _COMMENT.match(line) is not None
 
 
 def _names(cells: Sequence[str]) -> list[str]:
-    return [cell.strip(" \t\xa0\u200b").strip("'") for cell in cells]
+    return [" ".join(cell.split()).strip("'\u200b") for cell in cells]
 
 
-def _is_subheading(cells: Sequence[str]) -> bool:
+def _is_subheading(cells: Sequence[str], usual_numbers: int) -> bool:
     """Spot a row of units, or a ruled line, under the header."""
     filled = [cell for cell in cells if cell.strip()]
     fitting = sum(_UNIT_OR_RULE.fullmatch(cell) is not None for cell in filled)
-    return 2 * fitting >= len(filled) and not any(map(is_number, filled))
+    is_words = usual_numbers > 2 and all(map(is_text, filled))
+    return is_words or (2 * fitting >= len(filled) and not any(map(is_number, filled)))
 
 
 def sniff(path: Path, is_column_name: Callable[[str], bool]) -> Table:
@@ -206,7 +232,7 @@ def sniff(path: Path, is_column_name: Callable[[str], bool]) -> Table:
 
     below = [row for row in rows if row[0] > header_line]
     if header:
-        first = next((n for n, cells in below if not _is_subheading(cells)), 0)
+        first = next((n for n, cells in below if not _is_subheading(cells, usual_numbers)), 0)
     else:
         fits = (n for n, cells in below if 2 * sum(map(is_number, cells)) >= usual_numbers)
         first = next(fits, 0)

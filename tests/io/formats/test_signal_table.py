@@ -133,6 +133,19 @@ def test_without_a_header_the_columns_must_be_named(save):
     assert_reads_as(save(["0,1,2,3,4", *LINES[1:]]), SIGNAL, channels="time,C3,Cz,C4,marker")
 
 
+@pytest.mark.parametrize("cell", ["", "NaN", "#DIV/0!", "about 1"])
+def test_a_spoilt_time_costs_no_row(save, cell):
+    for at in (1, 250):
+        spoilt = f"{cell},{LINES[at].partition(',')[2]}"
+        assert not assert_reads_as(save([*LINES[:at], spoilt, *LINES[at + 1 :]]), SIGNAL).gaps
+
+
+def test_a_quoted_cell_may_span_lines(save):
+    assert_reads_as(save(TEXT.replace("right hand", '"right\nhand"')), SIGNAL)
+    with pytest.raises(MizooError, match="line 130 opens a quote"):
+        read(save(TEXT.replace("right hand", '"right')))
+
+
 def test_an_empty_cell_is_nan_and_not_zero(save):
     samples = read(save([*LINES[:5], "0.03125,1,,3,", *LINES[6:]])).samples()
     assert np.argwhere(np.isnan(samples)).tolist() == [[0, 1, 4]]
@@ -142,8 +155,8 @@ def test_an_empty_cell_is_nan_and_not_zero(save):
     ("lines", "message"),
     [
         ([*LINES[:300], "2.3,1,oops,3,", *LINES[301:]], "line 301 has 'oops' in column Cz"),
-        ([*LINES[:300], "2.3,1", *LINES[301:]], "line 301 has 2 values"),
-        ([*LINES[:300], "2,3,1,5,2,5,3,5,", *LINES[301:]], "line 301 has 9 values"),
+        ([*LINES[:300], "2.3,1", *LINES[301:]], "line 301 has 2 value"),
+        ([*LINES[:300], "2,3,1,5,2,5,3,5,", *LINES[301:]], "line 301 has 9 value"),
         (LINES + LINES[1:], "jumps back at row 385"),
         (["C3,C4", *['"1,234","2,345"'] * 9], "decimals or thousands"),
         (["onset,label", "1,a"], "--events-file"),
@@ -211,10 +224,19 @@ def test_openbci_gui(save):
     assert (recording.format, recording.unit, recording.gaps) == ("OpenBCI GUI", "uV", ())
 
 
-def test_older_openbci_gui_without_a_header_row(save):
+@pytest.mark.parametrize("decimal", ".,")
+@pytest.mark.parametrize("top", [GUI, [GUI[0], "%", "%Sample Rate = 250.0 Hz"]])
+def test_older_openbci_gui_without_a_header_row(save, top, decimal):
     values = board_rows(CYTON, 14)
-    stamped = zip(lines_of(values[:, :12], ", "), values[:, -2], strict=True)
-    rows = [f"{line}, 22:13:20.000, {1000 * time:.0f}" for line, time in stamped]
+    stamped = zip(lines_of(values[:, 1:12], ", "), values, strict=True)
+    rows = [
+        f"{row[0]:.0f}, {line.replace('.', decimal)}, 22:13:20.000, {1000 * row[-2]:.0f}"
+        for line, row in stamped
+    ]
     notes = ["%First Column = SampleIndex", "%Other Columns = EEG data, then Accel Data"]
     offset = CYTON.but(microvolts=CYTON.microvolts + 30_000, markers=[])
-    assert_reads_as(save([*GUI, *notes, *rows]), offset, channels=CYTON.names)
+    assert_reads_as(save([*top, *notes, *rows]), offset, channels=CYTON.names)
+
+
+def test_a_short_brainflow_file(save):
+    assert read(save(lines_of(board_rows(CYTON, 24)[:400], "\t"))).sfreq == 250
