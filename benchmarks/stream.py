@@ -1,4 +1,4 @@
-"""Live decoding: latency at 64 channels, memory over a long replay, and the cost of an ELM update."""
+"""Live decoding: latency at 64 channels, memory over a long replay, and an ELM update's cost."""
 
 import gc
 import tempfile
@@ -17,7 +17,6 @@ from imblearn.under_sampling import EditedNearestNeighbours
 from timing import compare, parser, print_table, ratio, setup
 
 from mizoo import load, nets
-from mizoo.io import SENSORIMOTOR
 from mizoo.online import LiveDecoder, replay
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.smote_enn import smote_enn
@@ -25,56 +24,7 @@ from mizoo.zoo import catalog
 from mizoo.zoo.decoder import Decoder
 
 HOP = 0.1
-CAP = [
-    *SENSORIMOTOR,
-    *[
-        "Fp1",
-        "Fpz",
-        "Fp2",
-        "AF7",
-        "AF3",
-        "AFz",
-        "AF4",
-        "AF8",
-        "F7",
-        "F5",
-        "F3",
-        "F1",
-        "Fz",
-        "F2",
-        "F4",
-        "F6",
-        "F8",
-        "FT7",
-        "FT8",
-        "T7",
-        "T8",
-        "T9",
-        "T10",
-    ],
-    *[
-        "TP7",
-        "TP8",
-        "P7",
-        "P5",
-        "P3",
-        "P1",
-        "Pz",
-        "P2",
-        "P4",
-        "P6",
-        "P8",
-        "PO7",
-        "PO3",
-        "POz",
-        "PO4",
-        "PO8",
-        "O1",
-        "Oz",
-        "O2",
-        "Iz",
-    ],
-]
+CAP = mne.channels.make_standard_montage("biosemi64").ch_names
 RNG = np.random.default_rng(0)
 
 

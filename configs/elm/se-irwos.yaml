@@ -9,4 +9,4 @@ data:
 trainer:
   max_epochs: 1
   callbacks:
-    - class_path: mizoo.callbacks.StreamHistory
+    - class_path: mizoo.callbacks.stream_history.StreamHistory

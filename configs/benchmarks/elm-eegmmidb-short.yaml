@@ -1,0 +1,2 @@
+extends: benchmarks/elm-eegmmidb
+repeats: 1

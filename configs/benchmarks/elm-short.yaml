@@ -1,0 +1,2 @@
+extends: benchmarks/elm
+repeats: 3
