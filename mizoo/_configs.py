@@ -83,7 +83,7 @@ def _read(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_BYTES:
         raise MizooError(f"{path}: a config may hold at most {MAX_BYTES >> 20} MB.")
     try:
-        config = yaml.load(decode_text(path), _Loader)
+        config = yaml.load(decode_text(path).replace("\xa0", " "), _Loader)  # as pasted from a page
         _check_size(config)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""

@@ -32,7 +32,8 @@ def test_a_users_card_has_scores_and_an_audit_and_no_private_name(run_cli, tmp_p
     assert card.data.eval_results[0].metric_value == pytest.approx(
         (table.label == table.prediction).mean(), abs=1e-4
     )
-    assert "Verdict: pass" in card.text and "not a medical device" in card.text
+    assert "Verdict: flag" in card.text  # in this simulation the class shows before the cue
+    assert "not a medical device" in card.text
 
 
 def test_cross_validated_scores_are_marked_as_refitted(run_cli, recordings, tmp_path):
