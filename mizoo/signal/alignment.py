@@ -35,11 +35,15 @@ def mean_covariance(trials: np.ndarray | Tensor) -> Tensor:
 
 def pooled_covariance(recordings: Iterable[np.ndarray]) -> Tensor:
     """Average over the trials of the recordings that have the most channels in use."""
-    parts = [(mean_covariance(signals), len(signals)) for signals in recordings]
-    most = max(int(in_use(covariance).sum()) for covariance, _ in parts)
-    fullest = [(covariance, n) for covariance, n in parts if in_use(covariance).sum() == most]
-    total = torch.stack([covariance * n for covariance, n in fullest]).sum(0)
-    return total / sum(n for _, n in fullest)
+    total, n_trials, most = torch.zeros(()), 0, -1
+    for signals in recordings:
+        covariance = mean_covariance(signals)
+        if (used := int(in_use(covariance).sum())) > most:
+            total, n_trials, most = torch.zeros_like(covariance), 0, used
+        if used == most:
+            total.add_(covariance, alpha=len(signals))
+            n_trials += len(signals)
+    return total / n_trials
 
 
 def in_use(covariance: Tensor) -> Tensor:
