@@ -36,4 +36,9 @@ methods:
     protocols: [chronological-30]
     set: {data.normalize: euclidean}
     uses: 30 labels + unlabelled past
+  Relative power:  # so that overall amplitude cannot pass for a class
+    config: elm/irwos
+    target: true
+    set: {data.normalize: trial, model.net_args.weights: cumulative}
+    sweep: {model.net_args.pseudo_labels: [none, agree], model.net_args.recentre: [0.0, 0.06]}
   True labels: {config: elm/true-labels, target: true, uses: labelled past}

@@ -242,7 +242,7 @@ class LiveDecoder:
                 probabilities = probabilities if flags else self._smooth(probabilities)
                 by_class = dict(zip(self.recipe.classes, probabilities.tolist(), strict=True))
                 if not flags and probabilities.max() >= self.threshold:
-                    prediction = self.recipe.classes[probabilities.argmax()]
+                    prediction = self.recipe.classes[int(probabilities.argmax())]
         return Decision(onset, float(times[-1]), label, prediction, by_class, tuple(flags), learn)
 
     def _dead(self, window: np.ndarray) -> np.ndarray:

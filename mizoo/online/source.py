@@ -37,7 +37,7 @@ class Chunk(NamedTuple):
 
 class Source(Protocol):
     name: str
-    channels: Sequence[str]
+    channels: tuple[str, ...]
     sfreq: float
 
     def __iter__(self) -> Iterator[Chunk]: ...

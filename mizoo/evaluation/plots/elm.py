@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -112,7 +113,7 @@ def _tsne(pair: list[Cell]) -> Figure:
 
 def _scatter(ax: Axes, cell: Cell, points: np.ndarray, shown: np.ndarray, when: str) -> None:
     synthetic, initial = cell.arrays["row_synthetic"], cell.arrays["row_update"] == 0
-    kinds = {
+    kinds: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
         "pseudo-labelled": (~synthetic & ~initial, {"s": 9, "alpha": 0.45, "linewidths": 0}),
         "synthetic": (synthetic, {"s": 14, "marker": "+", "linewidths": 0.7}),
         "labelled": (~synthetic & initial, {"s": 30, "edgecolors": "black", "linewidths": 0.8}),
@@ -147,13 +148,18 @@ def _line(
     with np.errstate(invalid="ignore"):
         mean = (near @ np.nansum(values, axis=0)) / (near @ np.isfinite(values).sum(axis=0))
     lap, colour = divmod(order.index(name), len(plotting.COLOURS))
-    style = {"color": plotting.COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)]}
+    style: dict[str, Any] = {
+        "color": plotting.COLOURS[colour],
+        "linestyle": _DASHES[lap % len(_DASHES)],
+    }
     ax.plot(first + np.arange(length), mean, linewidth=1.4, label=printable(name), **style)
 
 
 def _legend(figure: Figure, axes: list[Axes]) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside right upper", frameon=False, fontsize=8)
+    figure.legend(
+        entries.values(), list(entries), loc="outside right upper", frameon=False, fontsize=8
+    )
