@@ -37,7 +37,7 @@ class Cropped(Network):
         if not isinstance(net, str) or net == "cropped":
             raise MizooError(f"cropped needs the name of another network, not {net!r:.80}.")
         self.starts = crop_starts(offsets, self.sfreq, self.n_times)
-        crop = signal | {"n_times": self.n_times - max(self.starts)}
+        crop: dict[str, Any] = signal | {"n_times": self.n_times - max(self.starts)}
         self.net = create(net, **crop, **(net_args or {}))
 
     @property

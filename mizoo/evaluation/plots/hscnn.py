@@ -75,7 +75,7 @@ def example_figure(arrays: Mapping[str, np.ndarray]) -> Figure:
     """Draw each band of a recombined trial, coloured by the real trial that gave each stretch."""
     bands, donors, times = (arrays[f"example_{key}"] for key in ("bands", "donors", "times"))
     stretches = np.array_split(np.arange(len(times)), donors.shape[1])
-    palette = plotting.COLOURS
+    palette = (*plotting.COLOURS, "#8C510A")  # three bands of three stretches need nine
     colours = {donor: palette[i % len(palette)] for i, donor in enumerate(np.unique(donors))}
     figure, axes = plotting.panels(len(bands), 1, (7.0, 1.3), sharex=True)
     for ax, band, givers, (low, high) in zip(
