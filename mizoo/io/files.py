@@ -22,7 +22,7 @@ _READERS = {
     ".gdf": "gdf.read_gdf",
     ".fif": "mne_files.read_fif",
     ".fif.gz": "mne_files.read_fif",
-    ".vhdr": "mne_files.read_brainvision",
+    ".vhdr": "brainvision.read_brainvision",
     ".set": "mne_files.read_eeglab",
     ".xdf": "xdf.read_xdf",
     ".npz": "arrays.read_npz",

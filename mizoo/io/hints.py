@@ -29,7 +29,7 @@ def _from_eegmmidb(recording: Recording, classes: Sequence[str]) -> dict[str, st
 
 def _from_words(names: Sequence[str], classes: Sequence[str]) -> dict[str, str]:
     """Match `left_hand` to the one marker that has `left` in its name, and so on."""
-    events = {}
+    events: dict[str, str] = {}
     for label in classes:
         word = label.split("_")[0].casefold()
         fits = [name for name in names if word in name.casefold() or name.casefold() == word[0]]

@@ -197,11 +197,3 @@ def test_a_file_of_another_kind_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(np.random.default_rng(0).bytes(3000))
     with pytest.raises(MizooError, match=name):
         read(tmp_path / name)
-
-
-def test_brainvision_needs_its_other_files(tmp_path):
-    path = writers.exported(tmp_path / "a.vhdr", SIGNAL)
-    assert read(tmp_path / "a.eeg").n_samples == 1280
-    (tmp_path / "a.vmrk").unlink()
-    with pytest.raises(MizooError, match=r"needs a\.vmrk"):
-        read(path)

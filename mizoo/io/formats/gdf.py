@@ -70,6 +70,7 @@ def _read_events(path: Path, position: int, version: float, contents: Contents) 
             raise limits.truncated(path, "it ends inside its table of events")
         if head[0] not in (1, 3, 5, 7):
             raise MizooError(f"{path}: no table of events follows its samples. It is damaged.")
+        rate: float
         if version < 1.94:
             rate, count = int.from_bytes(head[1:4], "little"), struct.unpack("<I", head[4:])[0]
         else:

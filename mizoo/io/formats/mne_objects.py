@@ -53,10 +53,6 @@ def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Conte
     return contents
 
 
-def _without_repeated_tags(name: str) -> str:
-    return "/".join(dict.fromkeys(tidy_name(name).split("/")))
-
-
 def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V") -> Contents:
     """Describe Epochs: a segment each, with its marker at time zero."""
     with quiet():
@@ -71,7 +67,7 @@ def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V")
     sfreq = float(epochs.info["sfreq"])
     # Events keep counting in the original rate after resampling, and MNE has no public name for it.
     event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0])
-    names = {code: _without_repeated_tags(name) for name, code in epochs.event_id.items()}
+    names = {code: tidy_name(name) for name, code in epochs.event_id.items()}
     cue = 0.0 - float(epochs.tmin)
     markers = [
         Marker(names.get(code, str(code)), sample / event_rate, 0.0, segment, cue)

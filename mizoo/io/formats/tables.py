@@ -26,7 +26,7 @@ _SPACES = " "
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*\d|[.,]?\d+|\d+\.)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _COMMAS_TWICE_OVER = re.compile(r"\d+(, -?\d+,\d+){2}")
-_UNIT_OR_RULE = re.compile(r"\W*([uµμmn]?[vs]|sec(onds)?|(micro|milli)?volts?|--+|==+)\W*", re.I)
+_UNIT_OR_RULE = re.compile(r"\W*([uµμmn]?[vs]|sec(onds)?|(micro|milli)?volts?|-|=)\W*", re.I)
 _SPACED_GROUPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
@@ -168,9 +168,10 @@ class Table:
         """Convert a column, naming the line of any cell that is not a number."""
         try:
             if self.decimal == ".":
-                return np.array(cells, np.float64)
+                return np.fromiter(map(float, cells), np.float64, len(cells))
             if "." not in (joined := "\n".join(cells)):
-                return np.array(joined.replace(",", ".").split("\n"), np.float64)
+                pointed = joined.replace(",", ".").split("\n")
+                return np.fromiter(map(float, pointed), np.float64, len(cells))
         except ValueError:
             pass
         values = np.empty(len(cells))

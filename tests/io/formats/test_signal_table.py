@@ -70,6 +70,10 @@ def test_units_in_or_under_the_header(save):
         assert "header says so" in assert_reads_as(save(header + LINES[1:]), SIGNAL).unit_reason
 
 
+def test_a_ruled_line_under_the_header(save):
+    assert_reads_as(save([LINES[0], "-,-,-,-,", *LINES[1:]]), SIGNAL)
+
+
 def test_rows_may_leave_out_an_empty_marker(save):
     assert_reads_as(save([line.rstrip(",") for line in LINES]), SIGNAL)
 
