@@ -74,7 +74,7 @@ def replay_peak(decoder: Decoder, seconds: int, folder: Path) -> str:
     mne.io.RawArray(signal, mne.create_info(CAP, 160, "eeg")).save(path, overwrite=True)
     gc.collect()
     tracemalloc.start()
-    windows = sum(1 for _ in replay(decoder, path, hop=0.5))
+    windows = sum(1 for _ in replay(decoder, path, hop=1.0))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return f"{peak / 1e6:.1f} MB ({windows} windows)"
@@ -131,7 +131,7 @@ def update_table(args: Namespace) -> None:
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--windows", type=int, default=600, help="timed for each decoder")
+    options.add_argument("--windows", type=int, default=400, help="timed for each decoder")
     arguments = setup(options)
     mne.set_log_level("error")
     latency_table(arguments)
