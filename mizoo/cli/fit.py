@@ -23,7 +23,7 @@ from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.cli.console import hush_dependencies
 from mizoo.cli.decode import check_table_destination
-from mizoo.cli.parse_errors import explain
+from mizoo.cli.parse_errors import explain, with_lightning_flags
 from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
 from mizoo.zoo.loading import load
@@ -153,9 +153,9 @@ def run(command: str, arguments: list[str]) -> int:
             cause: BaseException | None = error
             while cause is not None and not isinstance(cause, MizooError):
                 cause = cause.__cause__
-            if cause is None or cause is error:
+            if cause is None:
                 raise
-            raise cause from None
+            raise MizooError(with_lightning_flags(str(cause))) from error
     return 0
 
 

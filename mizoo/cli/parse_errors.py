@@ -8,6 +8,7 @@ from lightning import Trainer
 
 from mizoo.data.trial import TrialDataModule
 from mizoo.errors import suggestion
+from mizoo.io.options import ReadOptions
 from mizoo.methods.base import Method
 
 _ROOTS: dict[str, type] = {"model": Method, "data": TrialDataModule, "trainer": Trainer}
@@ -56,6 +57,14 @@ def explain(message: str, has_config: bool) -> str:
     )
     cause = cause.replace("a tuple", "a pair, such as [8, 30]")
     return f"{'.'.join(keys)} cannot be {given:.200}. {cause}.{hint}"
+
+
+def with_lightning_flags(message: str) -> str:
+    """Messages from below name the flags of `mizoo decode`; here those are DataModule settings."""
+    for name in ReadOptions.__dataclass_fields__:
+        flag = rf"(?<!\S)--{name.replace('_', '-')}(?![\w-])"
+        message = re.sub(flag, f"--data.reading.{name}", message)
+    return re.sub(r"(?<!\S)--events(?![\w-])", "--data.events", message)
 
 
 def _family(cls: type) -> Iterator[type]:

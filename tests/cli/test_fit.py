@@ -55,6 +55,8 @@ def test_lightnings_own_flags_work(run_cli, recordings, tmp_path):
         ("fit --config eegnet --data.val [9]", "Unknown subject '9'"),
         ("fit --config eegnet --ckpt_path notes/README.md", "checkpoint is damaged"),
         ("fit --config eegnet --out notes", "not a Decoder"),
+        ("fit --config eegnet --data.channels C3,Oz", "--data.reading.rename"),
+        ("fit --config eegnet --data.reading.sfreq 99", "Drop --data.reading.sfreq"),
         ("fit --config finetune", "--model.pretrained"),
         ("test --config eegnet", "no weights"),
     ],

@@ -1,0 +1,55 @@
+site_name: mizoo
+site_description: Decode motor imagery from EEG with pretrained decoders and PyTorch Lightning.
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.highlight
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_symbol_type_heading: true
+            docstring_section_style: list
+nav:
+  - index.md
+  - Use:
+      - decode.md
+      - recordings.md
+      - calibrate.md
+      - live.md
+      - audit.md
+      - publish.md
+      - onnx.md
+  - Train:
+      - train.md
+      - multi-gpu.md
+      - lightning.md
+      - braindecode.md
+      - benchmarks.md
+      - extending.md
+  - Results:
+      - results.md
+      - general-decoders.md
+      - zoo.md
+      - speed.md
+  - Systems:
+      - systems/transfer.md
+      - systems/terl.md
+      - systems/elm.md
+      - systems/hscnn.md
+      - systems/transformers.md
+  - Reference:
+      - format.md
+      - architecture.md
+      - api.md
