@@ -4,7 +4,7 @@ model:
   class_path: mizoo.methods.FewShot
   init_args:
     net: terl-async
-    net_args: {history: 4, hop: 0.5, centre: true, loss: cross-entropy}
+    net_args: {history: 4, hop: 0.5, centre: true, prior: true, loss: cross-entropy}
     fallback: everyone
     lr: 0.005
     schedule: cosine

@@ -1,4 +1,4 @@
-# TERL on a small log band-power embedding, centred on the support. It learns in a few hundred steps.
+# TERL on a small log band-power embedding, centred on the support and with a class prior.
 extends: terl/shared
 model:
   init_args:
@@ -6,6 +6,7 @@ model:
       embedding: shallow
       embedding_args: {n_temporal: 8, n_spatial: 16, kernel: 17, pool: 44, pool_stride: 44, dropout: 0.1}
       centre: true
+      prior: true
       pooling: mean
       loss: cross-entropy
     fallback: everyone

@@ -113,7 +113,7 @@ class _EpisodeSet(Dataset[EpisodeBatch]):
         )
 
 
-class _MirroredPeople(Augmentation):
+class MirroredPeople(Augmentation):
     """Adds each person's mirror image as another person, so that episodes stay consistent."""
 
     def expand(
@@ -173,7 +173,7 @@ class EpisodicDataModule(TrialDataModule):
         self.constraint, self.gap, self.ordered = constraint, gap, ordered
         self.pools, self.episodes_per_pool = pools, episodes_per_pool
         self.steps_per_epoch = steps_per_epoch
-        self.augment = [_MirroredPeople() if isinstance(a, Mirror) else a for a in self.augment]
+        self.augment = [MirroredPeople() if isinstance(a, Mirror) else a for a in self.augment]
         self._next_step = self._resume_at = 0
 
     def train_dataloader(self) -> Any:

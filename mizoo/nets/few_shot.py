@@ -64,6 +64,8 @@ class FewShotNetwork(Network):
         min_shots: The fewest trials of a class that `calibrate` accepts (at most `shots`).
         centre: Subtract the mean of the support's class means from every embedding, which
             removes what is constant about a person.
+        prior: Add a linear classifier of the query to the comparison, which by itself knows
+            the classes only through the support. Every episode must then hold all classes.
     """
 
     class_vectors: Tensor
@@ -77,6 +79,7 @@ class FewShotNetwork(Network):
         shots: int = 10,
         min_shots: int = 2,
         centre: bool = False,
+        prior: bool = False,
         embedded_times: int | None = None,
         **signal: Any,
     ) -> None:
@@ -93,6 +96,7 @@ class FewShotNetwork(Network):
         self.n_maps, self.n_steps = native or _PROJECTED_SHAPE
         self.n_features = self.n_maps * self.n_steps
         self.project = nn.Identity() if native else nn.Linear(head.in_features, self.n_features)
+        self.prior = nn.Linear(self.n_features, self.n_outputs) if prior else None
         # Random until calibrated, so that the network can also be trained as a plain classifier.
         self.register_buffer("class_vectors", torch.randn(self.n_outputs, self.n_features))
         self.register_buffer("origin", torch.zeros(self.n_features))
@@ -102,7 +106,7 @@ class FewShotNetwork(Network):
 
     def forward_head(self, features: Tensor) -> Tensor:
         episode = torch.zeros(features.shape[0], dtype=torch.long, device=features.device)
-        return self.head(self.class_vectors[None], features - self.origin, episode)
+        return self._compare(self.class_vectors[None], features - self.origin, episode)
 
     def forward_episodes(
         self, support: Tensor, labels: Tensor, queries: Tensor, episode: Tensor, ways: int
@@ -122,7 +126,7 @@ class FewShotNetwork(Network):
         vectors, origin = self._summarise(support, labels, ways)
         if self.centre:
             queries = queries - origin.index_select(0, episode)
-        return self.head(vectors, queries, episode)
+        return self._compare(vectors, queries, episode)
 
     def encode_support(self, support: Tensor) -> Tensor:
         """Transform each ordered support set before it is averaged by class."""
@@ -160,7 +164,17 @@ class FewShotNetwork(Network):
     def reset_classifier(self, n_outputs: int) -> None:
         """Forget the support. The comparison does not depend on the classes, so it stays."""
         self.class_vectors = torch.randn(n_outputs, self.n_features).to(self.class_vectors)
+        if self.prior is not None:
+            self.prior = nn.Linear(self.n_features, n_outputs).to(self.class_vectors)
         self.n_outputs = n_outputs
+
+    def _compare(self, vectors: Tensor, queries: Tensor, episode: Tensor) -> Tensor:
+        logits = self.head(vectors, queries, episode)
+        if self.prior is None:
+            return logits
+        if vectors.shape[1] != self.n_outputs:
+            raise MizooError("With `prior`, every episode needs all classes: leave `ways` unset.")
+        return logits + self.prior(queries)
 
     def _summarise(self, support: Tensor, labels: Tensor, ways: int) -> tuple[Tensor, Tensor]:
         members = F.one_hot(labels, ways).mT.to(support.dtype)
@@ -196,6 +210,8 @@ class PrototypicalNetwork(FewShotNetwork):
         embedding_args: dict[str, Any] | None = None,
         shots: int = 10,
         min_shots: int = 2,
+        centre: bool = False,
+        prior: bool = False,
         **signal: Any,
     ) -> None:
         super().__init__(
@@ -203,6 +219,8 @@ class PrototypicalNetwork(FewShotNetwork):
             embedding_args=embedding_args,
             shots=shots,
             min_shots=min_shots,
+            centre=centre,
+            prior=prior,
             **signal,
         )
         self.head = _Distances()

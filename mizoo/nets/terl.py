@@ -114,6 +114,7 @@ class TERL(_RelationNetwork):
         shots: int = 10,
         min_shots: int = 2,
         centre: bool = False,
+        prior: bool = False,
         **signal: Any,
     ) -> None:
         super().__init__(
@@ -123,6 +124,7 @@ class TERL(_RelationNetwork):
             shots=shots,
             min_shots=min_shots,
             centre=centre,
+            prior=prior,
             **signal,
         )
         check_option("pooling", pooling, POOLINGS)
@@ -159,6 +161,7 @@ class AsynchronousTERL(_RelationNetwork):
         shots: int = 10,
         min_shots: int = 2,
         centre: bool = False,
+        prior: bool = False,
         **signal: Any,
     ) -> None:
         check_sizes(0, history=history)
@@ -177,6 +180,7 @@ class AsynchronousTERL(_RelationNetwork):
             shots=shots,
             min_shots=min_shots,
             centre=centre,
+            prior=prior,
             embedded_times=length,
             **signal,
         )

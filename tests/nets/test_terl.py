@@ -193,3 +193,14 @@ def test_too_few_trials_of_a_class_says_how_many_are_needed():
 def test_impossible_settings_are_refused(name, args, message):
     with pytest.raises(MizooError, match=message):
         nets.create(name, **SHAPE | args)
+
+
+def test_the_prior_adds_a_classifier_that_needs_no_support():
+    (x, y), query = trials(12), trials(5, seed=2)[0]
+    net = calibrated(build(prior=True, loss="cross-entropy"), x, y)
+    without = copy.deepcopy(net)
+    without.prior = None
+    torch.testing.assert_close(net(query) - without(query), net.prior(net.forward_features(query)))
+    features = net.forward_features(x)
+    with pytest.raises(MizooError, match="needs all classes"):
+        net.forward_episodes(features[None], y[None] % 2, features, y * 0, 2)
