@@ -5,7 +5,7 @@ title: Cross-subject transfer on EEGMMIDB, shortened
 description: >-
   Six folds of subjects, one repeat. EEGNet trains for 12 epochs. The VGG
   family, the LSTM, boosting (40 trees, 32 bins) and xDAWN see only C3, Cz and C4 over 0.5-2.5 s,
-  and those networks train for 4 epochs (LSTM: 1) in bf16.
+  and those networks train for 4 epochs (LSTM: 1) in bf16. CSP sees all 64 channels over 0.5-3 s.
 plots: [transfer]
 methods:
   EA+EEGNet:
@@ -42,7 +42,10 @@ methods:
   EA+XGBoost: {config: transfer/xgboost, set: &trees {<<: *small, model.net_args: {trees: 40, bins: 32}}}
   EA+PCA-XGBoost: {config: transfer/pca-xgboost, set: *trees}
 
-  EA+CSP-LDA: &csp {config: classical/csp-lda, sweep: {model.net_args.n_filters: [4, 1, 2, 6, 10]}}
-  CSP-LDA: {<<: *csp, set: {data.normalize: global}}
+  EA+CSP-LDA: &csp
+    config: classical/csp-lda
+    set: &whole-cap {data.channels: null, data.window: [0.5, 3.0]}
+    sweep: {model.net_args.n_filters: [4, 1, 2, 6, 10]}
+  CSP-LDA: {<<: *csp, set: {<<: *whole-cap, data.normalize: global}}
   EA+xDAWN-SVM: &xdawn {config: transfer/xdawn-svm, set: *small, sweep: {model.net_args.n_filters: [3, 1]}}
   xDAWN-SVM: {<<: *xdawn, set: {<<: *small, data.normalize: global}}

@@ -5,6 +5,7 @@ description: >-
   Leave one subject out, one repeat, 64 Hz. The VGG family and the LSTM see 0.5-2.5 s and train
   for 126 steps (LSTM: 54) of 32 trials in bf16; EEGNet sees 0.5-4 s and trains for 225 steps of
   64, or 600 with mirroring. Boosting uses 40 trees and 32 bins, and xDAWN one filter a class.
+  CSP sees 0.5-3 s.
 baseline: No learning
 plots: [transfer]
 data:
@@ -74,5 +75,5 @@ methods:
   PCA-XGBoost: {config: transfer/pca-xgboost, evaluations: [offline], set: *rawtrees}
   EA+xDAWN-SVM: {config: transfer/xdawn-svm, evaluations: [offline], set: {model.net_args.n_filters: 1}}
   xDAWN-SVM: {config: transfer/xdawn-svm, evaluations: [offline], set: {model.net_args.n_filters: 1, data.normalize: global}}
-  EA+CSP-LDA: {config: classical/csp-lda, evaluations: [offline], set: {data.window: [0.0, 4.0]}}
-  CSP-LDA: {config: classical/csp-lda, evaluations: [offline], set: {data.window: [0.0, 4.0], data.normalize: global}}
+  EA+CSP-LDA: {config: classical/csp-lda, evaluations: [offline], set: {data.window: [0.5, 3.0]}}
+  CSP-LDA: {config: classical/csp-lda, evaluations: [offline], set: {data.window: [0.5, 3.0], data.normalize: global}}

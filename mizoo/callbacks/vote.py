@@ -65,7 +65,7 @@ class CheckpointVote(Callback):
             self._last.install(pl_module)  # a second fit goes on from the last epoch
         self._last = None
         total = trainer.max_epochs if trainer.max_epochs and trainer.max_epochs > 0 else None
-        if self.epochs and total and max(self.epochs) > total and not trainer.fast_dev_run:
+        if self.epochs and total and max(self.epochs) > total:
             raise MizooError(
                 f"Epoch {max(self.epochs)} cannot vote in a run of {total}. "
                 "Raise --trainer.max_epochs, or name earlier epochs."
@@ -97,7 +97,7 @@ class CheckpointVote(Callback):
         if self._voters == [trainer.current_epoch]:
             return
         self._last = last = _Model.of(pl_module)
-        args = {
+        args: dict[str, Any] = {
             "net": last.name,
             "net_args": last.args,
             "members": len(self._voters),

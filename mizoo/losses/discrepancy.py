@@ -54,7 +54,8 @@ class MMD(nn.Module):
         return gap.clamp_min(0)
 
     def _width(self, distances: Tensor) -> Tensor:
-        rows, columns = torch.triu_indices(*distances.shape, 1, device=distances.device)
+        size = len(distances)
+        rows, columns = torch.triu_indices(size, size, 1, device=distances.device)
         pairs = distances[rows, columns]
         width = pairs.mean() if self.bandwidth == "mean" else pairs.sort()[0][(len(pairs) - 1) // 2]
         return width.clamp_min(_TINY)

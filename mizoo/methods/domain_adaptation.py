@@ -184,8 +184,8 @@ class DomainAdaptation(Supervised):
     @torch.no_grad()
     def _count_features(self) -> int:
         modes = {module: module.training for module in self.net.modules()}
-        trial = torch.ones(1, self.net.n_chans, self.net.n_times, dtype=self.dtype)
-        features, _ = features_and_logits(self.net.eval(), trial.to(self.device), self.layer)
+        trial = torch.ones(1, self.net.n_chans, self.net.n_times).to(next(self.net.parameters()))
+        features, _ = features_and_logits(self.net.eval(), trial, self.layer)
         for module, training in modes.items():
             module.training = training
         return features.shape[1]

@@ -141,8 +141,10 @@ def _scatter(cells: dict[str, Cell]) -> Figure | None:
         )
         for side, domain in enumerate(("source", "target")):
             for label, kind in enumerate(cell.classes):
+                across, up = points[(is_target == side) & (labels == label)].T
                 ax.scatter(
-                    *points[(is_target == side) & (labels == label)].T,
+                    across,
+                    up,
                     s=12,
                     alpha=0.65,
                     color=plotting.COLOURS[side],
