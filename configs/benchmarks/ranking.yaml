@@ -9,12 +9,22 @@ evaluations:
   online: {adapt: online}
   none: {adapt: none}
   labels: {shots: 10, draw: online, draws: 10, adapt: online}
+  labels and file: {shots: 10, draw: online}
 methods:
   No learning: {support: ignore}
-  CSP+LDA: {config: classical/csp-lda}
-  Tangent space: {config: classical/tangent-space}
+  left-right:
+    config: zoo/band-tangent.left-right
+    evaluations: [offline, online, none, labels and file]
+    set:  # its own band and channels
+      data.band: [10, 30]
+      data.channels: [F5, F3, F1, Fz, F2, F4, F6, FC5, FC3, FC1, FCz, FC2, FC4, FC6,
+                      T7, C5, C3, C1, Cz, C2, C4, C6, T8, CP5, CP3, CP1, CPz, CP2, CP4, CP6,
+                      P5, P3, P1, Pz, P2, P4, P6]
+  CSP+LDA: {config: classical/csp-lda, evaluations: &usual [offline, online, none, labels]}
+  Tangent space: {config: classical/tangent-space, evaluations: *usual}
   ShallowFBCSPNet:
     config: shallow
+    evaluations: *usual
     set:
       model.net_args: {kernel: 9, pool: 24, pool_stride: 5}
       data.augment: [{class_path: mizoo.signal.Mirror}]
@@ -23,14 +33,21 @@ methods:
     config: hscnn/narrow-bands
     evaluations: [offline, none]
     set: {data.channels: [C3, Cz, C4], data.normalize: euclidean, trainer.max_epochs: 10}
-  s-CTrans: &transformer
+  t-CTrans:
     config: transformers/sensorimotor
     evaluations: [offline, none]
-    set: &short
+    set:
+      model.net: t-ctrans
       data.sfreq: 64
       data.window: [0.5, 3.5]
       trainer.max_epochs: 8
       trainer.precision: bf16-mixed
-  t-CTrans: {<<: *transformer, set: {<<: *short, model.net: t-ctrans}}
-  s-Trans: {<<: *transformer, set: {<<: *short, model.net: s-trans}}
+  ELM:
+    config: elm/irwos
+    evaluations: [offline, online]
+    set:
+      model.net_args.weights: cumulative
+      model.net_args.c: 10.0
+      model.net_args.n_filters: 2
+      data.normalize: euclidean
   SE-IRWOS-ELM: {config: elm/se-irwos, support: only, evaluations: labels}
