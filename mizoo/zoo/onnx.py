@@ -6,7 +6,7 @@ import json
 import logging
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -25,6 +25,14 @@ logger = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 ADAPT_MODES = ("offline", "none")
 TOLERANCE = 1e-3
+
+
+@runtime_checkable
+class AdaptsInGraph(Protocol):
+    """An `Adaptive` network whose adaptation to a recording can be exported with it."""
+
+    def forward_adapted(self, x: Tensor) -> Tensor:
+        """Return what `adapt(x)` and then `forward(x)` would, changing no state."""
 
 
 def export_onnx(decoder: Decoder, path: StrPath, adapt: str = "offline") -> None:
@@ -47,15 +55,23 @@ def export_onnx(decoder: Decoder, path: StrPath, adapt: str = "offline") -> None
         raise MizooError(
             "This decoder stores no covariance to align by. Calibrate it, or use --adapt offline."
         )
-    if adapt == "offline" and isinstance(decoder.net, Adaptive):
-        logger.info("The graph holds %s as it is now: it cannot go on learning.", decoder.net_name)
+    if adapt == "offline" and _freezes(decoder):
+        logger.warning(
+            "The graph aligns trials but holds %s as it is now, so it differs from decoding with "
+            "--adapt offline, where the network also learns from them.",
+            decoder.net_name,
+        )
     model = _convert(decoder.copy(), adapt)
     for key, value in _metadata(decoder, adapt).items():
         model.metadata_props.add(key=key, value=value)
     content = model.SerializeToString()
-    _verify(content, decoder, adapt)
+    _verify(content, decoder.copy(), adapt)
     with atomic_file(path) as temporary:
         temporary.write_bytes(content)
+
+
+def _freezes(decoder: Decoder) -> bool:
+    return isinstance(decoder.net, Adaptive) and not isinstance(decoder.net, AdaptsInGraph)
 
 
 class _Graph(nn.Module):
@@ -72,6 +88,8 @@ class _Graph(nn.Module):
     def forward(self, trials: Tensor) -> Tensor:
         aligns = self.decoder.recipe.normalize == "euclidean"
         x = self._whitener(trials) @ trials if aligns else self.decoder.normalize(trials)
+        if self.adapt == "offline" and isinstance(self.net, AdaptsInGraph):
+            return self.net.forward_adapted(x).float().softmax(1)
         return self.decoder.logits(x).float().softmax(1)
 
     def _whitener(self, trials: Tensor) -> Tensor:
@@ -130,7 +148,10 @@ def _verify(content: bytes, decoder: Decoder, adapt: str) -> None:
 
     trials = _example(decoder, 5)  # another number of trials than was traced
     with torch.no_grad():
-        expected = decoder.logits(decoder.normalize(trials, own=adapt == "offline")).softmax(1)
+        x = decoder.normalize(trials, own=adapt == "offline")
+        if adapt == "offline" and isinstance(decoder.net, Adaptive) and not _freezes(decoder):
+            decoder.net.adapt(x)
+        expected = decoder.logits(x).softmax(1)
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4
     options.intra_op_num_threads = 1

@@ -1,7 +1,10 @@
 """What holds for every registered network, including any that is added later."""
 
+import sys
+
 import pytest
 import torch
+from torch.nn.parallel import DistributedDataParallel
 
 from mizoo import nets
 from mizoo.errors import MizooError
@@ -20,6 +23,13 @@ SHAPES = {
     "three channels": signal(("C3", "Cz", "C4"), 437, 125.0),
     "odd everything": signal(CAP_64[:13], 331, 90.0, n_outputs=3),
 }
+
+with torch.device("meta"):
+    LEARN_BY_CROSS_ENTROPY = [
+        name
+        for name in nets.names()
+        if not isinstance(nets.create(name, **SHAPES["three channels"]), Fittable | Calibratable)
+    ]
 
 
 @every_network
@@ -79,3 +89,27 @@ def test_a_small_shape_is_refused_when_built_or_else_works(name, sizes):
     elif isinstance(net, Calibratable):
         net.eval().calibrate(x, y)
     assert net.eval()(x[:2]).isfinite().all()
+
+
+@pytest.fixture(scope="module")
+def process_group(tmp_path_factory):
+    store = torch.distributed.FileStore(str(tmp_path_factory.mktemp("group") / "store"), 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GLOO_SOCKET_IFNAME", "lo" if sys.platform == "linux" else "lo0")
+        torch.distributed.init_process_group("gloo", store=store, rank=0, world_size=1)
+    yield
+    torch.distributed.destroy_process_group()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="names the loopback interface")
+@pytest.mark.parametrize(
+    "name", [*LEARN_BY_CROSS_ENTROPY, "braindecode/ATCNet", "braindecode/MSVTNet"]
+)
+def test_ddp_finds_a_gradient_for_every_parameter(name, process_group):
+    net = DistributedDataParallel(nets.create(name, **SHAPES["three channels"]))
+    before = [parameter.clone() for parameter in net.parameters()]
+    optimizer = torch.optim.SGD(net.parameters(), 0.01)
+    for _ in range(2):  # DDP reports an unused parameter at the start of the next step
+        torch.nn.functional.cross_entropy(net(torch.randn(2, 3, 437)), torch.arange(2)).backward()
+        optimizer.step()
+    assert not all(map(torch.equal, before, net.parameters()))

@@ -21,7 +21,6 @@ pytest.importorskip("onnxscript")
 
 SMALL_TRANSFORMER = {"depth": 1, "hidden": 16, "n_filters": 8}
 FAMILIES = {
-    "band-tangent": {},
     "csp-lda": {},
     "tangent-space": {},
     "xdawn-svm": {},
@@ -90,6 +89,15 @@ def test_alignment_in_the_graph_is_safe_at_any_rank_and_scale(adapt, tmp_path):
     ):
         some = changed(trials(11, seed=4), change)
         np.testing.assert_allclose(run(some), decoder.probabilities(some, adapt), atol=1e-4)
+
+
+def test_the_general_network_adapts_inside_the_graph(tmp_path):
+    decoder = decoder_of("band-tangent", "euclidean", required=[["C3"], ["C4"]])
+    export_onnx(decoder, tmp_path / "model.onnx")
+    run = runner(tmp_path / "model.onnx")
+    for n_trials in (1, 9, 40):  # it reweights its bands only in a long recording
+        some = trials(40, seed=1)[:n_trials]
+        np.testing.assert_allclose(run(some), decoder.probabilities(some), atol=1e-4)
 
 
 @pytest.mark.parametrize("how", ["channel", "trial"])

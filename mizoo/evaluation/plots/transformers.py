@@ -120,7 +120,7 @@ def scalp_figure(arrays: dict[str, np.ndarray], classes: Sequence[str]) -> Figur
     excess = 100 * (arrays["attention"][:, -1] * len(channels) - 1)
     n_heads = excess.shape[1]
     titles = [f"Head {head + 1}" for head in range(n_heads)] + [band.title() for band in BANDS]
-    figure, axes = plotting.panels(len(classes), len(titles), size=(1.25, 1.75))
+    figure, axes = plotting.panels(len(classes), len(titles), size=(1.2, 2.1))
     grid = np.array(axes, dtype=object).reshape(len(classes), -1)
     for panels, maps, label in (
         (grid[:, :n_heads], excess, "Attention received, % above an even share"),

@@ -1,0 +1,19 @@
+# s-CTrans at its published size on the 21 sensorimotor channels, with six people held out.
+extends: transformers/sensorimotor
+data:
+  init_args:
+    dataset: eegmmidb
+    subjects: 1-18
+    runs: [4, 8, 12]
+    extra:
+      - {dataset: eegmmidb, subjects: 1-18, runs: [3, 7, 11]}  # real movements
+    test: [3, 6, 9, 12, 15, 18]
+    classes: [left_hand, right_hand]
+    augment:
+      - class_path: mizoo.signal.Mirror
+      - class_path: mizoo.signal.TimeShift
+        init_args: {seconds: 1.5}
+card:
+  summary: >-
+    s-CTrans: temporal filters, then attention across the 21 sensorimotor electrodes,
+    on the 8-30 Hz rhythm at 80 Hz.
