@@ -50,6 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mizoo.io.catalog import expand
+    from mizoo.zoo.cautions import warn_if_unreliable
     from mizoo.zoo.loading import load
     from mizoo.zoo.predictions import as_csv, prediction_columns, score
 
@@ -77,6 +78,7 @@ def run(args: Namespace) -> int:
         except MizooError as error:
             errors.append(error if str(path) in str(error) else MizooError(f"{path}: {error}"))
             continue
+        warn_if_unreliable(decoder, trials, args.adapt)
         tables.append(prediction_columns(trials, probabilities, decoder.recipe.classes))
         result = score(trials.labels, probabilities.argmax(1))
         summary = f"{trials.name}: {len(trials)} trials, {trials.signals[0].any(1).sum()} channels"

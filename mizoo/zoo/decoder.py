@@ -17,6 +17,7 @@ from mizoo.signal.alignment import as_tensor, normalize, pooled_covariance
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials
 from mizoo.zoo.calibration import Correction, fit_correction
+from mizoo.zoo.cautions import warn_if_unreliable
 from mizoo.zoo.folder import write_files
 from mizoo.zoo.predictions import prediction_columns
 from mizoo.zoo.session import Session
@@ -108,6 +109,7 @@ class Decoder:
 
         trials = self.trials(recording, events, **reading)
         probabilities = self.probabilities(trials, adapt)
+        warn_if_unreliable(self, trials, adapt)
         return pd.DataFrame(prediction_columns(trials, probabilities, self.recipe.classes))
 
     def trials(self, recording: Any, events: Events = None, **reading: Any) -> Trials:

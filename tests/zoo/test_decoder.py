@@ -54,6 +54,22 @@ def test_none_uses_no_other_trial(decoder):
     np.testing.assert_allclose(whole[5:], end, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("raw", "adapt", "warning"),
+    [
+        (simulate_raw(2), "offline", "too few trials"),
+        (simulate_raw(8, markers=["left_hand"]), "online", "one class"),
+        (simulate_raw(8), "none", "add --calibrate"),
+    ],
+)
+def test_what_alignment_cannot_do_is_said(decoder, caplog, raw, adapt, warning):
+    decoder.predict(simulate_raw(8))
+    decoder.calibrate(simulate_raw(8)).predict(raw, adapt="none")
+    assert not caplog.text
+    decoder.predict(raw, adapt=adapt)
+    assert warning in caplog.text
+
+
 def test_an_array_needs_only_names_and_a_rate(decoder):
     raw = simulate_raw(3).set_annotations(None)
     from_array = decoder.predict(raw.get_data() * 1e6, channels=CHANNELS, sfreq=128)
