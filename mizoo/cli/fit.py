@@ -94,7 +94,7 @@ class _CLI(LightningCLI):
             if self.trainer.world_size > 1:
                 raise MizooError("--scores_from runs a benchmark, so use --trainer.devices 1.")
         if config.get("optimizer"):
-            self.model.configure_optimizers = self._optimizers  # type: ignore[method-assign]
+            self.model.configure_optimizers = self._optimizers
 
     def after_fit(self) -> None:
         """Complete the card. The weights are saved by now, so a failure here loses nothing."""

@@ -70,7 +70,7 @@ class Source:
             )
         with ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1)) as pool:
             try:
-                results = pool.map(lambda job: self._cut(*job, recipe, cache), jobs)
+                results = pool.map(lambda job: self._cut(job[0], job[1], recipe, cache), jobs)
                 return list(track(results, "Preparing recordings", len(jobs)))
             finally:
                 pool.shutdown(cancel_futures=True)

@@ -115,7 +115,7 @@ def _figure(
     exam = runs[-1]
     for hand, name in enumerate(["left hand", "right hand"]):
         cued = exam.labels == hand
-        style = {"color": plotting.COLOURS[hand], "marker": plotting.MARKERS[hand]}
+        style: dict[str, Any] = {"color": plotting.COLOURS[hand], "marker": plotting.MARKERS[hand]}
         trials.scatter(exam.onsets[cued], p_right[cued], label=f"cue: {name}", **style)
     trials.axhline(0.5, color="black", linewidth=1)
     trials.set(xlabel="Time (s)", ylabel="Probability of right hand", ylim=(-0.2, 1.03))

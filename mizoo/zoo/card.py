@@ -1,6 +1,7 @@
 """The model card: written from what a Decoder holds, and from nothing else."""
 
 import functools
+import json
 import re
 import shlex
 from pathlib import Path
@@ -41,8 +42,8 @@ def render_card(decoder: Decoder, name: str) -> str:
         normalization=_NORMALIZATIONS[recipe.normalize],
         credits=list(dict.fromkeys(filter(None, map(credit, sources)))),
         python_usage=(
-            f"import mizoo\n\ndecoder = mizoo.load({name!r})\n"
-            f"table = decoder.predict('run2.edf', events={events!r})"
+            f"import mizoo\n\ndecoder = mizoo.load({_literal(name)})\n"
+            f'table = decoder.predict("run2.edf", events={_literal(events)})'
         ),
         shell_usage=shlex.join(["mizoo", "decode", name, "run2.edf", "--events", pairs]),
     )
@@ -76,6 +77,11 @@ def _metadata(decoder: Decoder, name: str) -> dict[str, Any]:
         "base_model": base if _REPOSITORY.fullmatch(base) else None,
         "model-index": [{"name": _line(name), "results": results}] if results else None,
     }
+
+
+def _literal(value: str | dict[str, str]) -> str:
+    """Write text as Python source, in the double quotes that the manual uses."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _line(text: str) -> str:

@@ -36,7 +36,7 @@ def test_the_round_trip_with_revisions_cache_and_offline_mode(hub, decoder, monk
     assert [sorted(files) for _, files in hub.commits["me/mine"]] == [
         ["README.md", "config.json", "model.safetensors"]
     ] * 2
-    assert "mizoo.load('me/mine')" in hub.commits["me/mine"][0][1]["README.md"].decode()
+    assert 'mizoo.load("me/mine")' in hub.commits["me/mine"][0][1]["README.md"].decode()
     assert mizoo.load(f"me/mine@{first}").predict(RAW).equals(decoder.predict(RAW))
     assert mizoo.load("me/mine").predict(RAW).equals(newer.predict(RAW))
 
