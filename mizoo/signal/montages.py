@@ -65,7 +65,7 @@ class RandomMontages(Augmentation):
 
     def _copy(self, trials: Trials, recipe: Recipe, rng: np.random.Generator) -> Trials:
         names = list(recipe.channels)
-        present = trials.signals.any(axis=(0, 2))
+        present = np.asarray(trials.signals.any(axis=(0, 2)))
         if rng.random() < self.irregular:
             kept = present & (rng.random(len(names)) < rng.uniform(0.1, 0.9))
         else:

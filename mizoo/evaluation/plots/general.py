@@ -28,7 +28,7 @@ def stress(trained: Trained) -> dict[str, dict[str, float]]:
 
 
 def _variations(trials: Trials, recipe: Recipe) -> Iterator[tuple[str, Trials]]:
-    present = trials.signals.any(axis=(0, 2))
+    present = np.asarray(trials.signals.any(axis=(0, 2)))
     three = present & np.isin(recipe.channels, ["C3", "Cz", "C4"])
     for name, kept, reference in [
         ("average_reference", present, "average"),
