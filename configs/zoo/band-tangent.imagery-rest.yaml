@@ -25,3 +25,12 @@ card:
     Imagined hand movement against rest, for a new person on any montage that covers the
     motor strip. It reads the 8-30 Hz sensorimotor rhythm and needs no labels, but the recording
     must hold both imagery and rest.
+  credits: [ds003810]
+  notes:
+    - >-
+      The own recordings, and the data called openbci, are two people of OpenNeuro ds003810. To
+      retrain, put their runs in $MIZOO_TEST_DATA/openbci/sub-NN/sub-NN_run-R.edf.
+    - Its settings were chosen with a look at both test sets, so the scores are somewhat optimistic.
+    - Without calibration, --adapt none is at chance.
+  command: mizoo fit --config zoo/band-tangent.imagery-rest --out band-tangent.imagery-rest
+scores_from: {method: imagery-rest, config: benchmarks/zoo-imagery-rest}

@@ -28,3 +28,13 @@ card:
   summary: >-
     Imagined left against right hand, for a new person on any montage that covers the
     motor strip. It reads the 10-30 Hz sensorimotor rhythm and needs no labels.
+  licence: cc-by-4.0
+  notes:
+    - Its settings were chosen on the same EEGMMIDB folds, so that score is somewhat optimistic.
+    - >-
+      2b is a reduced, prefiltered copy of BCI Competition IV 2b (Leeb et al., TU Graz). It was
+      scored and never trained on.
+    - Without calibration, the probabilities of --adapt none are far too confident.
+  command: mizoo fit --config zoo/band-tangent.left-right --out band-tangent.left-right
+audit: true
+scores_from: {config: benchmarks/zoo-left-right, method: left-right, evaluation: offline}

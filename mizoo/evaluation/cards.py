@@ -50,6 +50,7 @@ def benchmark_scores(request: Mapping[str, str], folder: StrPath) -> list[dict[s
             str(row.subject): Score(round(row.n_test), row.accuracy, row.kappa)
             for row in own.itertuples()
         }
-        how = f"{protocol} in {Path(request['config']).stem}"
+        split = results.plan["settings"]["protocols"][protocol]["split"].replace("-", " ")
+        how = f"{split}, in the benchmark {Path(request['config']).stem}"
         entries.append(score_entry(by_subject, str(data), how, own["uses"].iloc[0]))
     return entries
