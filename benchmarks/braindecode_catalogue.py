@@ -20,6 +20,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "EEGDINO": {"n_channel_embeddings": 21},
     "SleepStagerBlanco2020": {"n_groups": 1},
     "USleep": {"sfreq": 128, "n_times": 512},
+    "ZUNA": {"n_layers": 1},
 }
 
 

@@ -25,6 +25,7 @@ _HINTS = {
     "BENDR": "braindecode/InterpolatedBENDR takes any montage.",
     "Labram": "braindecode/InterpolatedLaBraM takes any montage.",
     "SleepStagerBlanco2020": "Set n_groups to a divisor of the number of channels.",
+    "ZUNA": "At its default size it is too large to load as a Decoder: lower n_layers or dim.",
 }
 
 
@@ -120,6 +121,11 @@ class BraindecodeNetwork(Network):
         self.model.load_state_dict(new | kept)
         self.to(like.device).train(training)
 
+    def remove_head(self) -> int:
+        """Stop training the classifier, for use as an embedding; return the number of features."""
+        self.head.requires_grad_(False)
+        return sum(math.prod(shape) for shape in self._cut.values())
+
     def _last_layers(self) -> Iterator[nn.Module]:
         if not self._cut:
             raise MizooError(
@@ -151,7 +157,8 @@ class BraindecodeNetwork(Network):
         def build_and_run() -> None:
             with Budget(), torch.no_grad():
                 self._instantiate()
-                self.eval()(torch.zeros(1, self.n_chans, self.n_times))  # sizes lazy layers
+                logits, calls = self._trace(torch.zeros(2, self.n_chans, self.n_times))
+                self._find_cut(calls, logits)
             self.train()
 
         try:
@@ -225,12 +232,14 @@ class BraindecodeNetwork(Network):
         layers = [n for n in calls if isinstance(self.model.get_submodule(n), _WEIGHTED_LAYERS)]
         averaged = [name for name in layers if name.startswith("final_layer.")]
         block = [name for name in calls if name == "final_layer"]
-        for names in (layers[-1:], averaged, block):
+        several = isinstance(getattr(self.model, "final_layer", None), nn.ModuleList)
+        for names in (averaged if several else layers[-1:], block):
             self._cut = {name: tuple(calls[name].shape[1:]) for name in names}
-            if names and list(self.head.parameters()):
+            if names and any(True for _ in self.head.parameters()):
                 features = torch.cat([calls[name].flatten(1) for name in names], dim=1)
                 try:
-                    if torch.allclose(self.forward_head(features), logits, atol=1e-5):
+                    again = self.forward_head(features)
+                    if logits.is_meta or torch.allclose(again, logits, atol=1e-5):
                         return
                 except RuntimeError:  # Its output is not one number a class.
                     continue

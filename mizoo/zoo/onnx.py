@@ -11,6 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
 
 from mizoo._files import StrPath, atomic_file
 from mizoo._version import __version__
@@ -74,6 +75,22 @@ def _freezes(decoder: Decoder) -> bool:
     return isinstance(decoder.net, Adaptive) and not isinstance(decoder.net, AdaptsInGraph)
 
 
+class _EvenSplits(TorchFunctionMode):
+    """Turns a split by the number of trials, as in ATCNet, into a reshape.
+
+    PyTorch cannot prove how many pieces such a split gives, and would fix the number of trials.
+    """
+
+    def __torch_function__(
+        self, function: Any, types: Any, args: Any = (), kwargs: dict[str, Any] | None = None
+    ) -> Any:
+        if function is Tensor.split and len(args) > 1 and isinstance(args[1], torch.SymInt):
+            tensor, size, *rest = args
+            dim = (rest[0] if rest else (kwargs or {}).get("dim", 0)) % tensor.ndim
+            return tensor.unflatten(dim, (tensor.shape[dim] // size, size)).unbind(dim)
+        return function(*args, **(kwargs or {}))
+
+
 class _Graph(nn.Module):
     """A Decoder's path from trials to probabilities, without branches on the values."""
 
@@ -90,7 +107,8 @@ class _Graph(nn.Module):
         x = self._whitener(trials) @ trials if aligns else self.decoder.normalize(trials)
         if self.adapt == "offline" and isinstance(self.net, AdaptsInGraph):
             return self.net.forward_adapted(x).float().softmax(1)
-        return self.decoder.logits(x).float().softmax(1)
+        with _EvenSplits():
+            return self.decoder.logits(x).float().softmax(1)
 
     def _whitener(self, trials: Tensor) -> Tensor:
         if self.fixed is not None:

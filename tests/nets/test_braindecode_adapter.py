@@ -40,6 +40,8 @@ def test_trains_gives_features_and_round_trips(name, x, tmp_path):
     torch.optim.SGD(net.parameters(), 1e-4).step()
     expected = net.eval().model(x)
     torch.testing.assert_close(net.forward_head(net.forward_features(x)), expected)
+    with torch.device("meta"):  # few-shot networks size themselves by their embedding's features
+        assert create(name).remove_head() == net.forward_features(x).shape[1]
     Decoder(RECIPE, net, f"braindecode/{name}").save(tmp_path / "decoder")
     torch.testing.assert_close(load(tmp_path / "decoder").net(x), expected)
 
@@ -139,3 +141,39 @@ def test_a_failed_import_shows_its_cause(monkeypatch):
     with pytest.raises(MizooError, match="OSError: libtorchaudio.so: undefined symbol"):
         create("EEGNet")
     assert nets.create("s-trans", **RECIPE.net_shape, depth=1).n_outputs == 3
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        ("transfer/mmd", "--model.net", "braindecode/EEGITNet", "--model.net_args", "{}"),
+        ("terl/protonet", "--model.net_args", "{embedding: braindecode/EEGITNet}"),
+    ],
+    ids=["domain adaptation", "few-shot"],
+)
+def test_serves_the_other_methods(choice, recordings, run_cli):
+    code, _, errors = run_cli(
+        *("fit", "--config", *choice, "--out", "decoder", "--data.test", "[4]"),
+        *("--data.recordings", f"{recordings}/*.fif", "--data.sfreq", "100"),
+        *("--trainer.max_steps", "2", "--trainer.logger", "false"),
+    )
+    assert code == 0, errors
+    decoder, recording = load("decoder"), next(recordings.glob("sub-04*"))
+    assert any(type(module).__name__ == "EEGITNet" for module in decoder.net.modules())
+    assert decoder.calibrate(recording).predict(recording)["p_left_hand"].between(0, 1).all()
+
+
+def test_fine_tunes_its_head_alone_on_new_classes(recordings, run_cli):
+    net = create("ATCNet", n_windows=2)
+    Decoder(RECIPE, net, "braindecode/ATCNet", {"n_windows": 2}).save("base")
+    code, _, errors = run_cli(
+        *("fit", "--config", "finetune", "--model.pretrained", "base", "--out", "tuned"),
+        *("--data.recordings", f"{recordings}/sub-01*.fif", "--model.head_only", "true"),
+        *("--trainer.max_epochs", "1", "--trainer.logger", "false"),
+    )
+    assert code == 0, errors
+    tuned = load("tuned").net
+    assert tuned.n_outputs == 2
+    torch.testing.assert_close(
+        tuned.model.conv_block.state_dict(), net.model.conv_block.state_dict()
+    )

@@ -34,7 +34,7 @@ FAMILIES = {
     "elm": {},
     "s-trans": SMALL_TRANSFORMER,
     "f-ctrans": SMALL_TRANSFORMER,
-    "braindecode/EEGITNet": {},
+    "braindecode/ATCNet": {"n_windows": 1, "tcn_depth": 1},
 }
 
 
