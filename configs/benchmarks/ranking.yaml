@@ -51,3 +51,47 @@ methods:
       model.net_args.n_filters: 2
       data.normalize: euclidean
   SE-IRWOS-ELM: {config: elm/se-irwos, support: only, evaluations: labels}
+  TERL:
+    config: terl/model-a
+    evaluations: labels
+    set:
+      <<: &slower {data.window: [0.5, 3.5], data.sfreq: 64}
+      trainer.max_epochs: 2
+      data.pools: 2
+      data.episodes_per_pool: 4
+      model.lr: 0.005
+      model.schedule: cosine
+  TERL aligned: {config: terl/aligned, evaluations: labels, set: *slower}
+  EEGNet:
+    config: transfer/vgg
+    evaluations: offline
+    set: &eegnet
+      model.net: eegnet
+      model.net_args: {k1: 32, momentum: 0.1}
+      model.lr: 0.01
+      data.batch_size: 64
+      trainer.max_epochs: 12
+  EEGNet + target batches: &adapted {config: transfer/control, set: *eegnet, target: true, evaluations: offline}
+  EEGNet + MMD: {<<: *adapted, config: transfer/mmd}
+  EEGNet + CORAL: {<<: *adapted, config: transfer/coral}
+  EEGNet + pairwise: {<<: *adapted, config: transfer/pairwise}
+  EEGNet + DANN: {<<: *adapted, config: transfer/adversarial}
+  VGG:
+    config: transfer/vgg
+    evaluations: offline
+    set: &brief
+      <<: &small {data.channels: [C3, Cz, C4], data.window: [0.5, 2.5], data.sfreq: 64}
+      trainer.max_epochs: 4
+      trainer.precision: bf16-mixed
+  Spectrogram CNN: {config: transfer/spectrogram-cnn, evaluations: offline, set: *brief}
+  CNN-LSTM: {config: transfer/cnn-lstm, evaluations: offline, set: *brief}
+  LSTM: {config: transfer/lstm, evaluations: offline, set: {<<: *brief, trainer.max_epochs: 1}}
+  XGBoost:
+    config: transfer/xgboost
+    evaluations: offline
+    set: &trees {<<: *small, model.net_args: {trees: 40, bins: 32}}
+  PCA+XGBoost: {config: transfer/pca-xgboost, evaluations: offline, set: *trees}
+  xDAWN+SVM:
+    config: transfer/xdawn-svm
+    evaluations: offline
+    set: {<<: *small, model.net_args.n_filters: 3}
