@@ -88,14 +88,11 @@ class FewShotNetwork(Network):
         self.shots, self.min_shots, self.centre = shots, min(min_shots, shots), centre
         shape: dict[str, Any] = signal | {"n_times": embedded_times or self.n_times}
         self.embedding = create(embedding, **shape, **(embedding_args or {}))
-        head = getattr(self.embedding, "head", None)
-        if not isinstance(head, nn.Linear):
-            raise MizooError(f"{embedding} has no linear head, so it cannot be an embedding.")
-        self.embedding.head = nn.Identity()
+        n_inputs = _remove_head(self.embedding, embedding)
         native: tuple[int, int] | None = getattr(self.embedding, "feature_shape", None)
         self.n_maps, self.n_steps = native or _PROJECTED_SHAPE
         self.n_features = self.n_maps * self.n_steps
-        self.project = nn.Identity() if native else nn.Linear(head.in_features, self.n_features)
+        self.project = nn.Identity() if native else nn.Linear(n_inputs, self.n_features)
         self.prior = nn.Linear(self.n_features, self.n_outputs) if prior else None
         # Random until calibrated, so that the network can also be trained as a plain classifier.
         self.register_buffer("class_vectors", torch.randn(self.n_outputs, self.n_features))
@@ -184,6 +181,17 @@ class FewShotNetwork(Network):
             origin = (averaging @ support).mean(1)
             support = support - origin[:, None]
         return averaging @ self.encode_support(support), origin
+
+
+def _remove_head(net: Network, name: str) -> int:
+    """Take a network's classifier out of training, and return how many features it read."""
+    if callable(remove := getattr(net, "remove_head", None)):
+        return remove()
+    head = getattr(net, "head", None)
+    if not isinstance(head, nn.Linear):
+        raise MizooError(f"{name} has no linear head, so it cannot be an embedding.")
+    net.head = nn.Identity()
+    return head.in_features
 
 
 class _Distances(nn.Module):

@@ -41,7 +41,9 @@ class TrialLSTM(nn.Module):
     def __init__(self, n_features: int, hidden: int = 64) -> None:
         super().__init__()
         self.lstm = nn.LSTM(n_features, hidden, batch_first=True)
-        self.project = _silent_linear(hidden, n_features)
+        self.project = nn.Linear(hidden, n_features)
+        nn.init.zeros_(self.project.weight)
+        nn.init.zeros_(self.project.bias)
 
     def forward(self, sequence: Tensor) -> Tensor:
         return sequence + self.project(self.lstm(sequence)[0])
@@ -55,7 +57,9 @@ class TrialAttention(nn.Module):
         self.heads = heads
         self.narrow = nn.Linear(n_features, hidden)
         self.query_key_value = nn.Linear(hidden, 3 * hidden)
-        self.project = _silent_linear(hidden, n_features)
+        self.project = nn.Linear(hidden, n_features)
+        # One gate opens slowly. A zeroed projection lets the position codes swamp the trials.
+        self.gate = nn.Parameter(torch.zeros(()))
 
     def forward(self, sequence: Tensor) -> Tensor:
         tokens = self.narrow(sequence)
@@ -64,7 +68,7 @@ class TrialAttention(nn.Module):
         parts = self.query_key_value(tokens).unflatten(-1, (3, self.heads, -1))
         query, key, value = parts.permute(2, 0, 3, 1, 4)
         attended = F.scaled_dot_product_attention(query, key, value, is_causal=True)
-        return sequence + self.project(attended.transpose(1, 2).flatten(2))
+        return sequence + self.gate * self.project(attended.transpose(1, 2).flatten(2))
 
 
 def temporal_module(kind: str, n_features: int, kernel_size: int, kernel_init: str) -> nn.Module:
@@ -76,10 +80,3 @@ def temporal_module(kind: str, n_features: int, kernel_size: int, kernel_init: s
     if kind == "attention":
         return TrialAttention(n_features)
     return TrialConvolution(kernel_size, kernel_init) if kernel_size else nn.Identity()
-
-
-def _silent_linear(n_inputs: int, n_outputs: int) -> nn.Linear:
-    layer = nn.Linear(n_inputs, n_outputs)
-    nn.init.zeros_(layer.weight)
-    nn.init.zeros_(layer.bias)
-    return layer

@@ -204,3 +204,10 @@ def test_the_prior_adds_a_classifier_that_needs_no_support():
     features = net.forward_features(x)
     with pytest.raises(MizooError, match="needs all classes"):
         net.forward_episodes(features[None], y[None] % 2, features, y * 0, 2)
+
+
+def test_a_braindecode_embedding_leaves_no_trainable_weight_unused():
+    net, (x, y) = build(embedding="braindecode/EEGNet").train(), trials(12)
+    features = net.forward_features(x)
+    net.loss(net.forward_episodes(features[None], y[None], features, y * 0, 3), y).backward()
+    assert all(p.grad is not None for p in net.parameters() if p.requires_grad)
