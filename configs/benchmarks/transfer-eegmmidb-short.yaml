@@ -1,4 +1,4 @@
-# The transfer table on EEGMMIDB, cut to about six minutes on one CPU core.
+# The transfer table on EEGMMIDB, cut down for a CPU.
 # The whole grid is benchmarks/transfer.
 extends: benchmarks/eegmmidb-folds
 title: Cross-subject transfer on EEGMMIDB, shortened

@@ -1,10 +1,9 @@
-# The transfer table on BCI IV 2b, cut to about a quarter of an hour on one CPU core.
+# The transfer table on BCI IV 2b, cut down for a CPU.
 # The whole grid is benchmarks/transfer.
 title: Cross-subject transfer on BCI IV 2b, shortened
 description: >-
-  Leave one subject out, one repeat, 64 Hz. The VGG family and the LSTM see 0.5-2.5 s and train
-  for 126 steps (LSTM: 54) of 32 trials in bf16; EEGNet sees 0.5-4 s and trains for 225 steps of
-  64, or 600 with mirroring. Boosting uses 40 trees and 32 bins, and xDAWN one filter a class.
+  Leave one subject out, one repeat, 64 Hz. The CNN sees 0.5-2.5 s and trains for 126 steps of 32
+  trials in bf16. EEGNet sees 0.5-4 s and trains for 225 steps of 64, or 600 with mirroring.
   CSP sees 0.5-3 s.
 baseline: No learning
 plots: [transfer]
@@ -34,9 +33,6 @@ methods:
   EA+EEGNet+last: {config: transfer/vgg, evaluations: [offline], set: *eegnet, use: last}
   EA+EEGNet+control: &adapted {config: transfer/control, evaluations: [offline], set: *eegnet, target: true}
   EA+EEGNet+MMD: {<<: *adapted, config: transfer/mmd}
-  EA+EEGNet+CORAL: {<<: *adapted, config: transfer/coral}
-  EA+EEGNet+pairwise: {<<: *adapted, config: transfer/pairwise}
-  EA+EEGNet+DANN: {<<: *adapted, config: transfer/adversarial}
 
   EA+band-tangent: {config: band-tangent, evaluations: [offline], set: {data.window: [0.5, 4.0], model.net_args.mirror: [1, 0]}}
   EA+EEGNet+mirror:
@@ -52,28 +48,11 @@ methods:
     evaluations: [offline]
     set: &brief {trainer.max_epochs: 9, trainer.limit_train_batches: 14, trainer.precision: bf16-mixed}
     collect: [transfer.features]
-  CNN: {<<: *cnn, set: &raw {<<: *brief, data.normalize: global}}
+  CNN: {<<: *cnn, set: {<<: *brief, data.normalize: global}}
   EA+CNN+last: {<<: *cnn, use: last, collect: []}
   EA+CNN+control: {<<: *adapted, set: *brief}
   EA+CNN+MMD: {<<: *cnn, config: transfer/mmd, target: true}
   EA+CNN+CORAL: {<<: *adapted, config: transfer/coral, set: *brief}
-  EA+CNN+pairwise: {<<: *adapted, config: transfer/pairwise, set: *brief}
-  EA+CNN+DANN: {<<: *adapted, config: transfer/adversarial, set: *brief}
 
-  Spectrogram CNN: {config: transfer/spectrogram-cnn, evaluations: [offline], set: *raw}
-  EA+Spectrogram CNN: {config: transfer/spectrogram-cnn, evaluations: [offline], set: *brief}
-  CNN-LSTM: {config: transfer/cnn-lstm, evaluations: [offline], set: *raw}
-  EA+CNN-LSTM: {config: transfer/cnn-lstm, evaluations: [offline], set: *brief}
-  EA+LSTM:
-    config: transfer/lstm
-    evaluations: [offline]
-    set: {<<: *brief, trainer.max_epochs: 1, trainer.limit_train_batches: 54}
-
-  EA+XGBoost: {config: transfer/xgboost, evaluations: [offline], set: &trees {model.net_args: {trees: 40, bins: 32}}}
-  XGBoost: {config: transfer/xgboost, evaluations: [offline], set: &rawtrees {<<: *trees, data.normalize: global}}
-  EA+PCA-XGBoost: {config: transfer/pca-xgboost, evaluations: [offline], set: *trees}
-  PCA-XGBoost: {config: transfer/pca-xgboost, evaluations: [offline], set: *rawtrees}
-  EA+xDAWN-SVM: {config: transfer/xdawn-svm, evaluations: [offline], set: {model.net_args.n_filters: 1}}
-  xDAWN-SVM: {config: transfer/xdawn-svm, evaluations: [offline], set: {model.net_args.n_filters: 1, data.normalize: global}}
   EA+CSP-LDA: {config: classical/csp-lda, evaluations: [offline], set: {data.window: [0.5, 3.0]}}
   CSP-LDA: {config: classical/csp-lda, evaluations: [offline], set: {data.window: [0.5, 3.0], data.normalize: global}}
