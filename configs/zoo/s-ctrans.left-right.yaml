@@ -15,5 +15,5 @@ data:
         init_args: {seconds: 1.5}
 card:
   summary: >-
-    s-CTrans: temporal filters, then attention across the 21 sensorimotor electrodes,
+    s-CTrans, with temporal filters and then attention across the 21 sensorimotor electrodes,
     on the 8-30 Hz rhythm at 80 Hz.

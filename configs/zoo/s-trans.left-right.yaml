@@ -1,4 +1,4 @@
-# A small s-Trans. On all 21 channels it learns nothing from this many trials.
+# A small s-Trans. On all 21 channels it stayed at chance.
 extends: zoo/s-ctrans.left-right
 model:
   init_args:

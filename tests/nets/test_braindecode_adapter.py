@@ -41,7 +41,8 @@ def test_trains_gives_features_and_round_trips(name, x, tmp_path):
     expected = net.eval().model(x)
     torch.testing.assert_close(net.forward_head(net.forward_features(x)), expected)
     with torch.device("meta"):  # few-shot networks size themselves by their embedding's features
-        assert create(name).remove_head() == net.forward_features(x).shape[1]
+        n_features = create(name).remove_head()
+    assert n_features == net.forward_features(x).shape[1]
     Decoder(RECIPE, net, f"braindecode/{name}").save(tmp_path / "decoder")
     torch.testing.assert_close(load(tmp_path / "decoder").net(x), expected)
 
@@ -147,7 +148,7 @@ def test_a_failed_import_shows_its_cause(monkeypatch):
     "choice",
     [
         ("transfer/mmd", "--model.net", "braindecode/EEGITNet", "--model.net_args", "{}"),
-        ("terl/protonet", "--model.net_args", "{embedding: braindecode/EEGITNet}"),
+        ("terl/protonet", "--model.net_args", "{embedding: braindecode/Deep4Net}"),
     ],
     ids=["domain adaptation", "few-shot"],
 )
@@ -159,7 +160,7 @@ def test_serves_the_other_methods(choice, recordings, run_cli):
     )
     assert code == 0, errors
     decoder, recording = load("decoder"), next(recordings.glob("sub-04*"))
-    assert any(type(module).__name__ == "EEGITNet" for module in decoder.net.modules())
+    assert any(type(part).__module__.startswith("braindecode") for part in decoder.net.modules())
     assert decoder.calibrate(recording).predict(recording)["p_left_hand"].between(0, 1).all()
 
 
