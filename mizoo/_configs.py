@@ -77,6 +77,11 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     return merged
 
 
+def as_list(value: Any) -> list[Any]:
+    """Read a setting, such as `callbacks`, that may be one item, a list or nothing."""
+    return list(value) if isinstance(value, list) else [value] if value else []
+
+
 def _read(path: Path) -> dict[str, Any]:
     from mizoo.io.text import decode_text
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from mizoo.errors import MizooError
 
 StrPath = str | os.PathLike[str]
+_SIGNATURE_BYTES = 256
 
 
 def bundled(folder: str) -> Path:
@@ -26,6 +27,19 @@ def temporary_beside(path: Path) -> Path:
 def flush_to_disk(path: Path) -> None:
     with path.open("rb+") as file:
         os.fsync(file.fileno())
+
+
+def check_replaceable(path: Path, signature: bytes, what: str) -> None:
+    """Refuse to overwrite a file unless it is empty, or has our `signature` near its start."""
+    if path.is_dir():
+        raise MizooError(f"{path} is a folder. Name a file.")
+    if path.exists():
+        start = b"not a regular file"
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(_SIGNATURE_BYTES)
+        if start and signature not in start:
+            raise MizooError(f"{path} exists and holds no {what} of mizoo's. Choose another name.")
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Write what `Trainer.predict` gives as the table that `mizoo decode` writes."""
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from torch import distributed
 
 from mizoo._files import write_text
 from mizoo.methods.base import Method
-from mizoo.zoo.predictions import as_csv, prediction_columns
+from mizoo.zoo.predictions import as_csv, check_table_destination, prediction_columns
 
 
 class WritePredictions(Callback):
@@ -20,6 +21,8 @@ class WritePredictions(Callback):
     """
 
     def __init__(self, path: str | None = None) -> None:
+        if path is not None:
+            check_table_destination(Path(path))
         self.path = path
         self._rows: dict[int, list[float]] = {}
 

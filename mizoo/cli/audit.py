@@ -10,7 +10,7 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mizoo._files import write_text
+from mizoo._files import check_replaceable, write_text
 from mizoo.cli import options
 from mizoo.cli.console import print_table
 from mizoo.errors import MizooError
@@ -18,14 +18,7 @@ from mizoo.errors import MizooError
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
-    parser.add_argument("recordings", nargs="+", metavar="recording", help="files or globs")
-    options.add_events(parser)
-    parser.add_argument(
-        "--adapt",
-        choices=["offline", "online", "none"],
-        default="offline",
-        help="the unlabelled signal to use, as for decode",
-    )
+    options.add_recordings(parser)
     parser.add_argument("--out", type=Path, metavar="FILE.html", help="write a report with plots")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     options.add_reading(parser)
@@ -34,6 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.out and (args.out.suffix.lower() not in (".html", ".htm") or args.out.is_dir()):
         raise MizooError(f"{args.out}: --out names a file that ends in .html.")
+    if args.out:
+        check_replaceable(args.out, b'<meta name="generator" content="mizoo">', "report")
 
     from mizoo.evaluation.audit_report import HEADLINES, audit_page, check_rows
     from mizoo.evaluation.auditing import audit

@@ -23,25 +23,16 @@ from mizoo.errors import MizooError
 if TYPE_CHECKING:
     from mizoo.zoo.predictions import Score
 
-_HEADER = b"file,onset,label,prediction"
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
-    parser.add_argument("recordings", nargs="+", metavar="recording", help="files or globs")
-    options.add_events(parser)
+    options.add_recordings(parser)
     parser.add_argument(
         "--calibrate",
         action="append",
         default=[],
         metavar="RECORDING",
         help="a labelled recording of the same person to learn from; may be repeated",
-    )
-    parser.add_argument(
-        "--adapt",
-        choices=["offline", "online", "none"],
-        default="offline",
-        help="the unlabelled signal to use: the whole recording (default), its past, or none",
     )
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the table here")
     parser.add_argument("--save", metavar="FOLDER", help="keep the calibrated decoder")
@@ -52,7 +43,7 @@ def run(args: Namespace) -> int:
     from mizoo.io.catalog import expand
     from mizoo.zoo.cautions import warn_if_unreliable
     from mizoo.zoo.loading import load
-    from mizoo.zoo.predictions import as_csv, prediction_columns, score
+    from mizoo.zoo.predictions import as_csv, check_table_destination, prediction_columns, score
 
     if args.out:
         check_table_destination(args.out)
@@ -95,17 +86,6 @@ def run(args: Namespace) -> int:
     for failure in errors:
         report(failure)
     return 1 if errors else 0
-
-
-def check_table_destination(path: Path) -> None:
-    """Refuse to replace anything but an earlier table of predictions."""
-    if path.exists():
-        with path.open("rb") as file:
-            start = file.read(len(_HEADER))
-        if start not in (b"", _HEADER):
-            raise MizooError(
-                f"{path} exists and is not a table of predictions. Choose another --out."
-            )
 
 
 def _describe(result: "Score", n_classes: int) -> str:

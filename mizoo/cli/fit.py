@@ -7,22 +7,23 @@ from typing import Any, NoReturn
 
 import torch
 import yaml
-from lightning import LightningDataModule, Trainer
+from lightning import LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.cli import (
     LightningArgumentParser,
     LightningCLI,
     LRSchedulerTypeTuple,
+    SaveConfigCallback,
     instantiate_class,
 )
+from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment  # noqa: F401 (lets configs name augmentations without a module)
-from mizoo._configs import load_config
+from mizoo._configs import as_list, load_config
 from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.cli.console import hush_dependencies
-from mizoo.cli.decode import check_table_destination
 from mizoo.cli.parse_errors import explain, with_lightning_flags
 from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
@@ -46,6 +47,14 @@ class _Parser(LightningArgumentParser):
         raise _ParseError(message)
 
 
+class _SaveConfig(SaveConfigCallback):
+    def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
+        # Other loggers make no folder per run, and ./config.yaml may well be the user's own.
+        if not isinstance(trainer.logger, CSVLogger | TensorBoardLogger):
+            self.config_filename = "mizoo-last-run.yaml"
+        super().setup(trainer, pl_module, stage)
+
+
 class _CLI(LightningCLI):
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument(
@@ -54,7 +63,7 @@ class _CLI(LightningCLI):
             help="fit: the folder for the Decoder. predict: the CSV file for the predictions.",
         )
         parser.add_argument(
-            "--card", type=dict[str, Any] | None, help="Additions to the model card."
+            "--card", type=dict[str, str | list[str]] | None, help="Additions to the model card."
         )
         parser.add_argument(
             "--audit", type=bool, default=False, help="Put the artefact audit in the card of --out."
@@ -70,14 +79,12 @@ class _CLI(LightningCLI):
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
         config = self.config_init[self.subcommand]
-        callbacks = _as_list(config.trainer.callbacks)
+        callbacks = as_list(config.trainer.callbacks)
         if self.subcommand == "fit" and config.out:
             callbacks.insert(0, ExportDecoder(config.out, config.card))  # before any upload
         elif self.subcommand == "predict":
-            if config.out:
-                check_table_destination(Path(config.out))
             callbacks.append(WritePredictions(config.out))
-        plugins = _as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
+        plugins = as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
         try:
             return super().instantiate_trainer(callbacks=callbacks, plugins=plugins, **kwargs)
         except (ValueError, TypeError) as error:  # the Trainer checks its own arguments
@@ -138,7 +145,8 @@ def run(command: str, arguments: list[str]) -> int:
                 seed_everything_default=0,
                 auto_configure_optimizers=False,
                 trainer_defaults={"enable_model_summary": False, "num_sanity_val_steps": 0},
-                save_config_kwargs={"overwrite": True},
+                save_config_callback=_SaveConfig,
+                save_config_kwargs={"overwrite": True},  # a resumed run may reuse its folder
                 parser_class=_Parser,
                 parser_kwargs={"prog": "mizoo"}
                 | {name: {"epilog": f"example: {text}"} for name, text in _EXAMPLES.items()},
@@ -157,10 +165,6 @@ def run(command: str, arguments: list[str]) -> int:
                 raise
             raise MizooError(with_lightning_flags(str(cause))) from error
     return 0
-
-
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list) else [value] if value else []
 
 
 def _resolve_files(arguments: list[str], scratch: Path) -> tuple[list[str], list[str]]:

@@ -25,6 +25,18 @@ def add_events(parser: ArgumentParser) -> None:
     )
 
 
+def add_recordings(parser: ArgumentParser) -> None:
+    """Add the recordings to decode, their markers, and what a decoder may use of them."""
+    parser.add_argument("recordings", nargs="+", metavar="recording", help="files or globs")
+    add_events(parser)
+    parser.add_argument(
+        "--adapt",
+        choices=["offline", "online", "none"],
+        default="offline",
+        help="the unlabelled signal to use: the whole recording (default), its past, or none",
+    )
+
+
 def add_reading(parser: ArgumentParser) -> None:
     """Add a flag for each field of `ReadOptions`."""
     group = parser.add_argument_group("reading")

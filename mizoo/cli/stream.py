@@ -18,6 +18,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
+from mizoo._files import check_replaceable
 from mizoo._text import printable
 from mizoo.cli import options
 from mizoo.errors import MizooError
@@ -161,10 +162,8 @@ def _check(args: Namespace) -> None:
         raise MizooError("--speed sets the pace of --replay. A live stream has its own.")
     if args.save:
         check_destination(args.save.expanduser())
-    if args.out and args.out.is_file():
-        with args.out.open("rb") as file:
-            if file.read(len(_JSON_START)) not in (b"", _JSON_START):
-                raise MizooError(f"{args.out} exists and holds no decisions. Choose another --out.")
+    if args.out and args.out.is_file():  # a pipe or a device is written to as it is
+        check_replaceable(args.out, _JSON_START, "decisions")
 
 
 def _open_source(args: Namespace, recipe: "Recipe", shown: bool) -> tuple["Source", float | None]:

@@ -105,7 +105,7 @@ class DomainDataModule(TrialDataModule):
 
     def train_dataloader(self) -> Any:
         source, target = None if self.source_free else self.train_set, self.target_set
-        rank, size = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        rank, size = self.process
         redraws = source is not None and any(augmentation.redraw for augmentation in self.augment)
         sampler = _PairSampler(
             [0 if trials is None else len(trials) for trials in (source, target)],

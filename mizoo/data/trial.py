@@ -175,7 +175,7 @@ class TrialDataModule(LightningDataModule):
         self, trials: TrialSet, shuffle: bool = False, on_epoch: Callable[[int], None] | None = None
     ) -> DataLoader[Batch]:
         """Batch a set. Under DDP each process gets its own share of every batch."""
-        rank, size = (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
+        rank, size = self.process
         sampler = BatchSampler(
             len(trials), self.batch_size, shuffle, self.seed, rank, size, on_epoch
         )
@@ -214,6 +214,11 @@ class TrialDataModule(LightningDataModule):
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         training = self.trainer is not None and self.trainer.training
         return self.augmented(batch) if training and isinstance(batch, Batch) else batch
+
+    @property
+    def process(self) -> tuple[int, int]:
+        """This process's rank, and how many there are."""
+        return (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
 
     @property
     def _model(self) -> Any:

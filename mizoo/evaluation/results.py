@@ -11,6 +11,7 @@ import pandas as pd
 from mizoo._files import StrPath
 from mizoo.evaluation import statistics
 from mizoo.evaluation.store import Outcome, Store
+from mizoo.zoo.predictions import score
 
 WARM_UP_TRIALS = 10
 SETTING = ["data", "protocol"]
@@ -183,7 +184,7 @@ def _score(cells: list[Cell], subject: str) -> dict[str, Any]:
         late = correct[trials["step"][run] >= WARM_UP_TRIALS]
         for name, value in {
             "accuracy": correct.mean(),
-            "kappa": statistics.kappa(labels, p.argmax(axis=1)),
+            "kappa": score(labels, p.argmax(axis=1)).kappa,
             "ece": statistics.calibration_error(correct, p.max(axis=1)),
             "late_accuracy": late.mean() if len(late) else np.nan,
             "n_test": len(labels),

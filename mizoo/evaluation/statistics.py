@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-__all__ = ["Comparison", "calibration_error", "compare", "holm", "interval", "kappa"]
+__all__ = ["Comparison", "calibration_error", "compare", "holm", "interval"]
 
 _RESAMPLES = 5000
 
@@ -20,16 +20,6 @@ class Comparison(NamedTuple):
     high: float
     p: float
     n: int
-
-
-def kappa(labels: np.ndarray, predictions: np.ndarray) -> float:
-    """Cohen's kappa; NaN (undefined) when the labels hold a single class."""
-    size = int(max(labels.max(), predictions.max())) + 1
-    true = np.bincount(labels, minlength=size) / len(labels)
-    if np.count_nonzero(true) < 2:
-        return np.nan
-    expected = true @ np.bincount(predictions, minlength=size) / len(labels)
-    return float((np.mean(labels == predictions) - expected) / (1 - expected))
 
 
 def calibration_error(correct: np.ndarray, confidence: np.ndarray, bins: int = 10) -> float:

@@ -20,6 +20,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment  # noqa: F401 (lets configs name augmentations without a module)
+from mizoo._configs import as_list
 from mizoo.data.recipes import inherited_recipe
 from mizoo.data.splits import Split
 from mizoo.data.trial import TrialDataModule
@@ -127,7 +128,7 @@ class Blueprint:
 
     def _trainer(self, ours: list[Callback], scratch: str) -> Trainer:
         settings = _build(self._config.get("trainer", {}))
-        callbacks = [*_as_list(settings.get("callbacks")), *ours]
+        callbacks = [*as_list(settings.get("callbacks")), *ours]
         return Trainer(
             **settings
             | _ONE_QUIET_PROCESS
@@ -137,7 +138,7 @@ class Blueprint:
                 "enable_checkpointing": any(isinstance(c, Checkpoint) for c in callbacks),
                 "default_root_dir": scratch,
                 # Each job of a SLURM array is by itself, whatever its variables suggest.
-                "plugins": _as_list(settings.get("plugins")) or [LightningEnvironment()],
+                "plugins": as_list(settings.get("plugins")) or [LightningEnvironment()],
             }
         )
 
@@ -221,7 +222,3 @@ def _build(value: Any, **changes: Any) -> Any:
     module, _, name = value["class_path"].rpartition(".")
     arguments = _build(value.get("init_args") or {}) | (value.get("dict_kwargs") or {})
     return getattr(importlib.import_module(module), name)(**arguments | changes)
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value] if value else []

@@ -6,6 +6,7 @@ import json
 import logging
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
-from mizoo._files import StrPath, atomic_file
+from mizoo._files import StrPath, atomic_file, check_replaceable
 from mizoo._version import __version__
 from mizoo.errors import MizooError, check_option, import_extra
 from mizoo.nets.base import Adaptive
@@ -50,6 +51,7 @@ def export_onnx(decoder: Decoder, path: StrPath, adapt: str = "offline") -> None
             trial's result stands alone.
     """
     check_option("adapt mode for export", adapt, ADAPT_MODES)
+    check_replaceable(Path(path), b"mizoo", "ONNX model")
     for package in ("onnx", "onnxscript", "onnxruntime"):
         import_extra(package, "onnx", "Exporting to ONNX")
     if adapt == "none" and decoder.recipe.normalize == "euclidean" and decoder.reference is None:
@@ -63,6 +65,7 @@ def export_onnx(decoder: Decoder, path: StrPath, adapt: str = "offline") -> None
             decoder.net_name,
         )
     model = _convert(decoder.copy(), adapt)
+    model.producer_name, model.producer_version = "mizoo", __version__
     for key, value in _metadata(decoder, adapt).items():
         model.metadata_props.add(key=key, value=value)
     content = model.SerializeToString()

@@ -4,10 +4,12 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mizoo._files import check_replaceable
 from mizoo._text import csv_cell
 from mizoo.signal.trials import UNKNOWN, Trials
 
@@ -36,6 +38,10 @@ def as_csv(tables: Iterable[Columns]) -> str:
             writer.writerow(map(_cell, table))
         writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
     return text.getvalue()
+
+
+def check_table_destination(path: Path) -> None:
+    check_replaceable(path, b"file,onset,label,prediction", "predictions")
 
 
 def _cell(value: Any) -> Any:

@@ -32,6 +32,14 @@ def test_fit_resume_validate_test_and_predict(run_cli, recordings, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv("p.csv"), pd.read_csv("q.csv"), atol=1e-5)
 
 
+def test_a_run_without_a_logger_spares_the_users_config(run_cli, recordings, tmp_path):
+    (tmp_path / "config.yaml").write_text("extends: classical/csp-lda")
+    data = ["--data.recordings", f"{recordings}/sub-01*", "--trainer.logger", "false"]
+    assert run_cli("fit", "--config", "config.yaml", *data, *QUIET)[0] == 0
+    assert (tmp_path / "config.yaml").read_text() == "extends: classical/csp-lda"
+    assert run_cli("fit", "--config", "mizoo-last-run.yaml", "--out", "again")[0] == 0
+
+
 def test_lightnings_own_flags_work(run_cli, recordings, tmp_path):
     code, out, _ = run_cli("fit", "--config=finetune", "--model.lr", "0.5", "--print_config")
     assert code == 0 and yaml.safe_load(out)["model"]["init_args"]["lr"] == 0.5

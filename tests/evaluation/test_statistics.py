@@ -6,16 +6,19 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import cohen_kappa_score
 
-from mizoo.evaluation.statistics import calibration_error, compare, holm, interval, kappa
+from mizoo.evaluation.statistics import calibration_error, compare, holm, interval
+from mizoo.zoo.predictions import score
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=30))
 def test_kappa_is_scikit_learns_or_undefined(pairs):
     labels, predictions = np.array(pairs).T
     if len(set(labels)) < 2:
-        assert np.isnan(kappa(labels, predictions))
+        assert np.isnan(score(labels, predictions).kappa)
     else:
-        assert kappa(labels, predictions) == pytest.approx(cohen_kappa_score(labels, predictions))
+        assert score(labels, predictions).kappa == pytest.approx(
+            cohen_kappa_score(labels, predictions)
+        )
 
 
 def test_calibration_error_of_a_worked_case():
