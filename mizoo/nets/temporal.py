@@ -58,7 +58,7 @@ class TrialAttention(nn.Module):
         self.narrow = nn.Linear(n_features, hidden)
         self.query_key_value = nn.Linear(hidden, 3 * hidden)
         self.project = nn.Linear(hidden, n_features)
-        # One gate opens slowly. A zeroed projection lets the position codes swamp the trials.
+        # A single gate opens slowly. With a zeroed projection instead, training stays at chance.
         self.gate = nn.Parameter(torch.zeros(()))
 
     def forward(self, sequence: Tensor) -> Tensor:

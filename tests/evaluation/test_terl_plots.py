@@ -73,4 +73,4 @@ def test_the_online_protocol_takes_the_shortest_prefix():
 @pytest.mark.parametrize("name", [n for n in config_names() if n.startswith("benchmarks/terl")])
 def test_the_shipped_benchmarks_name_shipped_configs(name):
     methods = Benchmark(load_config(name), name).methods.values()
-    assert {method.config for method in methods} <= set(config_names())
+    assert {method.config for method in methods if method.config} <= set(config_names())

@@ -111,7 +111,11 @@ def _at_usual_shots(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _per_subject(scores: pd.DataFrame) -> Figure | None:
-    groups = list(_at_usual_shots(scores).groupby("evaluation", sort=False))
+    usual = _at_usual_shots(scores)
+    # Methods that every panel has come first, so that they keep their colours.
+    panels = usual.groupby("method")["evaluation"].transform("nunique")
+    usual = usual.loc[panels.sort_values(ascending=False, kind="stable").index]
+    groups = list(usual.groupby("evaluation", sort=False))
     if not groups:
         return None
     figure, axes = plotting.panels(len(groups), 1, size=(11, 3.4), sharey=True)
