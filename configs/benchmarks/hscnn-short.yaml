@@ -42,4 +42,4 @@ methods:
   Single-scale:
     config: hscnn/single-scale
     set: {trainer.max_epochs: 57, model.step_epochs: 3}
-    sweep: {model.net_args.kernel: [0.06, 0.18, 0.26, 0.34]}
+    sweep: {model.net_args.kernel: [0.06, 0.18, 0.34]}
