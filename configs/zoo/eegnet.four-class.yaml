@@ -14,3 +14,7 @@ card:
   summary: >-
     EEGNet for imagined left hand, right hand, both hands and feet, on 21 sensorimotor
     channels at 8-30 Hz. It has seen four people, so treat it as a start for fine-tuning.
+  licence: cc-by-4.0
+  notes: []
+  command: mizoo fit --config zoo/eegnet.four-class --out eegnet.four-class
+audit: true

@@ -21,3 +21,10 @@ card:
   summary: >-
     An extreme learning machine on CSP features of 21 sensorimotor channels at 8-30 Hz, for
     imagined left against right hand. It keeps learning from its user's unlabelled trials.
+  licence: cc-by-4.0
+  notes:
+    - >-
+      It shows its method at work on little data, and is little or no better than guessing. A rule
+      that only compares C3 with C4 scores 0.54 on the same six people. To decode, use left-right.
+  command: mizoo fit --config zoo/elm.left-right --out elm.left-right
+audit: true

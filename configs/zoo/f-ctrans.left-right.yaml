@@ -11,3 +11,10 @@ card:
   summary: >-
     f-CTrans cut to one narrow block a stream, with half-second time tokens and no position
     code, on the 8-30 Hz rhythm of 21 sensorimotor electrodes at 80 Hz.
+  licence: cc-by-4.0
+  notes:
+    - >-
+      It shows its method at work on little data, and is little or no better than guessing. A rule
+      that only compares C3 with C4 scores 0.54 on the same six people. To decode, use left-right.
+  command: mizoo fit --config zoo/f-ctrans.left-right --out f-ctrans.left-right
+audit: true

@@ -17,3 +17,10 @@ card:
   summary: >-
     s-CTrans, with temporal filters and then attention across the 21 sensorimotor electrodes,
     on the 8-30 Hz rhythm at 80 Hz.
+  licence: cc-by-4.0
+  notes:
+    - >-
+      It shows its method at work on little data, and is little or no better than guessing. A rule
+      that only compares C3 with C4 scores 0.54 on the same six people. To decode, use left-right.
+  command: mizoo fit --config zoo/s-ctrans.left-right --out s-ctrans.left-right
+audit: true
