@@ -41,7 +41,6 @@ nav:
   - Results:
       - results.md
       - general-decoders.md
-      - zoo.md
       - speed.md
   - Systems:
       - systems/transfer.md

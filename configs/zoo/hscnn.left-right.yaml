@@ -33,3 +33,10 @@ trainer:
 card:
   summary: >-
     HS-CNN for imagined left against right hand, on 21 sensorimotor channels at 8-30 Hz.
+  licence: cc-by-4.0
+  notes:
+    - >-
+      It shows its method at work on little data, and is little or no better than guessing. A rule
+      that only compares C3 with C4 scores 0.54 on the same six people. To decode, use left-right.
+  command: mizoo fit --config zoo/hscnn.left-right --out hscnn.left-right
+audit: true
