@@ -35,7 +35,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="copy identical cells from another run; may be repeated",
     )
     add("--again", action="store_true", help="run finished cells too, as after a change of code")
-    add("--dry-run", action="store_true", help="check everything and list the trainings")
+    add(
+        "--dry-run",
+        action="store_true",
+        help="fetch the data, check everything, list the trainings",
+    )
     add("--no-report", action="store_true", help="write only results.csv and summary.md")
 
 

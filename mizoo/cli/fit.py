@@ -38,6 +38,15 @@ _EXAMPLES = {
 }
 
 
+_CARD_FLAGS: dict[str, tuple[Any, str]] = {
+    "summary": (str | None, "what the decoder is for"),
+    "licence": (str | None, "the Hub's name for the weights' licence"),
+    "notes": (list[str] | None, "further limits"),
+    "credits": (list[str] | None, "public data sets that the recordings came from"),
+    "command": (str | None, "the command that reproduces it"),
+}
+
+
 class _ParseError(MizooError):
     pass
 
@@ -62,9 +71,8 @@ class _CLI(LightningCLI):
             type=str | None,
             help="fit: the folder for the Decoder. predict: the CSV file for the predictions.",
         )
-        parser.add_argument(
-            "--card", type=dict[str, str | list[str]] | None, help="Additions to the model card."
-        )
+        for name, (kind, meaning) in _CARD_FLAGS.items():
+            parser.add_argument(f"--card.{name}", type=kind, help=f"For the model card: {meaning}.")
         parser.add_argument(
             "--audit", type=bool, default=False, help="Put the artefact audit in the card of --out."
         )
@@ -81,7 +89,8 @@ class _CLI(LightningCLI):
         config = self.config_init[self.subcommand]
         callbacks = as_list(config.trainer.callbacks)
         if self.subcommand == "fit" and config.out:
-            callbacks.insert(0, ExportDecoder(config.out, config.card))  # before any upload
+            about = {name: text for name, text in config.card.items() if text}
+            callbacks.insert(0, ExportDecoder(config.out, about))  # before any upload
         elif self.subcommand == "predict":
             callbacks.append(WritePredictions(config.out))
         plugins = as_list(config.trainer.plugins) or [AtomicCheckpointIO()]

@@ -43,7 +43,7 @@ def write_report(results: Results, folder: Path) -> None:
     for (setting, summary), (name, rows) in zip(
         results.summary.groupby(SETTING, sort=False), summary_tables(results), strict=True
     ):
-        scores = results.scores[(results.scores[SETTING] == setting).all(axis=1)]
+        scores = results.scores[(results.scores[SETTING] == list(setting)).all(axis=1)]
         figure = gallery.add(f"Accuracy on {name}", _overview(summary, scores))
         sections.append(
             {"name": name, "summary": rows, "figures": [figure], "subjects": _by_subject(scores)}

@@ -100,8 +100,8 @@ class Supervised(Method):
             "sgd": torch.optim.SGD,
         }
         # Under mixed precision Lightning cannot clip the gradients of a fused optimiser.
-        clips = self._trainer is not None and bool(self.trainer.gradient_clip_val)
-        fused = self.device.type in ("cpu", "cuda") and not clips
+        plain = self._trainer is not None and self.trainer.precision == "32-true"
+        fused = plain and self.device.type in ("cpu", "cuda")
         optimizer = kinds[self.optimizer_name](
             self.parameter_groups(), lr=self.lr, weight_decay=self.weight_decay, fused=fused or None
         )

@@ -5,6 +5,7 @@ Trials may overlap. One that reaches outside the recording is dropped, and count
 
 import itertools
 import logging
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 
 _BLOCK_SAMPLES = 1 << 18  # small enough to stay in the processor's cache
 _STRETCH_SAMPLES = 1 << 21
+# A stranger's Recipe could ask for hundreds of absent channels at an enormous rate.
+MAX_GROWTH, ALWAYS_ALLOWED_BYTES = 32, 1 << 28
 
 
 class _Cue(NamedTuple):
@@ -43,11 +46,13 @@ def cut_trials(
     cues = _marked_cues(recipe, recording, events, strict) or _sliding_cues(recipe, recording, hop)
     cues = _inside(cues, length, recipe, recording)
     _flag_gaps(cues, recipe, recording)
+    _check_size(len(cues), len(channels) * length, recipe, recording.name)
 
     signals = np.empty((len(cues), len(recipe.channels), recipe.n_times), dtype=np.float32)
     moving = np.zeros(len(channels), dtype=bool)
-    first = 0
-    for windows in _window_blocks(recording, channels, cues, length):
+    padded = max(length, math.ceil((recipe.duration + 1) * recipe.sfreq))
+    first, step = 0, max(1, _BLOCK_SAMPLES // (len(channels) * padded))
+    for windows in _window_blocks(recording, channels, cues, length, step):
         rows = slice(first, first + len(windows))
         _check_finite(windows, first, cues[rows], channels, recording.name)
         moving |= (windows != windows[..., :1]).any(axis=(0, 2))
@@ -59,13 +64,12 @@ def cut_trials(
 
 
 def _window_blocks(
-    recording: Recording, channels: Sequence[str], cues: list[_Cue], length: int
+    recording: Recording, channels: Sequence[str], cues: list[_Cue], length: int, step: int
 ) -> Iterator[np.ndarray]:
     """Yield the cues' raw windows in order. A long recording is read a stretch at a time."""
     reach = max(length, _STRETCH_SAMPLES // len(channels))
     if recording.n_segments > 1:
         reach = recording.n_samples
-    step = max(1, _BLOCK_SAMPLES // (len(channels) * length))
     for _, group in itertools.groupby(cues, lambda cue: cue.start // reach):
         near = list(group)
         start, stop = min(c.start for c in near), max(c.start for c in near) + length
@@ -119,6 +123,15 @@ def _inside(cues: list[_Cue], length: int, recipe: Recipe, recording: Recording)
             len(cues),
         )
     return kept
+
+
+def _check_size(n_trials: int, n_read: int, recipe: Recipe, name: str) -> None:
+    n_made = len(recipe.channels) * recipe.n_times
+    if n_made > MAX_GROWTH * n_read and 4 * n_trials * n_made > ALWAYS_ALLOWED_BYTES:
+        raise MizooError(
+            f"{name}: this decoder's Recipe would blow its trials up {n_made // n_read} times, to "
+            f"{4e-9 * n_trials * n_made:.1f} GB. Use one whose rate and channels suit the recording."
+        )
 
 
 def _flag_gaps(cues: list[_Cue], recipe: Recipe, recording: Recording) -> None:

@@ -135,7 +135,7 @@ class Recipe:
 
     def check_rate(self, sfreq: float, where: str) -> None:
         """Refuse a recording too slow to hold the band."""
-        top = self.band[1] if self.band else MIN_TIMES / self.duration / 2
+        top = max(self.band[1] if self.band else 0, MIN_TIMES / self.duration / 2)
         if sfreq < 2 * top:
             raise MizooError(
                 f"{where}: its rate of {sfreq:g} Hz cannot hold frequencies up to {top:g} Hz. "

@@ -107,6 +107,15 @@ def test_a_rate_too_low_for_the_band_is_refused():
         RECIPE.trials(read(simulate_raw(2, sfreq=50)))
 
 
+def test_a_recipe_cannot_inflate_a_recording():
+    absent = [f"E{number}" for number in range(500)]
+    greedy = Recipe(["C3", *absent], CLASSES, 16_000, (8, 30), (0, 1), required=[["C3"]])
+    with pytest.raises(MizooError, match="blow its trials up"):
+        greedy.trials(read(simulate_raw(20)))
+    with pytest.raises(MizooError, match="needs at least"):
+        replace(greedy, window=(0, 0.002)).trials(read(simulate_raw(2)))
+
+
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4),
     lambda inner: (

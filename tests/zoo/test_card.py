@@ -21,7 +21,7 @@ def test_a_users_card_has_scores_and_an_audit_and_no_private_name(run_cli, tmp_p
         *("--data.recordings", tmp_path / "clinic/*/*.fif", "--data.test", "[carol]"),
         *("--data.events", "T1=left_hand,T2=right_hand", "--trainer.max_epochs", "1"),
         *("--out", "mine", "--audit", "true", "--card.licence", "cc-by-4.0"),
-        *("--card.summary", "Note: for one cap"),
+        *("--card.summary", "Note: for one cap", "--card.notes", '["Mind: the gel"]'),
     )
     assert code == 0, err
     for name in ("README.md", "config.json"):
@@ -29,7 +29,7 @@ def test_a_users_card_has_scores_and_an_audit_and_no_private_name(run_cli, tmp_p
         assert not re.search(f"alice|bob|carol|clinic|monday|secret|{tmp_path.name}", text)
     card = ModelCard.load(tmp_path / "mine" / "README.md")
     table = mizoo.load("mine").predict("clinic/carol/monday_raw.fif", "T1=left_hand,T2=right_hand")
-    assert "Note: for one cap" in card.text
+    assert "Note: for one cap" in card.text and "Mind: the gel" in card.text
     assert card.data.license == "cc-by-4.0"
     assert card.data.eval_results[0].metric_value == pytest.approx(
         (table.label == table.prediction).mean(), abs=1e-4
