@@ -130,7 +130,7 @@ def _check_size(n_trials: int, n_read: int, recipe: Recipe, name: str) -> None:
     if n_made > MAX_GROWTH * n_read and 4 * n_trials * n_made > ALWAYS_ALLOWED_BYTES:
         raise MizooError(
             f"{name}: this decoder's Recipe would blow its trials up {n_made // n_read} times, to "
-            f"{4e-9 * n_trials * n_made:.1f} GB. Use one whose rate and channels suit the recording."
+            f"{4e-9 * n_trials * n_made:.1f} GB. Use one whose rate and channels suit it."
         )
 
 
