@@ -72,7 +72,9 @@ def with_braindecode(files: list[Path], args: Namespace, seed: int) -> float:
             for index, file in enumerate(files)
         ]
     )
-    preprocess(recordings, [Preprocessor("filter", l_freq=BAND[0], h_freq=BAND[1])])
+    # The same Butterworth as ours. MNE's default FIR passes more of the slow eye movements.
+    band_pass = Preprocessor("filter", l_freq=BAND[0], h_freq=BAND[1], method="iir")
+    preprocess(recordings, [band_pass])
     training = recordings.split("role")["train"].datasets
     scale = np.sqrt(np.mean([each.raw.get_data().var() for each in training]))
     preprocess(recordings, [Preprocessor(lambda volts: volts / scale)])
@@ -97,8 +99,8 @@ def with_braindecode(files: list[Path], args: Namespace, seed: int) -> float:
 
 
 def main() -> None:
-    options = parser(__doc__, rounds=2)
-    options.add_argument("--subjects", type=int, default=2, help="use subjects 1 to this")
+    options = parser(__doc__, rounds=4)
+    options.add_argument("--subjects", type=int, default=6, help="use subjects 1 to this")
     options.add_argument("--epochs", type=int, default=20)
     args = setup(options)
     warnings.simplefilter("ignore")

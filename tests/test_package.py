@@ -69,6 +69,14 @@ def test_the_main_job_on_real_files(site, installed, real_data, tmp_path):
     installed(mizoo, "decode", "mine", "S001R12.edf", "--events", EVENTS, "--out", "p.csv")
     assert len(pd.read_csv(tmp_path / "p.csv")) == 15
 
+    rebuild = (
+        "import sys, mizoo; method = mizoo.methods.Supervised.load_from_checkpoint(sys.argv[1]);"
+        "print(method.to_decoder().predict('S001R12.edf', sys.argv[2]).p_left_hand.tolist())"
+    )
+    alone = installed(sys.executable, "-c", rebuild, next(tmp_path.rglob("*.ckpt")), EVENTS)
+    decoded = pd.read_csv(tmp_path / "p.csv").p_left_hand.tolist()
+    assert json.loads(alone.stdout) == pytest.approx(decoded)
+
 
 @pytest.mark.parametrize(
     ("code", "absent"),

@@ -9,8 +9,9 @@ from lightning import Callback
 
 from mizoo import MizooError, Recipe
 from mizoo.data import TrialDataModule, trial_set
+from mizoo.data.cache import cached
 from mizoo.methods import Supervised
-from mizoo.signal import Augmentation
+from mizoo.signal import Augmentation, Trials
 from tests.support import simulate_raw
 
 
@@ -83,6 +84,23 @@ def test_racing_jobs_build_each_entry_once(load, cuts):
     assert all(np.array_equal(result[1].signals, results[0][1].signals) for result in results)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.parametrize("files_finished", [0, 1])
+def test_the_run_after_a_kill_in_mid_write_recovers(tmp_path, files_finished):
+    trials = Trials(np.ones((2, 3, 4), np.float32), np.arange(2), np.arange(2.0))
+    if (child := os.fork()) == 0:
+        try:
+            left = iter(range(files_finished))
+            os.fsync = lambda _: os._exit(9) if next(left, None) is None else None
+            cached(tmp_path, "key", lambda: trials)
+        finally:
+            os._exit(0)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 9
+    assert list(tmp_path.glob(".*.tmp"))
+    np.testing.assert_array_equal(cached(tmp_path, "key", lambda: trials).signals, trials.signals)
+    assert not list(tmp_path.glob(".*.tmp"))
+
+
 def test_a_full_disk_is_named_and_leaves_no_entry(load, tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
@@ -99,6 +117,13 @@ def test_a_recording_that_lacks_a_class_keeps_the_shared_indices():
     data = TrialDataModule([only_right, simulate_raw(4)])
     assert data.recipe.classes == ("left_hand", "right_hand")
     assert data.load()[0].labels.tolist() == [1] * 4
+
+
+def test_recordings_at_different_rates_are_resampled_and_it_says_so(caplog):
+    caplog.set_level("INFO")
+    loaded = TrialDataModule([simulate_raw(4, sfreq=160), simulate_raw(4, sfreq=128)]).load()
+    assert [trials.signals.shape[-1] for trials in loaded] == [480, 480]
+    assert "Resampling every recording to 160 Hz" in caplog.text
 
 
 def test_markers_of_unknown_meaning_are_not_guessed():
