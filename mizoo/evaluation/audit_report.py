@@ -12,7 +12,7 @@ from mizoo.evaluation.auditing import FRONTAL_PROBE, INTACT, MOTOR_RHYTHM
 
 HEADLINES = {
     "pass": "Pass: it reads the sensorimotor rhythm.",
-    "flag": "Flag: its accuracy does not rest on the sensorimotor rhythm.",
+    "flag": "Flag: much of its accuracy may not come from motor imagery.",
     "inconclusive": "Inconclusive: these recordings cannot tell what it reads.",
 }
 

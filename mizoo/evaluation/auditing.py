@@ -78,6 +78,13 @@ class _Score:
     def p(self) -> float:
         return float((1 + np.sum(self.null >= self.accuracy - 1e-9)) / (1 + PERMUTATIONS))
 
+    def echoes_previous_trial(self) -> bool:
+        """Whether classes tend to alternate, and knowing the last one explains this score."""
+        follows = np.append(False, np.diff(self.recording) == 0)
+        previous = np.where(follows, np.roll(self.labels, 1), -1)
+        alternates = np.mean((previous != self.labels)[follows]) > 1 - self.chance
+        return bool(alternates) and replace(self, recording=previous).p >= 0.01
+
     def kept_of(self, other: "_Score") -> float:
         """The share of the other's lead over chance that this score has."""
         return (self.accuracy - self.chance) / (other.accuracy - other.chance)
@@ -228,10 +235,14 @@ def _judge(scores: dict[str, _Score]) -> tuple[str, list[str]]:
             "the sensorimotor rhythm: it reads the eyes or the forehead."
         )
     if before and before.p < 0.01 and before.kept_of(intact) > 0.5:
-        flags.append(
-            f"Before the cue it already scores {before.accuracy:.2f}: the class shows in drift, "
-            "blocks or the order of the trials."
-        )
+        early = f"Before the cue it already scores {before.accuracy:.2f}"
+        if before.echoes_previous_trial():
+            notes.append(
+                f"{early}. The classes tend to alternate, and a trace of the previous trial can "
+                "explain that. It may flatter the score after the cue too."
+            )
+        else:
+            flags.append(f"{early}: the class shows in drift, blocks or the order of the trials.")
     opening = f"The decoder scores {score}."
     if flags:
         return "flag", [opening, *flags, *notes]

@@ -203,6 +203,6 @@ class Method(LightningModule):
         if scores.update_called:
             values: Mapping[str, Tensor] = scores.compute()
             for name, value in values.items():
-                shown = name == "accuracy" or (stage, name) == ("train", "loss")
+                shown = name == ("loss" if stage == "train" else "accuracy")
                 self.log(f"{stage}_{name}", value, prog_bar=shown, sync_dist=True)
             scores.reset()

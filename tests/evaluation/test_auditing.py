@@ -124,3 +124,9 @@ def test_the_command(run_cli, motor_decoder):
     assert json.loads(run_cli("audit", "mine", "*.fif", "--json")[1])["n_trials"] == 30
     code, _, err = run_cli("audit", "mine", "--out", "me_raw.fif", "me_raw.fif")
     assert code == 1 and "ends in .html" in err
+
+
+def test_alternating_classes_are_no_flag_on_a_motor_decoder(real_data):
+    summary = audit("left-right", find(dataset="eegmmidb", subjects="1-4"))
+    assert summary["verdict"] == "pass"
+    assert "tend to alternate" in " ".join(summary["findings"])

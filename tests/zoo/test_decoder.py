@@ -41,7 +41,9 @@ def test_labels_change_no_prediction(decoder, adapt):
         np.testing.assert_array_equal(p(decoder.predict(raw, events, adapt)), expected)
 
 
-@pytest.mark.parametrize(("adapt", "uses_later"), zip(MODES, [True, False, False], strict=True))
+@pytest.mark.parametrize(
+    ("adapt", "uses_later"), [("offline", True), ("online", False), ("none", False)]
+)
 def test_only_offline_uses_later_trials(decoder, adapt, uses_later):
     raw = simulate_raw(12)
     whole, start = (p(decoder.predict(r, adapt=adapt)) for r in (raw, raw.copy().crop(tmax=35)))
