@@ -10,6 +10,16 @@ evaluations:
 methods:
   Few: {set: {evaluation.draws: 10}}
   Model A: {set: {trainer.max_epochs: 19}}
+  Model A, centred and mirrored:
+    config: terl/model-a
+    set:
+      trainer.max_epochs: 8
+      model.net_args.centre: true
+      model.lr: 0.005
+      model.schedule: cosine
+      data.augment: [{class_path: mizoo.signal.Mirror}]
+      data.pools: 2
+      data.episodes_per_pool: 4
   No learning: null
   SO: null
   Combine: null

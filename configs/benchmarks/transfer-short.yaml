@@ -33,6 +33,9 @@ methods:
   EA+EEGNet+last: {config: transfer/vgg, evaluations: [offline], set: *eegnet, use: last}
   EA+EEGNet+control: &adapted {config: transfer/control, evaluations: [offline], set: *eegnet, target: true}
   EA+EEGNet+MMD: {<<: *adapted, config: transfer/mmd}
+  EA+EEGNet+CORAL: {<<: *adapted, config: transfer/coral}
+  EA+EEGNet+pairwise: {<<: *adapted, config: transfer/pairwise}
+  EA+EEGNet+adversarial: {<<: *adapted, config: transfer/adversarial}
 
   EA+band-tangent: {config: band-tangent, evaluations: [offline], set: {data.window: [0.5, 4.0], model.net_args.mirror: [1, 0]}}
   EA+EEGNet+mirror:

@@ -31,7 +31,7 @@ methods:
   t-Trans: {protocols: [left-right], set: *short}
   s-CTrans: {protocols: [left-right], set: *short}
   t-CTrans: {protocols: [left-right, tasks, long], set: *short}
-  f-CTrans: {protocols: [left-right], set: *short}
+  f-CTrans: {protocols: [left-right, tasks], set: *short}
   s-Trans by code: {set: *short}
   t-CTrans by depth: {set: *short}
   s-Trans by depth: null
