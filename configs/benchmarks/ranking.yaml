@@ -33,15 +33,19 @@ methods:
     config: hscnn/narrow-bands
     evaluations: [offline, none]
     set: {data.channels: [C3, Cz, C4], data.normalize: euclidean, trainer.max_epochs: 10}
-  t-CTrans:
+  t-CTrans: &transformer
     config: transformers/sensorimotor
     evaluations: [offline, none]
-    set:
+    set: &eight-epochs
       model.net: t-ctrans
       data.sfreq: 64
       data.window: [0.5, 3.5]
       trainer.max_epochs: 8
       trainer.precision: bf16-mixed
+  s-Trans: {<<: *transformer, set: {<<: *eight-epochs, model.net: s-trans}}
+  t-Trans: {<<: *transformer, set: {<<: *eight-epochs, model.net: t-trans}}
+  s-CTrans: {<<: *transformer, set: {<<: *eight-epochs, model.net: s-ctrans}}
+  f-CTrans: {<<: *transformer, set: {<<: *eight-epochs, model.net: f-ctrans}}
   ELM:
     config: elm/irwos
     evaluations: [offline, online]
