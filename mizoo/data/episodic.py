@@ -185,7 +185,7 @@ class EpisodicDataModule(TrialDataModule):
             self._redraw(epoch)
             return self._drawer(trials)
 
-        rank = self.trainer.global_rank if self.trainer else 0
+        rank, _ = self.process
         sampler = EpisodeSampler(drawer, self.steps_per_epoch, self.seed, rank, self._resume_at)
         self._resume_at = 0
         return DataLoader(_EpisodeSet(trials, first.ways), batch_size=None, sampler=sampler)

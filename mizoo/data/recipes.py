@@ -8,7 +8,7 @@ from typing import Any
 from mizoo.data.sources import Source
 from mizoo.errors import MizooError, listing
 from mizoo.io.channels import SENSORIMOTOR
-from mizoo.signal.recipe import Recipe
+from mizoo.signal.recipe import Recipe, as_lists
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def inherited_recipe(source: Source, settings: Mapping[str, Any], trained: Recip
         key
         for key, value in trained.to_dict().items()
         if key not in ("classes", "channels")
-        and _plain(settings[key]) not in (None, value, _DEFAULTS.get(key))
+        and as_lists(settings[key]) not in (None, value, _DEFAULTS.get(key))
     ]
     if ignored:
         log.warning(
@@ -68,7 +68,3 @@ def inherited_recipe(source: Source, settings: Mapping[str, Any], trained: Recip
     if all(name.casefold() in known for name in classes) and len(classes) in (0, 1, len(known)):
         return trained
     return replace(trained, classes=classes)
-
-
-def _plain(value: Any) -> Any:
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

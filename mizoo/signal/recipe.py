@@ -101,7 +101,7 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """Return strings, numbers and lists only."""
-        return {name: _as_lists(value) for name, value in asdict(self).items()}
+        return {name: as_lists(value) for name, value in asdict(self).items()}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
@@ -182,8 +182,9 @@ class Recipe:
         return cut_trials(self, recording, events, hop, strict)
 
 
-def _as_lists(value: Any) -> Any:
-    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value
+def as_lists(value: Any) -> Any:
+    """Turn tuples into lists at every depth, as JSON and YAML hold them."""
+    return [as_lists(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _sequence(what: str, value: Any, most: int) -> Sequence[Any]:
