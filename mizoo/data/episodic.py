@@ -14,7 +14,7 @@ from mizoo.data.episodes import CONSTRAINTS, EpisodeDrawer, EpisodePlan
 from mizoo.data.trial import TrialDataModule
 from mizoo.data.trial_set import TrialSet
 from mizoo.errors import MizooError, check_option
-from mizoo.signal.augment import Augmentation, Mirror, mirror_channels, mirror_classes
+from mizoo.signal.augment import Augmentation, ChannelGain, Mirror, mirror_channels, mirror_classes
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials
 
@@ -137,7 +137,8 @@ class EpisodicDataModule(TrialDataModule):
 
     A step holds `pools * episodes_per_pool` episodes. A pool is about one episode's worth of
     trials, which its episodes divide into support and queries in different ways. Under DDP each
-    process draws its own. `Mirror` mirrors whole people here, not single trials.
+    process draws its own. `Mirror` and `ChannelGain` alter whole people here, not single trials,
+    so that a support set still describes its queries.
 
     Args:
         ways: Classes in an episode (N). By default, all.
@@ -211,6 +212,9 @@ class EpisodicDataModule(TrialDataModule):
         self._next_step = batch.step + 1
         x = batch.x
         for augmentation in self.augment:
+            if isinstance(augmentation, ChannelGain):
+                x = augmentation.by_group(x, batch.subject)
+                continue
             x, y = augmentation.on_batch(x, batch.y, self.recipe)
             if y is not batch.y and not torch.equal(y, batch.y):
                 raise MizooError(

@@ -1,5 +1,5 @@
 from .alignment import OnlineAlignment, align
-from .augment import Augmentation, Mirror, Noise, TimeShift
+from .augment import Augmentation, ChannelGain, Mirror, Noise, TimeShift
 from .copies import NoisyCopies, SlidingWindows
 from .montages import BalanceHeadsets, RandomMontages
 from .recipe import Recipe
@@ -9,6 +9,7 @@ from .trials import Trials
 __all__ = [
     "Augmentation",
     "BalanceHeadsets",
+    "ChannelGain",
     "Mirror",
     "Noise",
     "NoisyCopies",

@@ -63,6 +63,28 @@ class TimeShift(Augmentation):
         return x.gather(-1, times.expand_as(x)), y
 
 
+class ChannelGain(Augmentation):
+    """Scale each channel of each trial by a random factor, as another head or cap would.
+
+    Args:
+        spread: The standard deviation of the factors' natural logarithm.
+    """
+
+    def __init__(self, spread: float = 0.2) -> None:
+        if not 0 <= spread < float("inf"):
+            raise MizooError(f"ChannelGain's spread must be 0 or more, and finite, not {spread}.")
+        self.spread = spread
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        return self.by_group(x, torch.arange(len(x), device=x.device)), y
+
+    def by_group(self, x: Tensor, groups: Tensor) -> Tensor:
+        """Scale trials, with the same factors for all that have the same number in `groups`."""
+        factors = (self.spread * torch.randn_like(x[..., :1])).exp()
+        first_of_group = (groups[:, None] == groups).int().argmax(1)
+        return x * factors[first_of_group]
+
+
 class Mirror(Augmentation):
     """Swap the hemispheres, and with them the classes named `left...` and `right...`.
 

@@ -8,7 +8,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 
 from mizoo.data import EpisodicDataModule
 from mizoo.errors import MizooError
-from mizoo.signal.augment import Augmentation, Mirror, Noise, mirror_channels
+from mizoo.signal.augment import Augmentation, ChannelGain, Mirror, Noise, mirror_channels
 
 
 def episodic(recordings, **settings):
@@ -90,6 +90,20 @@ def test_mirroring_adds_whole_people(recordings):
     assert trials.subjects == ["1", "1 mirrored"]
     assert torch.equal(trials.y[48:], 1 - trials.y[:48])
     torch.testing.assert_close(trials.x[48:], trials.x[:48, twins], atol=1e-4, rtol=0)
+
+
+def test_a_person_keeps_one_set_of_gains_for_a_step(recordings, quick_trainer):
+    model = OwnModel()
+    data = episodic(recordings, subjects=[1, 2], pools=2, augment=[ChannelGain()])
+    quick_trainer().fit(model, data)
+    drawn = []
+    for batch in model.batches[:2]:
+        gains = batch.x.std(-1) / data.train_set.x[batch.position].std(-1)
+        for subject in (0, 1):
+            own = gains[batch.subject == subject]
+            torch.testing.assert_close(own, own[:1].expand_as(own))
+            drawn.append(own[0])
+    assert torch.pdist(torch.stack(drawn)).min() > 0.05
 
 
 def test_batch_augmentation_applies_unless_it_changes_labels(recordings, quick_trainer):

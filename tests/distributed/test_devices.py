@@ -12,7 +12,7 @@ from mizoo import nets
 from mizoo._configs import load_config
 from mizoo.data import DomainDataModule, EpisodicDataModule, TrialDataModule
 from mizoo.methods import DomainAdaptation, FewShot, Supervised
-from mizoo.signal import Mirror, Noise, TimeShift
+from mizoo.signal import ChannelGain, Mirror, Noise, TimeShift
 from tests.distributed import scenarios
 from tests.support import CHANNELS
 
@@ -41,7 +41,7 @@ class OneDevice(TorchDispatchMode):
 
 def build(name, recordings):
     method, settings, datamodule = METHODS[name]
-    pattern, augment = str(recordings / "*.fif"), [Mirror(), Noise(), TimeShift()]
+    pattern, augment = str(recordings / "*.fif"), [Mirror(), Noise(), TimeShift(), ChannelGain()]
     return method(**settings), datamodule(recordings=pattern, sfreq=64, test=[4], augment=augment)
 
 

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from mizoo import MizooError, Recipe
-from mizoo.signal import Mirror, Noise, TimeShift
+from mizoo.signal import ChannelGain, Mirror, Noise, TimeShift
 
 RECIPE = Recipe(["C3", "Cz", "C4"], ["left_hand", "right_hand", "feet"], 64, None, (0, 1))
 X, Y = (
@@ -34,3 +34,19 @@ def test_a_shift_moves_all_channels_together():
     assert not torch.equal(shifted, X)
     for before, after in zip(X, shifted, strict=True):
         assert any(torch.equal(before.roll(n, -1), after) for n in range(-6, 7))
+
+
+def test_gains_are_log_normal_and_constant_within_a_channel():
+    torch.manual_seed(0)
+    factors, y = ChannelGain(0.3).on_batch(torch.ones(1000, 3, 4), Y, RECIPE)
+    assert y is Y
+    assert torch.equal(factors, factors[..., :1].expand_as(factors))
+    logs = factors[..., 0].log()
+    torch.testing.assert_close(logs.mean(0), torch.zeros(3), atol=0.04, rtol=0)
+    torch.testing.assert_close(logs.T.cov(), 0.3**2 * torch.eye(3), atol=0.015, rtol=0)
+
+
+@pytest.mark.parametrize("spread", [-0.1, float("nan"), float("inf")])
+def test_an_impossible_spread_is_refused(spread):
+    with pytest.raises(MizooError, match="spread must be 0 or more"):
+        ChannelGain(spread)
