@@ -16,6 +16,7 @@ methods:
   Basic I: {config: terl/basic-1}
   Basic II: {config: terl/basic-2}
   Model A: {config: terl/model-a}
+  Model A, varied: {config: terl/varied}
   Model B: {config: terl/model-b, evaluations: [online]}
   Prototypes: {config: terl/protonet}
   Aligned: {config: terl/aligned, set: {data.sfreq: 64, data.window: [0.5, 3.5]}}

@@ -1,41 +1,55 @@
-extends: benchmarks/terl
+title: A new person from K labelled trials, on a reduced copy of BCI Competition IV 2b
 description: >-
-  Shortened. A reduced copy of 2b (7-25 Hz), 0.5-3.5 s at 64 Hz. Episodic methods train for 300
-  steps of 8 episodes, the others for 3 epochs, both with a higher, decaying rate. Three draws of
-  the support, or one for a method that trains on it or aligns trial by trial. Combine, DDAN
-  and DRDA run offline only.
+  The copy holds 7-25 Hz; we use 0-4 s at 64 Hz. Relation networks see 15,200 episodes, eight a
+  step, of mirrored people with random channel gains. The baselines train on mirrored trials for 20
+  epochs (Few: 100). "Plain" means no augmentation. Ten draws of the support, or one for a method
+  that trains on it together with the source.
+baseline: Few
+plots: [terl]
 data:
   2b:
-    dataset: null
     recordings: $MIZOO_TEST_DATA/bciiv2b/sub-*/*-epo.fif
     classes: [left_hand, right_hand]
     band: null
-    window: [0.5, 3.5]
     sfreq: 64
+protocols:
+  loso: {split: leave-one-subject-out, data: 2b}
 evaluations:
-  offline: {draws: 3}
-  online: {draws: 3}
+  offline: {shots: 10, draw: offline, draws: 10}
+  online: {shots: 10, draw: online, draws: 10, adapt: online}
 methods:
-  No learning: {set: {evaluation.draws: 1}}
-  Few: {set: {evaluation.draws: 1, model.lr: 0.01, model.schedule: cosine}}
+  Model A, varied: {config: terl/varied, collect: [terl.support_use]}
+  Few:
+    config: terl/few
+    support: only
+    set: &fast {model.lr: 0.01, model.schedule: cosine}
+  Few, mirrored:
+    config: terl/few
+    support: only
+    set: &mirrored {<<: *fast, data.augment: [{class_path: mizoo.signal.Mirror}]}
   SO:
-    set: &epochs {evaluation.draws: 1, trainer.max_epochs: 3, model.lr: 0.01, model.schedule: cosine}
-  Combine: {set: *epochs, evaluations: [offline]}
-  FT: {set: *epochs}
-  DDAN: {set: *epochs, evaluations: [offline]}
-  DRDA: {set: *epochs, evaluations: [offline]}
-  Model A:
-    set:
-      trainer.max_epochs: 3
-      data.pools: 2
-      data.episodes_per_pool: 4
-      model.lr: 0.005
-      model.schedule: cosine
-  Aligned: {set: {evaluation.draws: 1}}
-  # These are in terl-sweeps-short.
-  Basic I: null
-  Basic II: null
-  Model B: null
-  Prototypes: null
-  LSTM: null
-  Attention: null
+    config: terl/so
+    support: ignore
+    set: &source {<<: *mirrored, trainer.max_epochs: 20}
+  FT: {config: terl/so, set: *source, finetune: {config: terl/ft}}
+  Combine:
+    config: terl/combine
+    support: pooled
+    set: &once {<<: *source, evaluation.draws: 1}
+  DDAN: {config: terl/ddan, support: paired, set: *once}
+  DRDA: {config: terl/drda, support: paired, set: *once}
+  No learning:
+    config: classical/lateral-power
+    support: ignore
+    set: {data.window: [0.5, 3.5], data.normalize: euclidean}
+  Model A, plain:
+    config: terl/varied
+    set: {data.augment: [], model.net_args.embedding_args.dropout: 0.25}
+    collect: [terl.support_use]
+  Basic II:
+    config: terl/varied
+    set: {model.net_args.kernel_size: 0}
+    collect: [terl.support_use]
+  Log power: {config: terl/log-power, collect: [terl.support_use]}
+  Aligned: {config: terl/aligned, collect: [terl.support_use]}
+  Aligned EEGNet: {config: terl/aligned-eegnet, collect: [terl.support_use]}

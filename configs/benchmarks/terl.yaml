@@ -23,9 +23,11 @@ methods:
   Basic I: {config: terl/basic-1}
   Basic II: {config: terl/basic-2, collect: [terl.support_use]}
   Model A: {config: terl/model-a, collect: [terl.support_use]}
+  Model A, varied: {config: terl/varied, collect: [terl.support_use]}
   Model B: {config: terl/model-b, evaluations: [online]}
   Prototypes: {config: terl/protonet, collect: [terl.support_use]}
   LSTM: {config: terl/lstm}
   Attention: {config: terl/attention}
   Log power: {config: terl/log-power, collect: [terl.support_use]}
   Aligned: {config: terl/aligned, collect: [terl.support_use]}
+  Aligned EEGNet: {config: terl/aligned-eegnet, collect: [terl.support_use]}
