@@ -15,7 +15,6 @@ from mizoo.data.splits import Split
 from mizoo.errors import MizooError
 from mizoo.io.entry import Entry
 from mizoo.io.events import UNKNOWN, label_markers
-from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Marker, Recording
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -55,9 +54,8 @@ class _SlidingSource(Source):
             if label != IDLE
         ]
 
-    def _cut(self, entry: Entry, events: dict[str, str], recipe: Recipe, cache: Path) -> Trials:
-        def windowed(options: ReadOptions) -> Recording:
-            recording = entry.open(options)
+    def cut(self, entry: Entry, events: dict[str, str], recipe: Recipe, cache: Path) -> Trials:
+        def windowed(recording: Recording) -> Recording:
             start, end = recipe.window
             onsets = np.arange(-start, recording.duration - end + 1e-9, self.hop)
             labels, moments = np.full(len(onsets), IDLE, dtype=object), onsets + end - self.lag
@@ -65,8 +63,8 @@ class _SlidingSource(Source):
                 labels[(first <= moments) & (moments < last)] = label
             return replace(recording, markers=tuple(map(Marker.at, labels, onsets)))
 
-        identity = f"{entry.identity}|{events}|{self.hop}|{self.lag}|{self.attempt_seconds}"
-        return super()._cut(replace(entry, identity=identity, _open=windowed), {}, recipe, cache)
+        settings = (events, self.hop, self.lag, self.attempt_seconds)
+        return super().cut(entry.edited(windowed, settings), {}, recipe, cache)
 
 
 class AsynchronousDataModule(EpisodicDataModule):

@@ -70,7 +70,7 @@ class Source:
             )
         with ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1)) as pool:
             try:
-                results = pool.map(lambda job: self._cut(job[0], job[1], recipe, cache), jobs)
+                results = pool.map(lambda job: self.cut(job[0], job[1], recipe, cache), jobs)
                 return list(track(results, "Preparing recordings", len(jobs)))
             finally:
                 pool.shutdown(cancel_futures=True)
@@ -109,7 +109,8 @@ class Source:
     def _dataset_classes(self) -> list[str]:
         return sorted({name for entry in self.entries for name in (entry.events or {}).values()})
 
-    def _cut(self, entry: Entry, events: dict[str, str], recipe: Recipe, cache: Path) -> Trials:
+    def cut(self, entry: Entry, events: dict[str, str], recipe: Recipe, cache: Path) -> Trials:
+        """Cut one recording, or fetch its trials from the cache."""
         events_file = getattr(self.options, "events_file", None)
         settings = {
             "source": entry.identity,

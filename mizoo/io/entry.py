@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mizoo.errors import MizooError
@@ -34,6 +34,14 @@ class Entry:
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Read the recording."""
         return self._open(options or ReadOptions())
+
+    def edited(self, edit: Callable[[Recording], Recording], settings: object) -> "Entry":
+        """Apply `edit` on every reading. Its `settings` join the identity, to keep caches apart."""
+        return replace(
+            self,
+            identity=f"{self.identity}|{settings}",
+            _open=lambda options: edit(self.open(options)),
+        )
 
 
 def unpadded(label: object) -> str:
