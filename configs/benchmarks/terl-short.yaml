@@ -18,7 +18,7 @@ evaluations:
   offline: {shots: 10, draw: offline, draws: 10}
   online: {shots: 10, draw: online, draws: 10, adapt: online}
 methods:
-  Model A, varied: {config: terl/varied, collect: [terl.support_use]}
+  Model A, varied: {config: terl/varied, collect: [terl.support_use, terl.kernel]}
   Few:
     config: terl/few
     support: only
