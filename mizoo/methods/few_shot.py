@@ -1,10 +1,11 @@
 """Episodic training, after which a new person needs a few labelled trials and no gradient step."""
 
+import math
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.data.episodic import EpisodeBatch, EpisodicDataModule
@@ -30,16 +31,27 @@ class FewShot(Supervised):
         net: `terl`, `terl-async`, `protonet`, or any other registered `FewShotNetwork`.
         fallback: Whose training trials the Decoder stores as its support: K a class of one
             `subject`, drawn at random, or up to 256 a class from `everyone`.
+        auxiliary_weight: Weight of a linear classifier's cross-entropy on the embeddings. It gets
+            a relation network off the plateau at chance, and is no part of the Decoder.
     """
 
     net: FewShotNetwork
+    auxiliary: nn.Linear
 
-    def __init__(self, net: str = "terl", fallback: str = "subject", **kwargs: Any) -> None:
+    def __init__(
+        self,
+        net: str = "terl",
+        fallback: str = "subject",
+        auxiliary_weight: float = 0.0,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(net=net, **kwargs)
         check_option("fallback", fallback, FALLBACKS)
         if self.label_smoothing:
             raise MizooError("FewShot uses its network's own loss: leave label_smoothing at 0.")
-        self.fallback = fallback
+        if not 0 <= auxiliary_weight < math.inf:
+            raise MizooError(f"auxiliary_weight must be 0 or more, and is {auxiliary_weight}.")
+        self.fallback, self.auxiliary_weight = fallback, auxiliary_weight
 
     def build_net(self, recipe: Recipe, base: Decoder | None) -> Network:
         net = super().build_net(recipe, base)
@@ -56,13 +68,18 @@ class FewShot(Supervised):
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
         if not isinstance(batch, EpisodeBatch):
             raise MizooError("FewShot trains on episodes: use mizoo.data.EpisodicDataModule.")
-        logits = self._episode_logits(batch)
+        features = self.net.forward_features(batch.x)
+        logits = self._episode_logits(features, batch)
         self.score("train", logits, batch.query_y)
-        return self.net.loss(logits, batch.query_y)
+        loss = self.net.loss(logits, batch.query_y)
+        if self.auxiliary_weight:
+            loss = loss + self.auxiliary_weight * F.cross_entropy(self.auxiliary(features), batch.y)
+        return loss
 
     def validation_step(self, batch: Any, batch_idx: int) -> None:
         if isinstance(batch, EpisodeBatch):
-            self.score("val", self._episode_logits(batch), batch.query_y)
+            features = self.net.forward_features(batch.x)
+            self.score("val", self._episode_logits(features, batch), batch.query_y)
         else:
             super().validation_step(batch, batch_idx)
 
@@ -84,8 +101,12 @@ class FewShot(Supervised):
         if self._store_source_support():
             checkpoint["state_dict"].update(self.net.state_dict(prefix="net."))
 
-    def _episode_logits(self, batch: EpisodeBatch) -> Tensor:
-        features = self.net.forward_features(batch.x)
+    def _adopt(self, recipe: Recipe) -> None:
+        super()._adopt(recipe)
+        if self.hparams.get("auxiliary_weight"):
+            self.auxiliary = nn.Linear(self.net.n_features, len(recipe.classes))
+
+    def _episode_logits(self, features: Tensor, batch: EpisodeBatch) -> Tensor:
         support = features.index_select(0, batch.support.flatten()).unflatten(
             0, batch.support.shape
         )

@@ -4,6 +4,7 @@ import pytest
 import torch
 from lightning import Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
+from sklearn.metrics import log_loss
 
 import mizoo
 from mizoo.data import EpisodicDataModule, TrialDataModule
@@ -101,3 +102,38 @@ def test_the_wrong_network_or_datamodule_is_explained(recordings, quick_trainer)
         quick_trainer().fit(FewShot("eegnet"), episodic(recordings))
     with pytest.raises(MizooError, match="use mizoo.data.EpisodicDataModule"):
         quick_trainer().fit(FewShot(), TrialDataModule(str(recordings / "*.fif"), sfreq=64))
+
+
+def test_the_auxiliary_loss_is_added_and_reaches_the_embedding(recordings, quick_trainer):
+    method, data = FewShot(auxiliary_weight=0.5), episodic(recordings)
+    quick_trainer().fit(method, data)
+    batch = next(iter(data.train_dataloader()))
+
+    def loss_and_gradient(weight):
+        method.auxiliary_weight = weight
+        loss = method.eval().training_step(batch, 0)
+        return loss, torch.autograd.grad(loss, next(method.net.embedding.parameters()))[0]
+
+    (bare, bare_gradient), (both, gradient) = loss_and_gradient(0), loss_and_gradient(0.5)
+    logits = method.auxiliary(method.net.forward_features(batch.x)).detach()
+    expected = log_loss(batch.y, logits.double().softmax(1))
+    assert (both - bare).item() == pytest.approx(0.5 * expected, abs=1e-5)
+    assert not torch.allclose(gradient, bare_gradient)
+
+
+def test_the_auxiliary_classifier_is_in_checkpoints_and_not_in_the_decoder(
+    recordings, quick_trainer, tmp_path
+):
+    method, trainer = FewShot(auxiliary_weight=0.5), quick_trainer()
+    trainer.fit(method, episodic(recordings))
+    trainer.save_checkpoint(tmp_path / "last.ckpt")
+    loaded = FewShot.load_from_checkpoint(tmp_path / "last.ckpt")
+    torch.testing.assert_close(loaded.auxiliary.weight, method.auxiliary.weight)
+    bare = FewShot(recipe=method.recipe.to_dict())
+    assert method.to_decoder().net.state_dict().keys() == bare.net.state_dict().keys()
+
+
+@pytest.mark.parametrize("weight", [-1, float("nan"), float("inf")])
+def test_a_bad_auxiliary_weight_is_refused(weight):
+    with pytest.raises(MizooError, match="auxiliary_weight must be 0 or more"):
+        FewShot(auxiliary_weight=weight)
