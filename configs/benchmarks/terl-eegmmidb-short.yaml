@@ -1,6 +1,6 @@
 extends: benchmarks/terl-eegmmidb
 description: >-
-  Shortened. 0.5-3.5 s at 64 Hz. Relation networks train as terl/varied for 4,000 episodes, the
+  Shortened. 0.5-3.5 s at 64 Hz. Relation networks train as terl/varied for 8,000 episodes, the
   baselines on mirrored trials for 10 epochs (Few: 100, not mirrored). Ten draws of the support,
   or one for a method that trains on it.
 data:
@@ -19,7 +19,7 @@ methods:
   DDAN: *once
   DRDA: *once
   Model A, varied:
-    set: &episodes {trainer.max_epochs: 5}
+    set: &episodes {trainer.max_epochs: 10}
   Basic II:
     config: terl/varied
     set: {<<: *episodes, model.net_args.kernel_size: 0}

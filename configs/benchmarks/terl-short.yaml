@@ -1,9 +1,9 @@
 title: A new person from K labelled trials, on a reduced copy of BCI Competition IV 2b
 description: >-
   The copy holds 7-25 Hz; we use 0-4 s at 64 Hz. Relation networks see 15,200 episodes, eight a
-  step, of mirrored people with random channel gains. The baselines train on mirrored trials for 20
-  epochs (Few: 100). "Plain" means no augmentation. Ten draws of the support, or one for a method
-  that trains on it together with the source.
+  step, of mirrored people with random channel gains, and have an auxiliary loss ("plain": neither).
+  The baselines train on mirrored trials for 20 epochs (Few: 100), with ten draws of the support.
+  Those that train on source and support together get 10 epochs and one draw.
 baseline: Few
 plots: [terl]
 data:
@@ -35,7 +35,7 @@ methods:
   Combine:
     config: terl/combine
     support: pooled
-    set: &once {<<: *source, evaluation.draws: 1}
+    set: &once {<<: *mirrored, trainer.max_epochs: 10, evaluation.draws: 1}
   DDAN: {config: terl/ddan, support: paired, set: *once}
   DRDA: {config: terl/drda, support: paired, set: *once}
   No learning:
@@ -44,7 +44,7 @@ methods:
     set: {data.window: [0.5, 3.5], data.normalize: euclidean}
   Model A, plain:
     config: terl/varied
-    set: {data.augment: [], model.net_args.embedding_args.dropout: 0.25}
+    set: {data.augment: [], model.auxiliary_weight: 0.0, model.net_args.embedding_args.dropout: 0.25}
     collect: [terl.support_use]
   Basic II:
     config: terl/varied

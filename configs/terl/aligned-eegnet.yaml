@@ -3,6 +3,7 @@ extends: terl/varied
 model:
   init_args:
     net_args: {prior: true, pooling: mean, loss: cross-entropy}
+    auxiliary_weight: 0.0 # the prior does that work
     fallback: everyone
 data:
   init_args:

@@ -4,6 +4,7 @@ extends: terl/model-a
 model:
   init_args:
     net_args: {embedding_args: {dropout: 0.5}}
+    auxiliary_weight: 0.3 # without it, some trainings never leave chance
     lr: 0.005
     schedule: cosine
 data:
