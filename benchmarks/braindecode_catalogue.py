@@ -11,8 +11,8 @@ import torch
 
 from mizoo import nets
 from mizoo.errors import MizooError
-from mizoo.io.channels import SENSORIMOTOR
-from mizoo.nets.braindecode_catalogue import CLASSIFIERS, UNFIT
+from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.nets.braindecode.catalogue import CLASSIFIERS, UNFIT
 
 SIGNAL = {"n_chans": 21, "n_outputs": 3, "n_times": 800, "sfreq": 200, "channels": SENSORIMOTOR}
 SETTINGS: dict[str, dict[str, Any]] = {

@@ -9,7 +9,7 @@ from timing import Timing, compare, inference, parser, print_table, ratio, setup
 from torch.utils.flop_counter import FlopCounterMode
 
 from mizoo import nets
-from mizoo.nets.conversion import to_braindecode
+from mizoo.nets.braindecode.conversion import to_braindecode
 
 BATCH = 64
 CASES = [

@@ -17,11 +17,11 @@ from imblearn.under_sampling import EditedNearestNeighbours
 from timing import compare, parser, print_table, ratio, setup
 
 from mizoo import load, nets
+from mizoo.decoder.decoder import Decoder
 from mizoo.online import LiveDecoder, replay
+from mizoo.signal.augment.smote_enn import smote_enn
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.smote_enn import smote_enn
 from mizoo.zoo import catalog
-from mizoo.zoo.decoder import Decoder
 
 HOP = 0.1
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names

@@ -1,9 +1,9 @@
 from . import callbacks, data, evaluation, io, losses, methods, nets, online, signal
 from ._version import __version__
+from .decoder.decoder import Decoder
+from .decoder.loading import load
 from .errors import MizooError
 from .signal.recipe import Recipe
-from .zoo.decoder import Decoder
-from .zoo.loading import load
 
 __all__ = [
     "Decoder",

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.support import simulate_raw
+from tests.support import csp_decoder, simulate_raw
 
 # Before any library reads them: no test may reach past this machine or use every core.
 os.environ.update(
@@ -83,3 +83,14 @@ def quick_trainer(tmp_path):
         return Trainer(**quiet | overrides)
 
     return make
+
+
+@pytest.fixture
+def decoder():
+    return csp_decoder()
+
+
+@pytest.fixture
+def saved(decoder, tmp_path):
+    decoder.save(tmp_path / "my decoder")
+    return tmp_path / "my decoder"

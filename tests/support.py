@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mizoo.io.channels import SENSORIMOTOR
+from mizoo.io.channels.names import SENSORIMOTOR
 
 CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4")
 CLASSES = ("left_hand", "right_hand")

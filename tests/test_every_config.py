@@ -5,7 +5,7 @@ import pytest
 
 import mizoo
 from mizoo._configs import config_names, load_config
-from mizoo.io.channels import SENSORIMOTOR
+from mizoo.io.channels.names import SENSORIMOTOR
 from tests.support import simulate_raw
 
 METHODS = [

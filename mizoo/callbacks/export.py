@@ -6,12 +6,12 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
+from mizoo.decoder.card_scores import held_out_scores
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.methods.base import Method
 from mizoo.zoo.about import check_about
-from mizoo.zoo.decoder import Decoder
 from mizoo.zoo.folder import check_destination
-from mizoo.zoo.scores import held_out_scores
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from lightning import Callback, LightningModule, Trainer
 from torch import distributed
 
 from mizoo._files import write_text
+from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns
 from mizoo.methods.base import Method
-from mizoo.zoo.predictions import as_csv, check_table_destination, prediction_columns
 
 
 class WritePredictions(Callback):

@@ -9,10 +9,10 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from mizoo.data.stream import StreamBatch, StreamDataModule
+from mizoo.data.modules.stream import StreamBatch, StreamDataModule
 from mizoo.errors import MizooError
 from mizoo.methods.online_elm import OnlineELM
-from mizoo.nets.elm import SemiSupervisedELM
+from mizoo.nets.elm.network import SemiSupervisedELM
 from mizoo.signal.trials import UNKNOWN
 
 FINAL_SHARE = 0.2  # of the stream's chunks, whose accuracy stands for the end of the stream

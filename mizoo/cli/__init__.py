@@ -1,1 +1,1 @@
-"""The `mizoo` command: one module a subcommand."""
+"""The `mizoo` command: its entry point, and what the commands share."""

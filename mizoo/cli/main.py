@@ -68,10 +68,10 @@ def _run(name: str, arguments: list[str]) -> int:
     if name in ("fit", "benchmark"):
         _keep_freed_memory()
     if name in LIGHTNING_COMMANDS:
-        from mizoo.cli.fit import run
+        from mizoo.cli.commands.fit import run
 
         return run(name, arguments)
-    command = importlib.import_module(f"mizoo.cli.{name}")
+    command = importlib.import_module(f"mizoo.cli.commands.{name}")
     parser = _Parser(
         prog=f"mizoo {name}",
         description=command.__doc__,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from lightning import Trainer
 
-from mizoo.data.trial import TrialDataModule
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.errors import suggestion
 from mizoo.io.options import ReadOptions
 from mizoo.methods.base import Method

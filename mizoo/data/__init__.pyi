@@ -1,10 +1,10 @@
-from .asynchronous import AsynchronousDataModule
-from .domain import DomainDataModule
-from .episodic import EpisodeBatch, EpisodicDataModule
+from .batches import Batch
+from .modules.asynchronous import AsynchronousDataModule
+from .modules.domain import DomainDataModule
+from .modules.episodic import EpisodeBatch, EpisodicDataModule
+from .modules.stream import StreamDataModule
+from .modules.trial import TrialDataModule
 from .splits import Split
-from .stream import StreamDataModule
-from .trial import TrialDataModule
-from .trial_set import Batch
 
 __all__ = [
     "AsynchronousDataModule",

@@ -7,7 +7,7 @@ from typing import Any
 
 from mizoo.data.sources import Source
 from mizoo.errors import MizooError, listing
-from mizoo.io.channels import SENSORIMOTOR
+from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.recipe import Recipe, as_lists
 
 log = logging.getLogger(__name__)

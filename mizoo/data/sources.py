@@ -11,9 +11,9 @@ from typing import Any
 from mizoo._progress import track
 from mizoo.data.cache import cached
 from mizoo.errors import MizooError, check_option, listing
-from mizoo.io.catalog import Entry, find
 from mizoo.io.entry import file_identity
-from mizoo.io.events import UNKNOWN, label_markers, marker_counts, parse_events
+from mizoo.io.finding import Entry, find
+from mizoo.io.markers.events import UNKNOWN, label_markers, marker_counts, parse_events
 from mizoo.io.options import ReadOptions
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials

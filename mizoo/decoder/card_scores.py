@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.predictions import Score, score
 from mizoo.nets.base import Adaptive
 from mizoo.signal.trials import Trials
 from mizoo.zoo.credits import OWN_RECORDINGS
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.predictions import Score, score
 
 
 def held_out_scores(

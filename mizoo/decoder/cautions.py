@@ -1,14 +1,11 @@
 """Say when a recording breaks what alignment assumes. Labels shape these notes and nothing else."""
 
 import logging
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mizoo.decoder.model import Model
 from mizoo.signal.trials import UNKNOWN, Trials
-
-if TYPE_CHECKING:
-    from mizoo.zoo.decoder import Decoder
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +14,7 @@ LARGEST_SHARE = 0.85
 _REMEDY = "Calibrate on a run with every class, and decode with --adapt none."
 
 
-def warn_if_unreliable(decoder: "Decoder", trials: Trials, adapt: str) -> None:
+def warn_if_unreliable(decoder: Model, trials: Trials, adapt: str) -> None:
     if decoder.recipe.normalize != "euclidean":
         return
     if adapt == "none":

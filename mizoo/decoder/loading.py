@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 
 from mizoo._files import StrPath
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.storage import read_decoder
 from mizoo.errors import MizooError, suggestion
 from mizoo.zoo import catalog
-from mizoo.zoo.decoder import Decoder
 from mizoo.zoo.folder import CONFIG, member
-from mizoo.zoo.storage import read_decoder
 
 _HUB_REPOSITORY = re.compile(r"(?P<repo>\w[\w.-]*/\w[\w.-]*)(?:@(?P<revision>\S+))?")
 
@@ -24,17 +24,17 @@ def load(decoder: StrPath) -> Decoder:
     if isinstance(decoder, str):
         name = catalog.aliases().get(decoder, decoder)
         if name in catalog.folders():
-            return read_decoder(catalog.folders()[name], name, trusted=True)
+            return read_decoder(Decoder, catalog.folders()[name], name, trusted=True)
     folder = Path(decoder).expanduser()
     if folder.is_dir():
         _check_links(folder)
-        return read_decoder(folder, str(decoder))
+        return read_decoder(Decoder, folder, str(decoder))
     if folder.exists():
         raise MizooError(f"{decoder} is a file. A Decoder is a folder that holds {CONFIG}.")
     if isinstance(decoder, str) and (match := _HUB_REPOSITORY.fullmatch(decoder)):
         from mizoo.zoo.hub import download
 
-        loaded = read_decoder(download(match["repo"], match["revision"]), decoder)
+        loaded = read_decoder(Decoder, download(match["repo"], match["revision"]), decoder)
         loaded.public_name = decoder
         return loaded
     raise MizooError(

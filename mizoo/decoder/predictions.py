@@ -45,6 +45,8 @@ def check_table_destination(path: Path) -> None:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value:.6f}"
     return csv_cell(value) if isinstance(value, str) else value
 
 

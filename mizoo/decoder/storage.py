@@ -12,21 +12,21 @@ import torch
 from torch import Tensor
 
 from mizoo._version import __version__
+from mizoo.decoder.correction import Correction
+from mizoo.decoder.limits import check_network_size
+from mizoo.decoder.model import M, Model
 from mizoo.errors import MizooError, listing
 from mizoo.nets import registry
 from mizoo.signal.recipe import Recipe
 from mizoo.zoo.about import check_about
-from mizoo.zoo.calibration import Correction
-from mizoo.zoo.decoder import Decoder
 from mizoo.zoo.folder import CARD, CONFIG, FORMAT_VERSION, WEIGHTS, member, read_config
-from mizoo.zoo.limits import check_network_size
 
 MAX_WEIGHTS_BYTES = 2 << 30
 PROBE_TOLERANCE = 0.01  # in probability: far above rounding, far below a changed architecture
 _NET = "net."
 
 
-def decoder_files(decoder: Decoder, name: str) -> dict[str, bytes]:
+def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
     """Serialise a Decoder; `name` is what its card calls it."""
     from mizoo.zoo.card import render_card
 
@@ -61,13 +61,13 @@ def decoder_files(decoder: Decoder, name: str) -> dict[str, bytes]:
     return {WEIGHTS: weights, CONFIG: text.encode(), CARD: render_card(decoder, name).encode()}
 
 
-def read_decoder(folder: Path, name: str, trusted: bool = False) -> Decoder:
+def read_decoder(kind: type[M], folder: Path, name: str, trusted: bool = False) -> M:
     """Load a folder strictly. Only our own, `trusted` folders skip the sizing of their network."""
     try:
         config = read_config(folder)
         tensors = _read_tensors(folder, _field(config, "weights_sha256", str))
         with torch.random.fork_rng(devices=[]):  # loading must not disturb a seeded run
-            decoder = _assemble(config, tensors, trusted)
+            decoder = _assemble(kind, config, tensors, trusted)
             _check_probe(decoder, config)
     except Exception as error:  # a network's constructor can fail in any way on foreign arguments
         cause = str(error) if isinstance(error, MizooError) else f"{type(error).__name__}: {error}"
@@ -97,7 +97,9 @@ def _read_tensors(folder: Path, checksum: str) -> dict[str, Tensor]:
     return safetensors.torch.load(content)
 
 
-def _assemble(config: dict[str, Any], tensors: dict[str, Tensor], trusted: bool) -> Decoder:
+def _assemble(
+    kind: type[M], config: dict[str, Any], tensors: dict[str, Tensor], trusted: bool
+) -> M:
     recipe = Recipe.from_dict(_field(config, "recipe", dict))
     network = _field(config, "network", dict)
     name, args = _field(network, "name", str), _field(network, "args", dict)
@@ -114,7 +116,7 @@ def _assemble(config: dict[str, Any], tensors: dict[str, Tensor], trusted: bool)
     if tensors:
         raise MizooError(f"its {WEIGHTS} holds tensors that nothing uses: {listing(tensors, 4)}")
     about = check_about(_field(config, "about", dict))
-    decoder = Decoder(recipe, net, name, args, reference, about)
+    decoder = kind(recipe, net, name, args, reference, about)
     decoder.correction = correction
     decoder.reference_trials = _field(config, "reference_trials", int)
     if not 0 <= decoder.reference_trials < 1 << 53:
@@ -130,7 +132,7 @@ def _check_shapes(expected: Mapping[str, Tensor], stored: Mapping[str, Tensor]) 
         raise MizooError(f"its weights do not fit its network, at {listing(unmatched, 4)}")
 
 
-def _probe(decoder: Decoder) -> Tensor:
+def _probe(decoder: Model) -> Tensor:
     """The answer to a fixed input: NumPy promises never to change RandomState's stream."""
     shape = (1, len(decoder.recipe.channels), decoder.recipe.n_times)
     noise = np.random.RandomState(0).standard_normal(shape).astype(np.float32)
@@ -138,7 +140,7 @@ def _probe(decoder: Decoder) -> Tensor:
         return decoder.logits(torch.from_numpy(noise))[0].softmax(0)
 
 
-def _check_probe(decoder: Decoder, config: dict[str, Any]) -> None:
+def _check_probe(decoder: Model, config: dict[str, Any]) -> None:
     stored, found = torch.tensor(_field(config, "probe", list)), _probe(decoder)
     if stored.shape != found.shape or not (stored - found).abs().max() <= PROBE_TOLERANCE:
         raise MizooError(

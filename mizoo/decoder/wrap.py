@@ -8,28 +8,30 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mizoo.decoder.model import M
 from mizoo.errors import MizooError, check_option, listing
-from mizoo.io.channels import canonical
-from mizoo.nets import braindecode_catalogue as catalogue
-from mizoo.nets.braindecode_adapter import BraindecodeNetwork
+from mizoo.io.channels.names import canonical
+from mizoo.nets.braindecode import catalogue
+from mizoo.nets.braindecode.adapter import BraindecodeNetwork
 from mizoo.nets.registry import BRAINDECODE_PREFIX
 from mizoo.signal.alignment import mean_covariance
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
 
 _PER_MICROVOLT = {"uV": 1.0, "mV": 1e-3, "V": 1e-6}
 
 
 def from_braindecode(
+    kind: type[M],
     model: Any,
     recipe: Recipe,
     *,
     unit: str = "uV",
     training_trials: np.ndarray | Tensor | None = None,
-) -> Decoder:
+) -> M:
     """Copy a trained braindecode model into a Decoder, and check that both give the same logits.
 
     Args:
+        kind: The class of Decoder to make.
         model: A module of `braindecode.models`, or a fitted `EEGClassifier`. It is not changed.
         recipe: How its training input was made.
         unit: The unit of that input, `uV`, `mV` or `V`, if the Recipe does not normalise.
@@ -58,7 +60,7 @@ def from_braindecode(
     _copy_weights(model, net)
     reference = None if training_trials is None else mean_covariance(training_trials)
     about = {"method": f"{name}, trained in braindecode"}
-    return Decoder(recipe, net, BRAINDECODE_PREFIX + name, args, reference, about)
+    return kind(recipe, net, BRAINDECODE_PREFIX + name, args, reference, about)
 
 
 def _check_signal(model: nn.Module, recipe: Recipe) -> None:

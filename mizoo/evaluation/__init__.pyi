@@ -1,9 +1,9 @@
 from . import plotting, statistics
-from .auditing import audit
+from .auditing.verdict import audit
+from .benchmark.results import Results
+from .benchmark.runner import run_benchmark
+from .benchmark.training import Trained
 from .estimator import DecoderClassifier
-from .results import Results
-from .runner import run_benchmark
-from .training import Trained
 
 __all__ = [
     "DecoderClassifier",

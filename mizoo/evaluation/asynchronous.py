@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mizoo.data.asynchronous import IDLE, AsynchronousDataModule
+from mizoo.data.modules.asynchronous import IDLE, AsynchronousDataModule
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.signal.trials import UNKNOWN, Trials
-from mizoo.zoo.decoder import Decoder
 
 __all__ = ["Command", "CommandScores", "commands", "score_commands", "score_person"]
 

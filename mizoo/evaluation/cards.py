@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from mizoo._files import StrPath
-from mizoo.data.trial import TrialDataModule
+from mizoo.data.modules.trial import TrialDataModule
+from mizoo.decoder.card_scores import score_entry
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.predictions import Score
 from mizoo.errors import MizooError, check_option
-from mizoo.evaluation.auditing import audit
-from mizoo.evaluation.runner import run_benchmark
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.predictions import Score
-from mizoo.zoo.scores import score_entry
+from mizoo.evaluation.auditing.verdict import audit
+from mizoo.evaluation.benchmark.runner import run_benchmark
 
 _AUDIT_KEYS = ("verdict", "findings", "n_trials", "chance", "checks")
 _BENCHMARK_KEYS = ("config", "method", "evaluation")

@@ -9,13 +9,13 @@ import numpy as np
 
 from mizoo._configs import load_config
 from mizoo._files import atomic_file, write_text
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.loading import load
+from mizoo.decoder.predictions import Score, as_csv, chance_interval, prediction_columns, score
 from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
 from mizoo.signal.simulation import simulate_person
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.loading import load
-from mizoo.zoo.predictions import Score, as_csv, chance_interval, prediction_columns, score
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def _simulated_runs(folder: Path) -> list[Any]:
 
 
 def _real_runs(subject: int) -> list[Any]:
-    from mizoo.io.catalog import find
+    from mizoo.io.finding import find
 
     if subject <= _LAST_TRAINING_SUBJECT:
         log.warning(

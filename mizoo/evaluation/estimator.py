@@ -11,15 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 from mizoo.data.recipes import new_recipe
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
+from mizoo.decoder.adaptation.modes import ADAPT_MODES
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, check_option, listing
-from mizoo.evaluation.setups import training_config
-from mizoo.evaluation.training import Blueprint, quiet_trainers
+from mizoo.evaluation.benchmark.setups import training_config
+from mizoo.evaluation.benchmark.training import Blueprint, quiet_trainers
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import ADAPT_MODES
-from mizoo.zoo.loading import load
 
 
 class DecoderClassifier(ClassifierMixin, BaseEstimator):

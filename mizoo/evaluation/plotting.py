@@ -158,7 +158,7 @@ def scalp_map(
     """
     import mne
 
-    from mizoo.io.channels import positions
+    from mizoo.io.channels.names import positions
 
     data = np.asarray(values, dtype=float)
     top = limit or float(np.abs(data).max()) or 1.0

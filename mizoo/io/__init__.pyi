@@ -1,6 +1,6 @@
-from .catalog import Entry, find
-from .channels import SENSORIMOTOR, canonical, mirrored, pick, positions
-from .events import label_markers, parse_events, parse_pairs
+from .channels.names import SENSORIMOTOR, canonical, mirrored, pick, positions
+from .finding import Entry, find
+from .markers.events import label_markers, parse_events, parse_pairs
 from .options import ReadOptions
 from .reading import read
 from .recording import Marker, Recording

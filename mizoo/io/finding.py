@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mizoo.errors import MizooError, listing
-from mizoo.io import eegmmidb
+from mizoo.io.datasets import eegmmidb
 from mizoo.io.entry import Entry, file_identity, natural_order, unpadded
-from mizoo.io.file_names import places
-from mizoo.io.files import expand, parts
+from mizoo.io.formats.dispatch import expand, parts
 from mizoo.io.reading import read
+from mizoo.io.subject_ids import places
 
 __all__ = ["Entry", "expand", "find"]
 
@@ -53,7 +53,7 @@ def find(
     elif dataset.lower() == "eegmmidb":
         entries = eegmmidb.entries(people, numbers)
     else:
-        from mizoo.io import moabb_sets
+        from mizoo.io.datasets import moabb as moabb_sets
 
         entries = moabb_sets.entries(dataset, people)
     entries = _keep(_keep(entries, "subject", people), "run", numbers)

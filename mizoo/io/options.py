@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from mizoo._files import StrPath
 from mizoo.errors import MizooError
-from mizoo.io.events import parse_pairs
-from mizoo.io.units import check_unit
+from mizoo.io.channels.units import check_unit
+from mizoo.io.markers.events import parse_pairs
 
 
 @dataclass(frozen=True)

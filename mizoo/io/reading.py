@@ -14,16 +14,16 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.contents import Contents
-from mizoo.io.files import locate, read_contents
+from mizoo.io.channels.kinds import sort_channels
+from mizoo.io.channels.units import band_amplitudes, decide_unit
 from mizoo.io.formats import bids
 from mizoo.io.formats.arrays import from_array
-from mizoo.io.formats.event_table import apply_event_table
-from mizoo.io.naming import sort_channels
+from mizoo.io.formats.contents import Contents
+from mizoo.io.formats.dispatch import locate, read_contents
+from mizoo.io.formats.tables.events import apply_event_table
+from mizoo.io.markers.triggers import trigger_markers
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Marker, Recording
-from mizoo.io.triggers import trigger_markers
-from mizoo.io.units import band_amplitudes, decide_unit
 
 __all__ = ["ReadOptions", "read"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mizoo.io.channels import pick
+from mizoo.io.channels.names import pick
 
 # (rows, start, stop) -> (n_segments, len(rows), stop - start), in the source's own scale
 Fetch = Callable[[Sequence[int], int, int], np.ndarray]

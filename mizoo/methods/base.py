@@ -10,15 +10,15 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from mizoo.data.trial import TrialDataModule
+from mizoo.data.modules.trial import TrialDataModule
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, listing
 from mizoo.methods.metrics import EpochScores
 from mizoo.methods.provenance import describe_training
 from mizoo.nets import registry
 from mizoo.nets.base import Network
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.loading import load
 
 log = logging.getLogger(__name__)
 

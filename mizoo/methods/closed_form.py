@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, distributed, nn
 
-from mizoo.data.trial_set import Batch
+from mizoo.data.batches import Batch
 from mizoo.errors import MizooError
 from mizoo.methods.base import Method
 from mizoo.nets.base import Fittable

@@ -7,11 +7,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mizoo.data.domain import DomainDataModule
+from mizoo.data.modules.domain import DomainDataModule
 from mizoo.errors import MizooError, check_option
 from mizoo.losses import CORAL, MMD, Adversarial, CentreLoss, InformationMaximization, Pairwise
 from mizoo.methods.supervised import Supervised
-from mizoo.nets.features import features_and_logits
+from mizoo.nets.layers.features import features_and_logits
 from mizoo.signal.trials import UNKNOWN
 
 # Each loss with its default weight: their values differ by orders of magnitude.

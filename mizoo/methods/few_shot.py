@@ -8,14 +8,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.data.episodic import EpisodeBatch, EpisodicDataModule
-from mizoo.data.trial_set import TrialSet
+from mizoo.data.batches import TrialSet
+from mizoo.data.modules.episodic import EpisodeBatch, EpisodicDataModule
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.supervised import Supervised
 from mizoo.nets.base import Network
-from mizoo.nets.few_shot import FewShotNetwork
+from mizoo.nets.terl.few_shot import FewShotNetwork
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
 
 FALLBACKS = ("subject", "everyone")
 _MOST_FALLBACK_SHOTS = 256

@@ -8,15 +8,15 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mizoo.data.stream import StreamBatch, StreamDataModule
+from mizoo.data.modules.stream import StreamBatch, StreamDataModule
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.methods.base import Method
 from mizoo.nets import registry
 from mizoo.nets.base import Network
-from mizoo.nets.elm import SemiSupervisedELM
+from mizoo.nets.elm.network import SemiSupervisedELM
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN
-from mizoo.zoo.decoder import Decoder
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mizoo.data.trial import TrialDataModule
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.zoo.credits import OWN_RECORDINGS
 
 _NOT_SETTINGS = ("net", "net_args", "pretrained", "recipe")

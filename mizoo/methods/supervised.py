@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import lr_scheduler
 
+from mizoo.decoder.correction import fit_correction
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
-from mizoo.zoo.calibration import fit_correction
 
 OPTIMIZERS = ("adam", "adamw", "sgd")
 SCHEDULES = ("constant", "cosine", "step")

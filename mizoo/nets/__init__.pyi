@@ -1,5 +1,5 @@
 from .base import Network
-from .conversion import from_braindecode, to_braindecode
+from .braindecode.conversion import from_braindecode, to_braindecode
 from .registry import create, names, register
 
 __all__ = ["Network", "create", "from_braindecode", "names", "register", "to_braindecode"]

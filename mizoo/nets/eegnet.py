@@ -8,11 +8,11 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.errors import MizooError
-from mizoo.nets._checks import check_fractions, check_positive, check_sizes
 from mizoo.nets.base import Network
-from mizoo.nets.folded_norm import batch_norm, filter_and_norm, filtered_affine
-from mizoo.nets.fused import as_maps, depthwise, mix, without_autocast
-from mizoo.nets.pointwise import Dropout, elu
+from mizoo.nets.layers.checks import check_fractions, check_positive, check_sizes
+from mizoo.nets.layers.folded_norm import batch_norm, filter_and_norm, filtered_affine
+from mizoo.nets.layers.fused import as_maps, depthwise, mix, without_autocast
+from mizoo.nets.layers.pointwise import Dropout, elu
 from mizoo.nets.registry import register
 
 

@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.errors import MizooError
-from mizoo.nets._checks import check_fractions, check_positive, check_sizes
 from mizoo.nets.base import Network, samples
-from mizoo.nets.fused import convolve
-from mizoo.nets.pointwise import Dropout, elu
+from mizoo.nets.layers.checks import check_fractions, check_positive, check_sizes
+from mizoo.nets.layers.fused import convolve
+from mizoo.nets.layers.pointwise import Dropout, elu
 from mizoo.nets.registry import register
 from mizoo.signal.filter_bank import RHYTHMS, Bands, design_bank, split_bands
 

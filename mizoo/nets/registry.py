@@ -34,7 +34,8 @@ def register(name: str) -> Callable[[B], B]:
 def names() -> list[str]:
     """List every network but braindecode's, which are named `braindecode/<Class>`."""
     _import_families()
-    return sorted({*_builders, *metadata.entry_points(group=ENTRY_POINT_GROUP).names})
+    installed = metadata.entry_points(group=ENTRY_POINT_GROUP).names
+    return sorted({*_builders, *installed} - {BRAINDECODE_PREFIX})
 
 
 def create(
@@ -75,16 +76,15 @@ def create(
 
 @functools.cache
 def _import_families() -> None:
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        importlib.import_module(f"{__package__}.{module.name}")
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        importlib.import_module(module.name)
 
 
 def _find(name: str) -> Builder:
-    if name.startswith(BRAINDECODE_PREFIX):
-        from mizoo.nets.braindecode_adapter import BraindecodeNetwork
-
-        return functools.partial(BraindecodeNetwork, name.removeprefix(BRAINDECODE_PREFIX))
     _import_families()
+    if name.startswith(BRAINDECODE_PREFIX):
+        adapter = _builders[BRAINDECODE_PREFIX]
+        return functools.partial(adapter, name.removeprefix(BRAINDECODE_PREFIX))
     if name in _builders:
         return _builders[name]
     check_option("network", name, names())

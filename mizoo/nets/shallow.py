@@ -9,11 +9,11 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.errors import MizooError
-from mizoo.nets._checks import check_fractions, check_sizes
 from mizoo.nets.base import Network
-from mizoo.nets.folded_norm import centred, filter_and_norm
-from mizoo.nets.fused import convolve, without_autocast
-from mizoo.nets.pointwise import Dropout
+from mizoo.nets.layers.checks import check_fractions, check_sizes
+from mizoo.nets.layers.folded_norm import centred, filter_and_norm
+from mizoo.nets.layers.fused import convolve, without_autocast
+from mizoo.nets.layers.pointwise import Dropout
 from mizoo.nets.registry import register
 
 _POWER_FLOOR = 1e-6

@@ -2,6 +2,6 @@
 
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder
-from mizoo.online.playback import replay
+from mizoo.online.sources.playback import replay
 
 __all__ = ["Decision", "LiveDecoder", "replay"]

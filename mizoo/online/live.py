@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option
-from mizoo.io.channels import canonical, pick
+from mizoo.io.channels.names import canonical, pick
 from mizoo.online.decision import Decision
 from mizoo.online.faults import corrupt_channels, flat_channels, lost_samples
 from mizoo.online.history import History, blocks
-from mizoo.zoo.decoder import Decoder
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from rich.text import Text
 from mizoo._text import printable
 from mizoo.errors import listing
 from mizoo.online.decision import Decision
-from mizoo.online.source import Chunk
+from mizoo.online.sources.base import Chunk
 from mizoo.online.tally import Tally
 
 RECENT = 6

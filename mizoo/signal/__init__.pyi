@@ -1,9 +1,9 @@
 from .alignment import OnlineAlignment, align
-from .augment import Augmentation, ChannelGain, Mirror, Noise, TimeShift
-from .copies import NoisyCopies, SlidingWindows
-from .montages import BalanceHeadsets, RandomMontages
+from .augment.batch import Augmentation, ChannelGain, Mirror, Noise, TimeShift
+from .augment.copies import NoisyCopies, SlidingWindows
+from .augment.montages import BalanceHeadsets, RandomMontages
+from .augment.recombine import Recombine
 from .recipe import Recipe
-from .recombine import Recombine
 from .trials import Trials
 
 __all__ = [

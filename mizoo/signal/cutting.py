@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mizoo.errors import MizooError, listing
-from mizoo.io.events import label_markers
+from mizoo.io.markers.events import label_markers
 from mizoo.io.recording import Recording
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mizoo.errors import MizooError, check_option, listing
-from mizoo.io.channels import canonical, pick
+from mizoo.io.channels.names import canonical, pick
 from mizoo.io.recording import Recording
 from mizoo.signal.filters import filter_and_resample
 from mizoo.signal.trials import Trials

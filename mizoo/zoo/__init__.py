@@ -1,1 +1,5 @@
-"""The Decoder, its folder format, model cards, the Hub and ONNX."""
+"""Decoder folders as plain files: the catalogue, model cards and the Hub. Needs no torch."""
+
+from mizoo._moved import former_names
+
+__getattr__ = former_names(__name__)

@@ -5,14 +5,13 @@ import json
 import re
 import shlex
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import jinja2
 import yaml
 
 from mizoo._text import markdown, printable
 from mizoo.zoo.credits import credit
-from mizoo.zoo.decoder import Decoder
 
 _REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _NORMALIZATIONS = {
@@ -24,7 +23,17 @@ _NORMALIZATIONS = {
 }
 
 
-def render_card(decoder: Decoder, name: str) -> str:
+class Described(Protocol):
+    """What a card reads of a Decoder."""
+
+    recipe: Any
+    net: Any
+    net_name: str
+    net_args: dict[str, Any]
+    about: dict[str, Any]
+
+
+def render_card(decoder: Described, name: str) -> str:
     """Return README.md, with Hub metadata. `name` is how `mizoo.load` will find the Decoder."""
     about, recipe = decoder.about, decoder.recipe
     name = printable(name).replace("\n", " ")
@@ -51,7 +60,7 @@ def render_card(decoder: Decoder, name: str) -> str:
     return f"---\n{metadata}---\n\n{body}"
 
 
-def _metadata(decoder: Decoder, name: str) -> dict[str, Any]:
+def _metadata(decoder: Described, name: str) -> dict[str, Any]:
     about = decoder.about
     base = about.get("base", "").partition("@")[0]
     results = [

@@ -7,7 +7,7 @@ from sklearn.metrics import cohen_kappa_score
 
 import mizoo
 from mizoo import MizooError
-from mizoo.zoo.predictions import chance_interval, score
+from mizoo.decoder.predictions import chance_interval, score
 from tests.support import CHANNELS, simulate_raw
 
 SWAPPED = {"left_hand": "right_hand", "right_hand": "left_hand"}

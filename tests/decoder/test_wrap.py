@@ -6,11 +6,11 @@ import pytest
 import torch
 from torch import nn
 
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError
-from mizoo.nets.braindecode_catalogue import find_class
+from mizoo.nets.braindecode.catalogue import find_class
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.loading import load
 from tests.support import CHANNELS, CLASSES, simulate_raw
 
 RECIPE = Recipe(CHANNELS, CLASSES, 64, [8, 30], [0, 2], normalize="none")

@@ -15,8 +15,8 @@ from lightning import Trainer
 from mizoo._configs import config_names, load_config
 from mizoo.cli.main import main
 from mizoo.data import DomainDataModule, Split, TrialDataModule, cache
+from mizoo.decoder.decoder import Decoder
 from mizoo.methods import ClosedForm, DomainAdaptation, Supervised
-from mizoo.zoo.decoder import Decoder
 from tests.distributed.probes import FirstGradients
 
 GLOBAL_BATCH = 16

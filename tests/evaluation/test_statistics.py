@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import cohen_kappa_score
 
+from mizoo.decoder.predictions import score
 from mizoo.evaluation.statistics import calibration_error, compare, holm, interval
-from mizoo.zoo.predictions import score
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=30))

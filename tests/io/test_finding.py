@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mizoo.errors import MizooError
-from mizoo.io import find, label_markers, moabb_sets
+from mizoo.io import find, label_markers
+from mizoo.io.datasets import moabb as moabb_sets
 from tests.io import writers
 
 

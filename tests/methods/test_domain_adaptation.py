@@ -11,7 +11,7 @@ from mizoo import nets
 from mizoo.data import DomainDataModule, Split, TrialDataModule
 from mizoo.errors import MizooError
 from mizoo.methods import DomainAdaptation, Supervised
-from mizoo.nets.features import features_and_logits
+from mizoo.nets.layers.features import features_and_logits
 
 SMALL = {"net": "vgg", "net_args": {"widths": [4, 4], "hidden": 8}}
 CUT = {"sfreq": 64, "window": (0.5, 1.5), "channels": ["C3", "Cz", "C4"]}

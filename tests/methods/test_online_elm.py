@@ -10,10 +10,10 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from mizoo import load, nets
 from mizoo.callbacks.stream_history import StreamHistory
 from mizoo.data import Split, StreamDataModule, TrialDataModule
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.methods import OnlineELM
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
 
 SETTINGS = {"sfreq": 64, "window": (0.5, 1.0), "normalize": "none"}
 

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from mizoo import nets
+from mizoo.decoder.decoder import Decoder
 from mizoo.io import read
 from mizoo.signal.alignment import mean_covariance, normalize
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
 
 CHANNELS = ["Fz", "c4..", "Cz", "C3"]
 CLASSES = ["left_hand", "right_hand"]

@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 
 from mizoo import load
-from mizoo.cli import stream
+from mizoo.cli.commands import stream
 from mizoo.online import Decision
 from mizoo.online.tally import Tally
 from mizoo.online.view import View

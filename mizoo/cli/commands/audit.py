@@ -30,10 +30,10 @@ def run(args: Namespace) -> int:
     if args.out:
         check_replaceable(args.out, b'<meta name="generator" content="mizoo">', "report")
 
-    from mizoo.evaluation.audit_report import HEADLINES, audit_page, check_rows
-    from mizoo.evaluation.auditing import audit
-    from mizoo.io.catalog import expand
-    from mizoo.zoo.loading import load
+    from mizoo.decoder.loading import load
+    from mizoo.evaluation.auditing.page import HEADLINES, audit_page, check_rows
+    from mizoo.evaluation.auditing.verdict import audit
+    from mizoo.io.finding import expand
 
     decoder = load(args.decoder)
     paths = {path.resolve(): path for pattern in args.recordings for path in expand(pattern)}

@@ -48,8 +48,8 @@ def run(args: Namespace) -> int:
     if shard is None:
         raise MizooError(f"--shard is written I/N, such as 2/4, not {args.shard!r}.")
 
-    from mizoo.evaluation.report import summary_tables, unfinished
-    from mizoo.evaluation.runner import run_benchmark
+    from mizoo.evaluation.benchmark.report import summary_tables, unfinished
+    from mizoo.evaluation.benchmark.runner import run_benchmark
 
     hush_dependencies()
     results = run_benchmark(

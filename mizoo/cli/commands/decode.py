@@ -21,7 +21,7 @@ from mizoo.cli.console import report
 from mizoo.errors import MizooError
 
 if TYPE_CHECKING:
-    from mizoo.zoo.predictions import Score
+    from mizoo.decoder.predictions import Score
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,10 +40,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from mizoo.io.catalog import expand
-    from mizoo.zoo.cautions import warn_if_unreliable
-    from mizoo.zoo.loading import load
-    from mizoo.zoo.predictions import as_csv, check_table_destination, prediction_columns, score
+    from mizoo.decoder.cautions import warn_if_unreliable
+    from mizoo.decoder.loading import load
+    from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns, score
+    from mizoo.io.finding import expand
 
     if args.out:
         check_table_destination(args.out)
@@ -89,7 +89,7 @@ def run(args: Namespace) -> int:
 
 
 def _describe(result: "Score", n_classes: int) -> str:
-    from mizoo.zoo.predictions import chance_interval
+    from mizoo.decoder.predictions import chance_interval
 
     if not result.n_trials:
         return ", none labelled"

@@ -24,8 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     import lightning  # noqa: F401 (so that its banners can be hushed)
 
+    from mizoo.decoder.predictions import chance_interval
     from mizoo.evaluation.demo import run_demo
-    from mizoo.zoo.predictions import chance_interval
 
     hush_dependencies()
     scores = run_demo(args.out, args.subject)

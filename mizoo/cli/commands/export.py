@@ -22,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from mizoo.zoo.loading import load
-    from mizoo.zoo.onnx import export_onnx
+    from mizoo.decoder.loading import load
+    from mizoo.decoder.onnx.export import export_onnx
 
     decoder = load(args.decoder)
     export_onnx(decoder, args.onnx, args.adapt)

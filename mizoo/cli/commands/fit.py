@@ -18,16 +18,16 @@ from lightning.pytorch.cli import (
 from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-import mizoo.signal.augment  # noqa: F401 (lets configs name augmentations without a module)
+import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
 from mizoo._configs import as_list, load_config
 from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.cli.console import hush_dependencies
 from mizoo.cli.parse_errors import explain, with_lightning_flags
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
-from mizoo.zoo.loading import load
 
 _DATA = "--data.recordings 'me/*.edf' --data.events T1=left_hand,T2=right_hand"
 _EXAMPLES = {

@@ -63,9 +63,9 @@ def _command(*words: str) -> str:
 
 
 def _show_signal(recording: "Recording") -> None:
-    from mizoo.io.channels import is_standard
-    from mizoo.io.events import marker_counts
-    from mizoo.io.quality import channel_faults
+    from mizoo.io.channels.names import is_standard
+    from mizoo.io.channels.quality import channel_faults
+    from mizoo.io.markers.events import marker_counts
 
     epochs = f"{recording.n_segments} epochs of " if recording.n_segments > 1 else ""
     _show("Recording", f"{recording.name} ({recording.format})")
@@ -141,8 +141,8 @@ def _show_next_step(
     events: dict[str, str] | None,
     reading: dict[str, Any],
 ) -> None:
-    from mizoo.io.channels import is_standard
-    from mizoo.io.hints import suggest_events
+    from mizoo.io.channels.names import is_standard
+    from mizoo.io.markers.hints import suggest_events
 
     flags = [
         w for key, value in reading.items() for w in (f"--{key.replace('_', '-')}", str(value))

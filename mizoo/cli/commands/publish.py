@@ -26,8 +26,8 @@ def run(args: Namespace) -> int:
     if (args.decoder is not None) if args.zoo else (args.repo_id is None):
         raise MizooError("Give a decoder and a repository, or else --zoo OWNER.")
     import mizoo.zoo.hub  # noqa: F401 (so that its client's logging can be hushed)
+    from mizoo.decoder.loading import load
     from mizoo.zoo.catalog import folders
-    from mizoo.zoo.loading import load
 
     hush_dependencies()
     targets = (

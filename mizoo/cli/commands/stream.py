@@ -25,7 +25,7 @@ from mizoo.errors import MizooError
 
 if TYPE_CHECKING:
     from mizoo.online.decision import Decision
-    from mizoo.online.source import Source
+    from mizoo.online.sources.base import Source
     from mizoo.signal.recipe import Recipe
 
 LIVE_HOP = 0.1
@@ -91,10 +91,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     _check(args)
+    from mizoo.decoder.loading import load
     from mizoo.online.live import LiveDecoder
-    from mizoo.online.source import feed
+    from mizoo.online.sources.base import feed
     from mizoo.online.tally import Tally
-    from mizoo.zoo.loading import load
 
     shown = sys.stdout.isatty() and not args.json
     decoder = load(args.decoder)
@@ -107,7 +107,7 @@ def run(args: Namespace) -> int:
     tally, view = Tally(), None
     sinks: list[Callable[[Decision], None]] = [tally]
     if args.outlet is not None:
-        from mizoo.online.lsl import DecisionOutlet
+        from mizoo.online.sources.lsl import DecisionOutlet
 
         sinks.append(DecisionOutlet(args.outlet, decoder.recipe.classes))
 
@@ -171,12 +171,12 @@ def _open_source(args: Namespace, recipe: "Recipe", shown: bool) -> tuple["Sourc
 
     reading = ReadOptions(**options.reading(args))
     if args.replay is not None:
-        from mizoo.online.playback import Replay
+        from mizoo.online.sources.playback import Replay
 
         speed = float(shown) if args.speed is None else args.speed
         replay = Replay(read(args.replay, reading), recipe, args.events, args.hop, speed)
         return replay, replay.hop
-    from mizoo.online.lsl import LSLSource
+    from mizoo.online.sources.lsl import LSLSource
 
     hop = LIVE_HOP if args.hop is None and args.markers is None else args.hop
     return LSLSource(args.lsl, recipe, args.markers, args.events, reading, args.wait), hop

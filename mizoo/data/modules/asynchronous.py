@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.data.episodic import EpisodicDataModule
+from mizoo.data.modules.episodic import EpisodicDataModule
 from mizoo.data.recipes import name_list
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
 from mizoo.errors import MizooError
 from mizoo.io.entry import Entry
-from mizoo.io.events import UNKNOWN, label_markers
+from mizoo.io.markers.events import UNKNOWN, label_markers
 from mizoo.io.recording import Marker, Recording
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials

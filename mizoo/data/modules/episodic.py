@@ -10,11 +10,17 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
+from mizoo.data.batches import TrialSet
 from mizoo.data.episodes import CONSTRAINTS, EpisodeDrawer, EpisodePlan
-from mizoo.data.trial import TrialDataModule
-from mizoo.data.trial_set import TrialSet
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.errors import MizooError, check_option
-from mizoo.signal.augment import Augmentation, ChannelGain, Mirror, mirror_channels, mirror_classes
+from mizoo.signal.augment.batch import (
+    Augmentation,
+    ChannelGain,
+    Mirror,
+    mirror_channels,
+    mirror_classes,
+)
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials
 

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.splits import Split
-from mizoo.data.trial import TrialDataModule
-from mizoo.data.trial_set import TrialSet
 from mizoo.errors import MizooError
 from mizoo.signal.alignment import OnlineAlignment, as_tensor
 from mizoo.signal.trials import UNKNOWN, Trials

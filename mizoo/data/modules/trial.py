@@ -11,15 +11,15 @@ from lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from mizoo.data.batches import Batch, TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.recipes import DEFAULT_BAND, DEFAULT_WINDOW, inherited_recipe, new_recipe
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split, hold_out
-from mizoo.data.trial_set import Batch, TrialSet
 from mizoo.errors import MizooError, check_option, listing
 from mizoo.signal.alignment import normalize, pooled_covariance
-from mizoo.signal.augment import Augmentation
+from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 

@@ -1,41 +1,47 @@
-"""Calibration for networks that have none of their own: a closed-form nudge to the logits."""
+"""Fit a Decoder to one person by their labelled trials, with no gradient step."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import torch
-from torch import Tensor
 
-RIDGE = 8.0
-"""Larger trusts the pretrained logits more. Features are scaled to a mean squared norm of 1."""
-
-
-class Correction(NamedTuple):
-    """A linear function of a network's features, added to its logits."""
-
-    weight: Tensor
-    bias: Tensor
-
-    def __call__(self, features: Tensor) -> Tensor:
-        return features @ self.weight.T + self.bias
-
-    def plus(self, other: "Correction | None") -> "Correction":
-        if other is None:
-            return self
-        return Correction(self.weight + other.weight, self.bias + other.bias)
+from mizoo.decoder.correction import fit_correction
+from mizoo.decoder.model import M, Model, in_batches
+from mizoo.errors import MizooError, listing
+from mizoo.nets.base import Calibratable
+from mizoo.signal.alignment import as_tensor, pooled_covariance
+from mizoo.signal.trials import UNKNOWN, Trials
 
 
-def fit_correction(features: Tensor, logits: Tensor, labels: Tensor) -> Correction:
-    """Fit what the logits get wrong, by ridge regression.
+@torch.no_grad()
+def calibrated(model: M, parts: Sequence[Trials]) -> M:
+    _check_every_class(model, parts)
+    x = torch.cat([model.normalize(part.signals) for part in parts])
+    y = torch.cat([as_tensor(part.labels) for part in parts])
+    x, y = x[y != UNKNOWN], y[y != UNKNOWN]
 
-    This is one Newton step of a logistic regression whose prior is the pretrained network, under
-    Böhning's bound on the curvature, so it cannot overshoot. The features are centred, so a few
-    more trials of one class do not bias the result towards it.
-    """
-    features = features.double()
-    centre = features.mean(0)
-    scale = (features - centre).square().sum(1).mean().sqrt().clamp_min(1e-12)
-    unit = (features - centre) / scale
-    errors = torch.nn.functional.one_hot(labels, logits.shape[1]) - logits.double().softmax(1)
-    gram = unit @ unit.T + RIDGE * torch.eye(len(unit), dtype=unit.dtype)
-    weight = torch.linalg.solve(gram, 2 * errors).T @ unit / scale
-    return Correction(weight.float(), -(weight @ centre).float())
+    decoder = model.copy()
+    if isinstance(decoder.net, Calibratable):
+        decoder.net.calibrate(x, y)
+    else:
+        features, logits = in_batches(model.features, x), in_batches(model.logits, x)
+        decoder.correction = fit_correction(features, logits, y).plus(model.correction)
+    if model.recipe.normalize == "euclidean":
+        decoder.reference = pooled_covariance(part.signals for part in parts)
+        decoder.reference_trials = sum(map(len, parts))
+    decoder.mark_changed(f"calibrated on {len(y)} labelled trials")
+    return decoder
+
+
+def _check_every_class(model: Model, parts: Sequence[Trials]) -> None:
+    needed = getattr(model.net, "min_shots", 1)
+    short = [
+        f"{count} of {name}"
+        for label, name in enumerate(model.recipe.classes)
+        if (count := sum(int((part.labels == label).sum()) for part in parts)) < needed
+    ]
+    if short:
+        raise MizooError(
+            f"{listing(part.name for part in parts)}: calibration needs at least {needed} "
+            f"labelled trial{'s' * (needed > 1)} of every class, and found {listing(short)}. "
+            "Check --events, or add a recording."
+        )

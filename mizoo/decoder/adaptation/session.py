@@ -1,23 +1,21 @@
 """Decoding one trial at a time, using only the past."""
 
-from typing import TYPE_CHECKING
+from typing import Generic
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mizoo.decoder.model import M
 from mizoo.errors import check_option
 from mizoo.nets.base import Adaptive
 from mizoo.signal.alignment import OnlineAlignment, as_tensor, in_use, mean_covariance, whitener
 
-if TYPE_CHECKING:
-    from mizoo.zoo.decoder import Decoder
 
-
-class Session:
+class Session(Generic[M]):
     """A Decoder's state while trials arrive. Get one from `Decoder.session`."""
 
-    def __init__(self, decoder: "Decoder", adapt: str, forgetting: float = 0.0) -> None:
+    def __init__(self, decoder: M, adapt: str, forgetting: float = 0.0) -> None:
         check_option("adapt mode for a session", adapt, ("online", "none"))
         self._learns = adapt == "online"
         self._decoder = decoder.copy() if self._learns else decoder
@@ -45,7 +43,7 @@ class Session:
             self._decoder.net.adapt(x)
         return probabilities
 
-    def decoder(self) -> "Decoder":
+    def decoder(self) -> M:
         """Return a Decoder that has what the session learned, and can go on from there."""
         decoder = self._decoder.copy()
         if self._aligns and self._alignment.count > 0:

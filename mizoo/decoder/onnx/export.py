@@ -16,11 +16,11 @@ from torch.overrides import TorchFunctionMode
 
 from mizoo._files import StrPath, atomic_file, check_replaceable
 from mizoo._version import __version__
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option, import_extra
 from mizoo.nets.base import Adaptive
 from mizoo.signal.alignment import in_use, whitener
 from mizoo.signal.covariance import covariances, inverse_sqrt
-from mizoo.zoo.decoder import Decoder
 
 logger = logging.getLogger(__name__)
 
@@ -127,7 +127,7 @@ class _Graph(nn.Module):
 def _convert(decoder: Decoder, adapt: str) -> Any:
     from onnxscript.ir.passes.common import ClearMetadataAndDocStringPass
 
-    from mizoo.zoo.onnx_operators import OPSET, TRANSLATIONS
+    from mizoo.decoder.onnx.operators import OPSET, TRANSLATIONS
 
     try:
         with _quietly(), torch.no_grad():

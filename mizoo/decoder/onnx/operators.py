@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from mizoo.zoo.onnx_eigh import eigh
+from mizoo.decoder.onnx.eigh import eigh
 
 OPSET = 18
 

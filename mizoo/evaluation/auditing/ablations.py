@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mizoo.io.channels import is_standard
+from mizoo.io.channels.names import is_standard
 
 MOTOR, FRONTAL = "motor", "frontal"
 REGIONS = {

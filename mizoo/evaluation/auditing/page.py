@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from mizoo._text import printable
 from mizoo.evaluation import plotting
-from mizoo.evaluation._html import render
-from mizoo.evaluation.auditing import FRONTAL_PROBE, INTACT, MOTOR_RHYTHM
+from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE, INTACT, MOTOR_RHYTHM
+from mizoo.evaluation.pages import render
 
 HEADLINES = {
     "pass": "Pass: it reads the sensorimotor rhythm.",

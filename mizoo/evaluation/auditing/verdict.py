@@ -11,17 +11,17 @@ import numpy as np
 from scipy import stats
 
 from mizoo._files import StrPath
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, listing
-from mizoo.evaluation import ablations
-from mizoo.evaluation.ablations import BANDS, FRONTAL, MOTOR, RHYTHM, region_of
-from mizoo.evaluation.audit_probes import frontal_probe, scalp_patterns
-from mizoo.io.catalog import Entry
-from mizoo.io.events import parse_events
+from mizoo.evaluation.auditing import ablations
+from mizoo.evaluation.auditing.ablations import BANDS, FRONTAL, MOTOR, RHYTHM, region_of
+from mizoo.evaluation.auditing.probes import frontal_probe, scalp_patterns
+from mizoo.io.finding import Entry
+from mizoo.io.markers.events import parse_events
 from mizoo.io.reading import ReadOptions, read
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.loading import load
 
 FORMAT_VERSION = 1
 PERMUTATIONS = 1999

@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mizoo.data.splits import Split
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
-from mizoo.evaluation.plan import Job, PlannedCell
-from mizoo.evaluation.plugins import find_function
-from mizoo.evaluation.protocols import labels_of
-from mizoo.evaluation.scoring import Sitting, decode, sittings, unlabelled_use
-from mizoo.evaluation.store import TRIAL_COLUMNS, Outcome
-from mizoo.evaluation.training import Blueprint, Trained
-from mizoo.zoo.decoder import Decoder
+from mizoo.evaluation.benchmark.figures.lookup import find_function
+from mizoo.evaluation.benchmark.plan import Job, PlannedCell
+from mizoo.evaluation.benchmark.protocols import labels_of
+from mizoo.evaluation.benchmark.scoring import Sitting, decode, sittings, unlabelled_use
+from mizoo.evaluation.benchmark.store import TRIAL_COLUMNS, Outcome
+from mizoo.evaluation.benchmark.training import Blueprint, Trained
 
 T = TypeVar("T")
 

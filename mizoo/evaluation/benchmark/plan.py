@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mizoo._version import __version__
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError
-from mizoo.evaluation.protocols import CrossDataset, Fold, Protocol
-from mizoo.evaluation.setups import SOURCE_KEYS, Cohort, Setup, digest, training_config
-from mizoo.evaluation.spec import Benchmark, Evaluation, MethodEntry
-from mizoo.zoo.loading import load
+from mizoo.evaluation.benchmark.protocols import CrossDataset, Fold, Protocol
+from mizoo.evaluation.benchmark.setups import SOURCE_KEYS, Cohort, Setup, digest, training_config
+from mizoo.evaluation.benchmark.spec import Benchmark, Evaluation, MethodEntry
 
 
 @dataclass

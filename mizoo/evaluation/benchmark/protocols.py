@@ -8,8 +8,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from mizoo.errors import MizooError, listing
-from mizoo.evaluation._schema import at_least
-from mizoo.io.catalog import Entry
+from mizoo.evaluation.benchmark.schema import at_least
+from mizoo.io.finding import Entry
 from mizoo.signal.trials import Trials
 
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from mizoo._files import atomic_file, write_text
 from mizoo._text import csv_cell, markdown, printable
 from mizoo.evaluation import plotting
-from mizoo.evaluation._html import render
-from mizoo.evaluation.plugins import find_function
-from mizoo.evaluation.results import SETTING, WARM_UP_TRIALS, Results
+from mizoo.evaluation.benchmark.figures.lookup import find_function
+from mizoo.evaluation.benchmark.results import SETTING, WARM_UP_TRIALS, Results
+from mizoo.evaluation.pages import render
 
 logger = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mizoo._files import StrPath
+from mizoo.decoder.predictions import score
 from mizoo.evaluation import statistics
-from mizoo.evaluation.store import Outcome, Store
-from mizoo.zoo.predictions import score
+from mizoo.evaluation.benchmark.store import Outcome, Store
 
 WARM_UP_TRIALS = 10
 SETTING = ["data", "protocol"]

@@ -12,14 +12,14 @@ from mizoo._files import StrPath
 from mizoo._progress import track
 from mizoo._version import __version__
 from mizoo.errors import MizooError, listing, suggestion
-from mizoo.evaluation import jobs
-from mizoo.evaluation.plan import Job, Plan, PlannedCell, blamed_on
-from mizoo.evaluation.plugins import find_function
-from mizoo.evaluation.report import write_report, write_tables
-from mizoo.evaluation.results import Results
-from mizoo.evaluation.spec import Benchmark
-from mizoo.evaluation.store import Store
-from mizoo.evaluation.training import quiet_trainers
+from mizoo.evaluation.benchmark import jobs
+from mizoo.evaluation.benchmark.figures.lookup import find_function
+from mizoo.evaluation.benchmark.plan import Job, Plan, PlannedCell, blamed_on
+from mizoo.evaluation.benchmark.report import write_report, write_tables
+from mizoo.evaluation.benchmark.results import Results
+from mizoo.evaluation.benchmark.spec import Benchmark
+from mizoo.evaluation.benchmark.store import Store
+from mizoo.evaluation.benchmark.training import quiet_trainers
 
 log = logging.getLogger(__name__)
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
-from mizoo.evaluation.protocols import (
+from mizoo.evaluation.benchmark.protocols import (
     draw_support,
     generator,
     labels_of,
@@ -14,12 +15,11 @@ from mizoo.evaluation.protocols import (
     subjects_of,
     take,
 )
-from mizoo.evaluation.spec import Evaluation
-from mizoo.io.channels import pick
+from mizoo.evaluation.benchmark.spec import Evaluation
+from mizoo.io.channels.names import pick
 from mizoo.nets.base import Adaptive
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from mizoo._configs import load_config
 from mizoo.data.cache import cache_folder
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, listing
-from mizoo.evaluation.protocols import Fold, Protocol, labels_of, subjects_of
-from mizoo.evaluation.spec import overridden
-from mizoo.evaluation.training import Blueprint
+from mizoo.evaluation.benchmark.protocols import Fold, Protocol, labels_of, subjects_of
+from mizoo.evaluation.benchmark.spec import overridden
+from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.io.entry import unpadded
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ class Setup:
         """Changes whenever the settings, the recordings or pretrained weights do."""
         if self.pretrained:
             return digest(_fingerprint(self.pretrained), self.tested.identity)
-        from mizoo.zoo.loading import load
+        from mizoo.decoder.loading import load
 
         start = (self.config["model"].get("init_args") or {}).get("pretrained")
         unnamed = overridden(self.config, {f"data.{key}": None for key in SOURCE_KEYS})

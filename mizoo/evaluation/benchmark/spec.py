@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from mizoo.errors import MizooError, check_option
-from mizoo.evaluation._schema import at_least, build
-from mizoo.evaluation.protocols import PROTOCOLS, CrossDataset, Protocol
+from mizoo.evaluation.benchmark.protocols import PROTOCOLS, CrossDataset, Protocol
+from mizoo.evaluation.benchmark.schema import at_least, build
 
 SECTIONS = ("model", "data", "trainer", "evaluation")
 

@@ -19,15 +19,15 @@ from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
-import mizoo.signal.augment  # noqa: F401 (lets configs name augmentations without a module)
+import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
 from mizoo._configs import as_list
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.recipes import inherited_recipe
 from mizoo.data.splits import Split
-from mizoo.data.trial import TrialDataModule
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
 
 _ONE_QUIET_PROCESS = {
     "devices": 1,

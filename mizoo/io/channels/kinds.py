@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mizoo.errors import MizooError, listing, suggestion
-from mizoo.io.channels import (
+from mizoo.io.channels.names import (
     canonical,
     is_auxiliary,
     is_placeholder,
@@ -14,7 +14,7 @@ from mizoo.io.channels import (
     is_trigger,
     squeezed,
 )
-from mizoo.io.contents import MARKERS_READ, TRIGGER, Contents
+from mizoo.io.formats.contents import MARKERS_READ, TRIGGER, Contents
 from mizoo.io.options import ReadOptions
 
 logger = logging.getLogger(__name__)

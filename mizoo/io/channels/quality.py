@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mizoo.io.channels.units import band_amplitudes
 from mizoo.io.recording import Recording
-from mizoo.io.units import band_amplitudes
 
 _PROBES = 30
 _FACTOR = 5.0  # Working scalp electrodes differ by less than this, even with blinks.

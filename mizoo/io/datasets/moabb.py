@@ -12,9 +12,9 @@ import mne
 from filelock import FileLock
 
 from mizoo.errors import MizooError, listing, suggestion
-from mizoo.io.contents import MARKERS_READ, TRIGGER
-from mizoo.io.eegmmidb import data_root
+from mizoo.io.datasets.eegmmidb import data_root
 from mizoo.io.entry import Entry, file_identity
+from mizoo.io.formats.contents import MARKERS_READ, TRIGGER
 from mizoo.io.formats.mne_objects import from_raw, quiet
 from mizoo.io.options import ReadOptions
 from mizoo.io.reading import interpret

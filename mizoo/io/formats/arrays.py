@@ -9,14 +9,14 @@ import numpy as np
 
 from mizoo.errors import MizooError, listing
 from mizoo.io import limits
-from mizoo.io.channels import squeezed
-from mizoo.io.contents import Contents, fetch_from
-from mizoo.io.events import UNKNOWN, tidy_name
+from mizoo.io.channels.names import squeezed
+from mizoo.io.channels.units import unit_named
+from mizoo.io.formats.contents import Contents, fetch_from
+from mizoo.io.markers.events import UNKNOWN, tidy_name
+from mizoo.io.markers.triggers import Runs
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Marker
 from mizoo.io.text import decode_bytes
-from mizoo.io.triggers import Runs
-from mizoo.io.units import unit_named
 
 _NPZ_KEYS = {
     "data": ("data", "x", "signals", "signal", "eeg", "arr0"),

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from mizoo.errors import import_extra
-from mizoo.io.channels import canonical
-from mizoo.io.contents import TRIGGER, Contents
-from mizoo.io.formats.tables import sniff
+from mizoo.io.channels.names import canonical
+from mizoo.io.formats.contents import TRIGGER, Contents
+from mizoo.io.formats.tables.delimited import sniff
 
 _RECORDING = re.compile(r"(sub-[a-zA-Z0-9]+(?:_.+)?)_eeg\.\w+")
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set"]

@@ -10,11 +10,11 @@ import mne
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.contents import Contents
+from mizoo.io.channels.units import unit_named
+from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.mne_objects import from_raw, quiet
 from mizoo.io.options import ReadOptions
 from mizoo.io.text import decode_text
-from mizoo.io.units import unit_named
 
 _BYTES_PER_VALUE = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 _CHANNEL_UNIT = re.compile(r"^Ch\d+=[^,\n]*,[^,\n]*,[^,\n]*,([^,\n]+)", re.MULTILINE)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mizoo.io.events import tidy_name
+from mizoo.io.markers.events import tidy_name
+from mizoo.io.markers.timing import Timeline
 from mizoo.io.recording import Fetch, Marker
-from mizoo.io.timing import Timeline
 
 TRIGGER = "stim"
 MARKERS_READ = "markers"

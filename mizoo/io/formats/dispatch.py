@@ -9,9 +9,9 @@ from pathlib import Path
 from mizoo._files import StrPath
 from mizoo.errors import MizooError, listing, suggestion
 from mizoo.io import limits
-from mizoo.io.contents import Contents
 from mizoo.io.entry import natural_order
 from mizoo.io.formats import bids
+from mizoo.io.formats.contents import Contents
 from mizoo.io.options import ReadOptions
 
 _TABLES = (".csv", ".tsv", ".txt")
@@ -27,7 +27,7 @@ _READERS = {
     ".xdf": "xdf.read_xdf",
     ".npz": "arrays.read_npz",
     ".npy": "arrays.read_npy",
-    **dict.fromkeys(_TABLES, "signal_table.read_table"),
+    **dict.fromkeys(_TABLES, "tables.signals.read_table"),
 }
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _SIDECAR = re.compile(
@@ -117,7 +117,7 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
     if size == 0 or not path.is_file():
         raise MizooError(f"{path}: the file is empty. Copy, download or export it again.")
     limits.check_size(path, size, limits.MAX_FILE_BYTES)
-    module, _, function = _READERS[extension].partition(".")
+    module, _, function = _READERS[extension].rpartition(".")
     reader = getattr(importlib.import_module(f"mizoo.io.formats.{module}"), function)
     contents = reader(path, options)
     if channels := bids.sidecar(path, "channels"):

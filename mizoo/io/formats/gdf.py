@@ -8,11 +8,11 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.contents import Contents
+from mizoo.io.channels.units import unit_named
+from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.records import INT24, Records, Signal, calibration
 from mizoo.io.options import ReadOptions
 from mizoo.io.text import decode_bytes
-from mizoo.io.units import unit_named
 
 _BLOCK = 256
 _TYPES: dict[int, np.dtype | str] = {

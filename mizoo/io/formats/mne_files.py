@@ -10,9 +10,9 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.contents import Contents
-from mizoo.io.events import tidy_name
+from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.mne_objects import from_epochs, from_raw, quiet
+from mizoo.io.markers.events import tidy_name
 from mizoo.io.options import ReadOptions
 
 _FILE_ID, _BLOCK_START, _BLOCK_END, _CHANNEL_COUNT = 100, 104, 105, 200

@@ -9,10 +9,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from mizoo.io.contents import Contents
-from mizoo.io.events import tidy_name
+from mizoo.io.channels.units import MICROVOLTS
+from mizoo.io.formats.contents import Contents
+from mizoo.io.markers.events import tidy_name
 from mizoo.io.recording import Marker
-from mizoo.io.units import MICROVOLTS
 
 # Log levels and warning filters are global, so threads take turns.
 _ONE_AT_A_TIME = threading.RLock()

@@ -9,12 +9,12 @@ from typing import BinaryIO
 import numpy as np
 
 from mizoo.errors import MizooError
-from mizoo.io.channels import is_auxiliary, is_standard, is_trigger
-from mizoo.io.contents import MARKERS_READ, Contents
+from mizoo.io.channels.names import is_auxiliary, is_standard, is_trigger
+from mizoo.io.channels.units import MICROVOLTS
+from mizoo.io.formats.contents import MARKERS_READ, Contents
 from mizoo.io.limits import truncated
+from mizoo.io.markers.triggers import trigger_markers
 from mizoo.io.recording import Fetch
-from mizoo.io.triggers import trigger_markers
-from mizoo.io.units import MICROVOLTS
 
 INT24 = np.dtype("V3")
 _BYTES_PER_READ = 2**20

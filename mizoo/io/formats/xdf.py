@@ -14,13 +14,13 @@ import numpy as np
 
 from mizoo.errors import MizooError, import_extra, listing, suggestion
 from mizoo.io import limits
-from mizoo.io.channels import is_trigger
-from mizoo.io.contents import TRIGGER, Contents
-from mizoo.io.events import tidy_name
+from mizoo.io.channels.names import is_trigger
+from mizoo.io.channels.units import unit_named
+from mizoo.io.formats.contents import TRIGGER, Contents
 from mizoo.io.formats.spool import Spool
+from mizoo.io.markers.events import tidy_name
+from mizoo.io.markers.timing import Timeline, clock_breaks, mean_period, rough_period
 from mizoo.io.options import ReadOptions
-from mizoo.io.timing import Timeline, clock_breaks, mean_period, rough_period
-from mizoo.io.units import unit_named
 
 logger = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mizoo.io.eegmmidb import run_events
-from mizoo.io.events import UNKNOWN, marker_class, marker_counts
+from mizoo.io.datasets.eegmmidb import run_events
+from mizoo.io.markers.events import UNKNOWN, marker_class, marker_counts
 from mizoo.io.recording import Recording
 
 

@@ -7,9 +7,9 @@ from itertools import groupby, pairwise, repeat
 
 import numpy as np
 
-from mizoo.io.contents import Contents
-from mizoo.io.events import tidy_name
+from mizoo.io.formats.contents import Contents
 from mizoo.io.limits import MAX_MARKERS
+from mizoo.io.markers.events import tidy_name
 from mizoo.io.recording import Marker
 from mizoo.io.text import MISSING
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, one_hot
 
-from mizoo.nets.band_covariances import square_roots
+from mizoo.nets.band.covariances import square_roots
 
 GAIN_PENALTY = 0.03
 SELF_TRAINING_PENALTY = 0.01

@@ -8,10 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError
-from mizoo.io.channels import mirrored, positions
-from mizoo.nets._checks import check_fractions, check_positive
-from mizoo.nets.band_covariances import BandCovariances
-from mizoo.nets.band_regression import (
+from mizoo.io.channels.names import mirrored, positions
+from mizoo.nets.band.covariances import BandCovariances
+from mizoo.nets.band.regression import (
     Mirroring,
     fit_bilinear,
     logistic_update,
@@ -19,6 +18,7 @@ from mizoo.nets.band_regression import (
     self_trained_gains,
 )
 from mizoo.nets.base import Network
+from mizoo.nets.layers.checks import check_fractions, check_positive
 from mizoo.nets.registry import register
 
 HAND_AREAS = (("C3", "CP3"), ("C4", "CP4"))

@@ -11,8 +11,9 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError
-from mizoo.nets import braindecode_catalogue as catalogue
 from mizoo.nets.base import Network
+from mizoo.nets.braindecode import catalogue
+from mizoo.nets.registry import BRAINDECODE_PREFIX, register
 
 _WEIGHTED_LAYERS = (nn.Linear, nn.Conv1d, nn.Conv2d)
 # STEEGFormer must stay off this list: given channel names, it downloads a vocabulary of them.
@@ -29,6 +30,7 @@ _HINTS = {
 }
 
 
+@register(BRAINDECODE_PREFIX)
 class BraindecodeNetwork(Network):
     """Holds the untouched braindecode module as `model`, and finds its features and its head.
 
@@ -152,7 +154,7 @@ class BraindecodeNetwork(Network):
             ) from error
 
     def _size(self) -> None:
-        from mizoo.nets.sizing import Budget
+        from mizoo.nets.braindecode.sizing import Budget
 
         def build_and_run() -> None:
             with Budget(), torch.no_grad():

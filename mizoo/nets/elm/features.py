@@ -5,7 +5,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from mizoo.nets.elm_classifiers import Float64Module
+from mizoo.nets.elm.classifiers import Float64Module
 from mizoo.nets.registry import create
 from mizoo.signal.covariance import covariances
 from mizoo.signal.csp import csp_filters

@@ -10,10 +10,10 @@ from torch.nn.functional import one_hot
 
 from mizoo.errors import MizooError, check_option
 from mizoo.nets.base import Network
-from mizoo.nets.elm_classifiers import ExtremeLearningMachine, Float64Module, NearestCentre
-from mizoo.nets.elm_features import Embedding, LogVariance
+from mizoo.nets.elm.classifiers import ExtremeLearningMachine, Float64Module, NearestCentre
+from mizoo.nets.elm.features import Embedding, LogVariance
 from mizoo.nets.registry import register
-from mizoo.signal.smote_enn import smote_enn
+from mizoo.signal.augment.smote_enn import smote_enn
 
 INITIAL_SMOTE_RATIO, ONLINE_SMOTE_RATIO = 2.0, 1.0
 UNREGULARISED_NODES = 20

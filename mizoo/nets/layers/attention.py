@@ -7,8 +7,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from mizoo.nets.pointwise import Dropout
-from mizoo.nets.position_codes import PositionCode
+from mizoo.nets.layers.pointwise import Dropout
+from mizoo.nets.layers.position_codes import PositionCode
 
 
 class EncoderBlock(nn.Module):

@@ -14,7 +14,7 @@ from torch.nn import SyncBatchNorm
 from torch.nn import functional as F
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from mizoo.nets.fused import CACHE_SIZED, at_least_float32, eager_cpu, fft_size
+from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, fft_size
 
 
 def filtered_affine(norm: _BatchNorm, x: Tensor, kernels: Tensor) -> tuple[Tensor, Tensor]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.nets.fused import eager_cpu
+from mizoo.nets.layers.fused import eager_cpu
 
 _LEVELS = 1 << 16
 

@@ -21,7 +21,7 @@ def sinusoids(positions: Tensor, width: int) -> Tensor:
 
 def cosines_to_cz(channels: Sequence[str]) -> np.ndarray:
     """Give the cosine of each electrode's angle to Cz, seen from the centre of the head."""
-    from mizoo.io.channels import positions
+    from mizoo.io.channels.names import positions
 
     scalp = positions(_TEN_TWENTY)
     # On a sphere, |p|² = 2 p·centre + constant, which is linear in the unknowns.

@@ -7,9 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.errors import MizooError
-from mizoo.nets._checks import check_sizes
 from mizoo.nets.base import Network, samples
 from mizoo.nets.eegnet import EEGNetEmbedding
+from mizoo.nets.layers.checks import check_sizes
 from mizoo.nets.registry import create, register
 
 _CALIBRATION_BATCH = 256

@@ -7,11 +7,11 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.errors import MizooError, check_option
-from mizoo.nets._checks import check_positive, check_sizes
 from mizoo.nets.base import samples
-from mizoo.nets.few_shot import FewShotNetwork
+from mizoo.nets.layers.checks import check_positive, check_sizes
 from mizoo.nets.registry import register
-from mizoo.nets.temporal import temporal_module
+from mizoo.nets.terl.few_shot import FewShotNetwork
+from mizoo.nets.terl.temporal import temporal_module
 
 POOLINGS = ("sum", "mean")
 LOSSES = ("mse", "cross-entropy")

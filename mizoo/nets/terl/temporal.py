@@ -8,8 +8,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.errors import check_option
-from mizoo.nets._checks import check_sizes
-from mizoo.nets.position_codes import sinusoids
+from mizoo.nets.layers.checks import check_sizes
+from mizoo.nets.layers.position_codes import sinusoids
 
 KINDS = ("conv", "lstm", "attention")
 KERNEL_INITS = ("identity", "random")

@@ -10,11 +10,11 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError, check_option
-from mizoo.nets.attention import Encoder
 from mizoo.nets.base import Network, samples
-from mizoo.nets.position_codes import POSITION_CODES
+from mizoo.nets.layers.attention import Encoder
+from mizoo.nets.layers.position_codes import POSITION_CODES
 from mizoo.nets.registry import register
-from mizoo.nets.tokenizers import (
+from mizoo.nets.transformers.tokenizers import (
     FilteredElectrodes,
     FilteredSamples,
     RawElectrodes,

@@ -5,8 +5,8 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError
-from mizoo.nets.fused import at_least_float32
-from mizoo.nets.pointwise import elu
+from mizoo.nets.layers.fused import at_least_float32
+from mizoo.nets.layers.pointwise import elu
 
 
 class Tokenizer(nn.Module):

@@ -9,7 +9,7 @@ from torch import Tensor
 from mizoo.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.registry import create, register
-from mizoo.signal.copies import CROP_OFFSETS, crop_starts
+from mizoo.signal.augment.copies import CROP_OFFSETS, crop_starts
 
 
 @register("cropped")

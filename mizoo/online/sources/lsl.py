@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.decoder.decoder import Events
 from mizoo.errors import MizooError
-from mizoo.io.contents import Contents, fetch_from
-from mizoo.io.events import UNKNOWN, check_classes, marker_class, parse_events, tidy_name
-from mizoo.io.naming import sort_channels
+from mizoo.io.channels.kinds import sort_channels
+from mizoo.io.channels.units import band_amplitudes, decide_unit, unit_named
+from mizoo.io.formats.contents import Contents, fetch_from
+from mizoo.io.markers.events import UNKNOWN, check_classes, marker_class, parse_events, tidy_name
 from mizoo.io.options import ReadOptions
-from mizoo.io.units import band_amplitudes, decide_unit, unit_named
 from mizoo.online.decision import Decision
-from mizoo.online.lsl_inlet import Inlet, described, library
-from mizoo.online.source import Chunk, Cue
+from mizoo.online.sources.base import Chunk, Cue
+from mizoo.online.sources.inlet import Inlet, described, library
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Events
 
 log = logging.getLogger(__name__)
 

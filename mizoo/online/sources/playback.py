@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.decoder.decoder import Decoder, Events
 from mizoo.errors import MizooError
-from mizoo.io.events import label_markers
+from mizoo.io.markers.events import label_markers
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision
 from mizoo.online.live import LEARNING_INTERVAL, LiveDecoder
-from mizoo.online.source import Chunk, Cue, feed
+from mizoo.online.sources.base import Chunk, Cue, feed
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder, Events
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mizoo.errors import MizooError, check_option
-from mizoo.io.channels import SENSORIMOTOR
-from mizoo.signal.augment import Augmentation
+from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from mizoo.errors import MizooError
-from mizoo.signal.augment import Augmentation
+from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.filter_bank import RHYTHMS, design_bank, split_bands
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials

@@ -8,7 +8,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 
 from mizoo.data import EpisodicDataModule
 from mizoo.errors import MizooError
-from mizoo.signal.augment import Augmentation, ChannelGain, Mirror, Noise, mirror_channels
+from mizoo.signal.augment.batch import Augmentation, ChannelGain, Mirror, Noise, mirror_channels
 
 
 def episodic(recordings, **settings):

@@ -8,7 +8,7 @@ import torch
 from lightning import Callback
 
 from mizoo import MizooError, Recipe
-from mizoo.data import TrialDataModule, trial_set
+from mizoo.data import TrialDataModule, batches
 from mizoo.data.cache import cached
 from mizoo.methods import Supervised
 from mizoo.signal import Augmentation, Trials
@@ -157,7 +157,7 @@ def test_extra_data_leaves_out_the_held_out_people(real_data):
 
 def test_a_large_set_is_mapped_and_equal(recordings, monkeypatch):
     in_memory = TrialDataModule(f"{recordings}/*.fif").train_set
-    monkeypatch.setattr(trial_set, "MAX_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr(batches, "MAX_BYTES_IN_MEMORY", 0)
     assert torch.equal(
         TrialDataModule(f"{recordings}/*.fif").train_set[[5, 90]].x, in_memory.x[[5, 90]]
     )

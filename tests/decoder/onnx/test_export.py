@@ -7,13 +7,13 @@ import pytest
 import torch
 
 from mizoo import nets
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.onnx.export import export_onnx
 from mizoo.errors import MizooError
 from mizoo.nets.base import Calibratable, Fittable
 from mizoo.signal.alignment import mean_covariance, normalize
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.onnx import export_onnx
 from tests.support import CHANNELS, CLASSES, simulate_trials
 
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -111,7 +111,7 @@ def test_other_normalisations_are_inside_too(how, tmp_path):
 
 @pytest.mark.parametrize("n", [1, 2, 3, 8, 21])
 def test_the_schedule_rotates_every_pair_once(n):
-    from mizoo.zoo.onnx_eigh import round_robin
+    from mizoo.decoder.onnx.eigh import round_robin
 
     rounds = round_robin(n)
     assert all((partners[partners] == np.arange(n)).all() for partners in rounds)
@@ -120,7 +120,7 @@ def test_the_schedule_rotates_every_pair_once(n):
 
 
 def test_eigendecomposition_at_64_channels_equals_lapack():
-    from mizoo.zoo.onnx_operators import OPSET, TRANSLATIONS
+    from mizoo.decoder.onnx.operators import OPSET, TRANSLATIONS
 
     class Eigh(torch.nn.Module):
         def forward(self, x):

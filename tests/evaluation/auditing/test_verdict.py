@@ -7,10 +7,11 @@ import pytest
 
 from mizoo.data import TrialDataModule
 from mizoo.errors import MizooError
-from mizoo.evaluation import ablations, audit
-from mizoo.evaluation.auditing import BEFORE_CUE, FRONTAL_PROBE, MOTOR_RHYTHM
-from mizoo.evaluation.setups import training_config
-from mizoo.evaluation.training import Blueprint
+from mizoo.evaluation import audit
+from mizoo.evaluation.auditing import ablations
+from mizoo.evaluation.auditing.verdict import BEFORE_CUE, FRONTAL_PROBE, MOTOR_RHYTHM
+from mizoo.evaluation.benchmark.setups import training_config
+from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.io import find
 from tests.support import CLASSES
 

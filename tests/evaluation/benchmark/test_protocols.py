@@ -4,9 +4,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from mizoo.errors import MizooError
-from mizoo.evaluation import protocols as p
-from mizoo.evaluation.scoring import sittings
-from mizoo.evaluation.spec import Evaluation
+from mizoo.evaluation.benchmark import protocols as p
+from mizoo.evaluation.benchmark.scoring import sittings
+from mizoo.evaluation.benchmark.spec import Evaluation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 

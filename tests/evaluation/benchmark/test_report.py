@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from mizoo.evaluation import Results, plotting
-from mizoo.evaluation.report import write_report, write_tables
-from mizoo.evaluation.results import Cell
+from mizoo.evaluation.benchmark.report import write_report, write_tables
+from mizoo.evaluation.benchmark.results import Cell
 from tests.support import CAP_64
 
 FIXTURE = Path(__file__).parent / "results-v1"

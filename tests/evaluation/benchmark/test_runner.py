@@ -12,15 +12,16 @@ import pytest
 import yaml
 
 from mizoo._configs import config_names, load_config
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
-from mizoo.evaluation import Results, jobs, run_benchmark
-from mizoo.evaluation.protocols import labels_of, subjects_of
-from mizoo.evaluation.setups import training_config
-from mizoo.evaluation.spec import Benchmark
-from mizoo.evaluation.store import PLAN_FILE, Store
-from mizoo.evaluation.training import Blueprint
+from mizoo.evaluation import Results, run_benchmark
+from mizoo.evaluation.benchmark import jobs
+from mizoo.evaluation.benchmark.protocols import labels_of, subjects_of
+from mizoo.evaluation.benchmark.setups import training_config
+from mizoo.evaluation.benchmark.spec import Benchmark
+from mizoo.evaluation.benchmark.store import PLAN_FILE, Store
+from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.methods import ClosedForm
-from mizoo.zoo.decoder import Decoder
 
 CSP = {"config": "classical/csp-lda"}
 ONE_FOLD = {"split": "leave-one-subject-out", "data": "sim", "only": [1]}
@@ -179,7 +180,7 @@ def test_extra_and_validation_data_never_hold_the_test_person(run, config, fits)
 
 
 def test_test_labels_change_no_prediction(run, tmp_path, monkeypatch):
-    from mizoo.evaluation.setups import Cohort
+    from mizoo.evaluation.benchmark.setups import Cohort
 
     changes = {"protocols": {"one": ONE_FOLD}, "methods": {"CSP": CSP | {"target": True}}}
     before, load = run(**changes).trials, Cohort.trials
@@ -312,7 +313,7 @@ def test_two_processes_on_one_folder_train_each_fold_once(run, tmp_path, monkeyp
 
 
 def test_a_job_that_another_process_holds_is_left_to_it(run, config, tmp_path):
-    from mizoo.evaluation.plan import Plan
+    from mizoo.evaluation.benchmark.plan import Plan
 
     run({"shard": (1, 4)})
     with Store(tmp_path / "out").claim(Plan(Benchmark(config(), "")).jobs[2].id):

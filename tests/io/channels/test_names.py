@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mizoo.errors import MizooError
 from mizoo.io import SENSORIMOTOR, canonical, mirrored, pick, positions
-from mizoo.io.channels import _template, is_auxiliary, is_standard, is_trigger
+from mizoo.io.channels.names import _template, is_auxiliary, is_standard, is_trigger
 
 
 @pytest.mark.parametrize(

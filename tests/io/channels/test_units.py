@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from mizoo.errors import MizooError
 from mizoo.io import ReadOptions, read
-from mizoo.io.contents import fetch_from
-from mizoo.io.units import band_amplitudes
+from mizoo.io.channels.units import band_amplitudes
+from mizoo.io.formats.contents import fetch_from
 from tests.io import writers
 
 SIGNAL = writers.noise()

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from mizoo.errors import MizooError
 from mizoo.io import label_markers, parse_events, parse_pairs, read
-from mizoo.io.events import marker_class
+from mizoo.io.markers.events import marker_class
 from tests.io import writers
 
 CLASSES = ("left_hand", "right_hand")

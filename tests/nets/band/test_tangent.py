@@ -7,10 +7,10 @@ from scipy import linalg, signal
 
 from mizoo import nets
 from mizoo.errors import MizooError
-from mizoo.nets.band_covariances import FLOOR, BandCovariances, square_roots
-from mizoo.nets.band_regression import Mirroring, fit_bilinear, logistic_update, self_trained_gains
+from mizoo.nets.band.covariances import FLOOR, BandCovariances, square_roots
+from mizoo.nets.band.regression import Mirroring, fit_bilinear, logistic_update, self_trained_gains
 from mizoo.signal.alignment import align
-from mizoo.signal.augment import mirror_channels
+from mizoo.signal.augment.batch import mirror_channels
 from tests.support import CHANNELS, simulate_trials
 
 SHAPE = {"n_chans": 7, "n_outputs": 2, "n_times": 160, "sfreq": 80.0, "channels": CHANNELS}

@@ -6,11 +6,11 @@ import torch
 from torch import nn
 
 from mizoo import nets
+from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.loading import load
 from mizoo.errors import MizooError
-from mizoo.nets import braindecode_catalogue as catalogue
+from mizoo.nets.braindecode import catalogue
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
-from mizoo.zoo.loading import load
 from tests.support import CHANNELS
 
 RECIPE = Recipe(CHANNELS, ["left_hand", "right_hand", "feet"], 160, [8, 30], [0, 3])

@@ -9,7 +9,7 @@ from torch.testing import assert_close
 
 from mizoo import nets
 from mizoo.errors import MizooError
-from mizoo.nets.conversion import from_braindecode, tensor_names, to_braindecode
+from mizoo.nets.braindecode.conversion import from_braindecode, tensor_names, to_braindecode
 
 N_TIMES = 130
 CASES = {

@@ -3,7 +3,7 @@ import pytest
 import torch
 from sklearn.linear_model import Ridge
 
-from mizoo.nets.elm_classifiers import ExtremeLearningMachine, NearestCentre, RecursiveRidge
+from mizoo.nets.elm.classifiers import ExtremeLearningMachine, NearestCentre, RecursiveRidge
 
 
 def problem(n_rows, n_hidden, seed=0):

@@ -40,7 +40,7 @@ def test_lightnings_sync_batchnorm_gives_braindecodes_whole_batch_result(tmp_pat
     from lightning.pytorch.plugins import TorchSyncBatchNorm
 
     from mizoo import nets
-    from mizoo.nets.conversion import tensor_names, to_braindecode
+    from mizoo.nets.braindecode.conversion import tensor_names, to_braindecode
 
     torch.manual_seed(0)
     shape = {"n_chans": 4, "n_outputs": 2, "n_times": 120, "sfreq": 100, "dropout": 0}

@@ -6,9 +6,9 @@ from torch import nn
 from torch.nn import functional as F
 from torch.testing import assert_close
 
-from mizoo.nets import fused
-from mizoo.nets.folded_norm import filtered_affine, window_moments
-from mizoo.nets.pointwise import Dropout, elu
+from mizoo.nets.layers import fused
+from mizoo.nets.layers.folded_norm import filtered_affine, window_moments
+from mizoo.nets.layers.pointwise import Dropout, elu
 
 quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 

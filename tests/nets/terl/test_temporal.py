@@ -4,7 +4,7 @@ import torch
 from scipy.signal import lfilter
 
 from mizoo.errors import MizooError
-from mizoo.nets.temporal import KINDS, TrialConvolution, temporal_module
+from mizoo.nets.terl.temporal import KINDS, TrialConvolution, temporal_module
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -9,10 +9,10 @@ from torch import nn
 
 from mizoo import nets
 from mizoo.errors import MizooError
-from mizoo.io.channels import SENSORIMOTOR
-from mizoo.nets.attention import EncoderBlock
-from mizoo.nets.position_codes import cosines_to_cz, sinusoids
-from mizoo.nets.tokenizers import FilteredElectrodes, FilteredSamples
+from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.nets.layers.attention import EncoderBlock
+from mizoo.nets.layers.position_codes import cosines_to_cz, sinusoids
+from mizoo.nets.transformers.tokenizers import FilteredElectrodes, FilteredSamples
 
 MODELS = ["s-trans", "t-trans", "s-ctrans", "t-ctrans", "f-ctrans"]
 CHANNELS = ["C3", "Cz", "C4", "Pz"]

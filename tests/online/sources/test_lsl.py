@@ -18,8 +18,8 @@ from mizoo import load
 from mizoo.errors import MizooError
 from mizoo.io import ReadOptions
 from mizoo.online import LiveDecoder
-from mizoo.online.lsl import LSLSource
-from mizoo.online.source import feed
+from mizoo.online.sources.base import feed
+from mizoo.online.sources.lsl import LSLSource
 
 pytestmark = [
     pytest.mark.skipif(find_spec("mne_lsl") is None, reason="needs mne-lsl"),

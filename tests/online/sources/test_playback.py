@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from mizoo import nets
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.io import SENSORIMOTOR, read
 from mizoo.online import replay
 from mizoo.signal.recipe import Recipe
-from mizoo.zoo.decoder import Decoder
 
 
 def assert_equals_predict(decoder, source, events=None):

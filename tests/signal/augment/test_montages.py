@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mizoo.errors import MizooError
-from mizoo.io.channels import SENSORIMOTOR
-from mizoo.signal.montages import BalanceHeadsets, RandomMontages, derivation
+from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.signal.augment.montages import BalanceHeadsets, RandomMontages, derivation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 from tests.support import CLASSES, simulate_trials

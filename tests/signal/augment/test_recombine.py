@@ -7,9 +7,9 @@ import torch
 from mizoo.data import Split, TrialDataModule
 from mizoo.errors import MizooError
 from mizoo.signal import Recipe, Trials
-from mizoo.signal.copies import NoisyCopies, SlidingWindows
+from mizoo.signal.augment.copies import NoisyCopies, SlidingWindows
+from mizoo.signal.augment.recombine import Recombine
 from mizoo.signal.filter_bank import RHYTHMS, design_bank, split_bands
-from mizoo.signal.recombine import Recombine
 
 RECIPE = Recipe(["C3", "C4"], ["left_hand", "right_hand"], 250, None, (0.5, 4), "none")
 WAVES = np.sin(2 * np.pi * np.array([[5.5], [10.5], [22]]) * np.arange(875) / 250)

@@ -5,7 +5,7 @@ import pytest
 from imblearn.over_sampling import SMOTE
 from imblearn.under_sampling import EditedNearestNeighbours
 
-from mizoo.signal.smote_enn import edited_nearest_neighbours, smote, smote_enn
+from mizoo.signal.augment.smote_enn import edited_nearest_neighbours, smote, smote_enn
 
 
 def clusters(*sizes, gap=1.0, seed=0):

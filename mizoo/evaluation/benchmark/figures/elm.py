@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mizoo._text import printable
 from mizoo.evaluation import plotting
-from mizoo.evaluation.results import Cell, Results
+from mizoo.evaluation.benchmark.results import Cell, Results
 
 TSNE_PIPELINES = ("IRWOS-ELM", "SE-IRWOS-ELM")
 TSNE_SUBJECT = "8"  # the paper's figure shows the eighth, of another data set

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mizoo.evaluation.training import Trained
-from mizoo.signal.montages import derivation
+from mizoo.evaluation.benchmark.training import Trained
+from mizoo.signal.augment.montages import derivation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
-from mizoo.evaluation.results import Results
+from mizoo.evaluation.benchmark.results import Results
+from mizoo.signal.augment.recombine import Recombine
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.recombine import Recombine
 from mizoo.signal.trials import Trials
 
 # Method names in configs/benchmarks/hscnn.yaml.

@@ -7,7 +7,7 @@ from typing import Any
 
 from mizoo.errors import MizooError
 
-_OURS = "mizoo.evaluation.plots"
+_OURS = str(__package__)
 
 
 def find_function(path: str) -> Callable[..., Any]:

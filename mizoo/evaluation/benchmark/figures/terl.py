@@ -13,11 +13,11 @@ from mizoo.data.episodes import EpisodeDrawer
 from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
 from mizoo.evaluation.asynchronous import score_person
-from mizoo.evaluation.protocols import labels_of, of_subject, subjects_of
-from mizoo.evaluation.results import Results
-from mizoo.evaluation.training import Trained
-from mizoo.nets.few_shot import FewShotNetwork
-from mizoo.nets.temporal import TrialConvolution
+from mizoo.evaluation.benchmark.protocols import labels_of, of_subject, subjects_of
+from mizoo.evaluation.benchmark.results import Results
+from mizoo.evaluation.benchmark.training import Trained
+from mizoo.nets.terl.few_shot import FewShotNetwork
+from mizoo.nets.terl.temporal import TrialConvolution
 
 _PROBE_EPISODES = 20
 _COMMAND_SCORES = ("hit_rate", "false_per_minute", "latency")

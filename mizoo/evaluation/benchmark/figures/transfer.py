@@ -12,16 +12,16 @@ import torch
 from matplotlib.figure import Figure
 
 from mizoo._text import printable
+from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation import plotting
-from mizoo.evaluation.results import Cell, Results
+from mizoo.evaluation.benchmark.results import Cell, Results
 from mizoo.evaluation.statistics import interval
-from mizoo.nets.ensemble import Ensemble
-from mizoo.nets.features import features_and_logits
+from mizoo.nets.layers.features import features_and_logits
+from mizoo.nets.wrappers.ensemble import Ensemble
 from mizoo.signal.trials import UNKNOWN, Trials
-from mizoo.zoo.decoder import Decoder
 
 if TYPE_CHECKING:
-    from mizoo.evaluation.training import Trained
+    from mizoo.evaluation.benchmark.training import Trained
 
 _POINTS_PER_DOMAIN = 150
 _CURVES = {"log/train_accuracy": "Training accuracy", "log/feature_variance": "Feature variance"}

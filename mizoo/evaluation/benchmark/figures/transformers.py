@@ -9,12 +9,12 @@ import torch
 from matplotlib.figure import Figure
 
 from mizoo.data.cache import cache_folder
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
-from mizoo.evaluation.results import Cell, Results
-from mizoo.nets.transformers import Transformer
+from mizoo.evaluation.benchmark.results import Cell, Results
+from mizoo.nets.transformers.networks import Transformer
 from mizoo.signal.trials import Trials
-from mizoo.zoo.decoder import Decoder
 
 BANDS = {"mu": (8.0, 13.0), "beta": (13.0, 30.0)}
 _BASELINE_SECONDS = 1.0

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from mizoo.errors import MizooError
-from mizoo.io.channels import squeezed
-from mizoo.io.formats.tables import Table, parse_number
-from mizoo.io.timing import clock_breaks, mean_period, rough_period
+from mizoo.io.channels.names import squeezed
+from mizoo.io.formats.tables.delimited import Table, parse_number
+from mizoo.io.markers.timing import clock_breaks, mean_period, rough_period
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
 _SECONDS |= {"msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3}

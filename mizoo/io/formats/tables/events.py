@@ -9,11 +9,11 @@ import numpy as np
 
 from mizoo.errors import MizooError, listing
 from mizoo.io import limits
-from mizoo.io.channels import squeezed
-from mizoo.io.contents import Contents
-from mizoo.io.events import GDF_CUES, UNKNOWN, tidy_name
-from mizoo.io.formats.table_clock import seconds_per_unit
-from mizoo.io.formats.tables import Table, sniff
+from mizoo.io.channels.names import squeezed
+from mizoo.io.formats.contents import Contents
+from mizoo.io.formats.tables.clock import seconds_per_unit
+from mizoo.io.formats.tables.delimited import Table, sniff
+from mizoo.io.markers.events import GDF_CUES, UNKNOWN, tidy_name
 from mizoo.io.text import MISSING
 
 logger = logging.getLogger(__name__)

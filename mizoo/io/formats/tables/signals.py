@@ -11,7 +11,8 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.channels import (
+from mizoo.io.channels.kinds import renamed
+from mizoo.io.channels.names import (
     UNIT_SUFFIX,
     is_auxiliary,
     is_placeholder,
@@ -19,15 +20,22 @@ from mizoo.io.channels import (
     is_trigger,
     squeezed,
 )
-from mizoo.io.contents import MARKERS_READ, Contents
-from mizoo.io.formats import boards, table_clock
+from mizoo.io.channels.units import unit_named
+from mizoo.io.formats.contents import MARKERS_READ, Contents
 from mizoo.io.formats.spool import Spool
-from mizoo.io.formats.tables import Row, Table, is_number, is_text, sniff
-from mizoo.io.naming import renamed
+from mizoo.io.formats.tables import vendors
+from mizoo.io.formats.tables.clock import (
+    check_runs_forward,
+    clock_values,
+    in_seconds,
+    is_clock,
+    settle_rate,
+    stated_rate,
+)
+from mizoo.io.formats.tables.delimited import Row, Table, is_number, is_text, sniff
+from mizoo.io.markers.timing import Timeline, counter_breaks
+from mizoo.io.markers.triggers import Runs
 from mizoo.io.options import ReadOptions
-from mizoo.io.timing import Timeline, counter_breaks
-from mizoo.io.triggers import Runs
-from mizoo.io.units import unit_named
 
 logger = logging.getLogger(__name__)
 
@@ -48,18 +56,18 @@ class _Columns:
 
 
 def _is_column_name(name: str) -> bool:
-    tests = (is_standard, is_placeholder, is_trigger, is_auxiliary, table_clock.is_clock)
+    tests = (is_standard, is_placeholder, is_trigger, is_auxiliary, is_clock)
     return any(test(name) for test in tests)
 
 
-def _layout(table: Table, options: ReadOptions) -> boards.Board:
+def _layout(table: Table, options: ReadOptions) -> vendors.Board:
     """Name the columns: from the header, from the board, or from `--channels`."""
     if table.header is not None:
-        return boards.Board("OpenBCI GUI" if boards.is_openbci(table) else "table", table.header)
+        return vendors.Board("OpenBCI GUI" if vendors.is_openbci(table) else "table", table.header)
     cells = list(table.sample[0][1])
     while len(cells) > len(options.names) and not cells[-1].strip():
         cells.pop()
-    if board := boards.identify(table, cells):
+    if board := vendors.identify(table, cells):
         return board
     if len(options.names) != len(cells):
         raise MizooError(
@@ -67,7 +75,7 @@ def _layout(table: Table, options: ReadOptions) -> boards.Board:
             "OpenBCI or BrainFlow layout. Add a header, or name every column in order, as in "
             "--channels time,C3,Cz,C4,marker."
         )
-    return boards.Board("table", list(options.names))
+    return vendors.Board("table", list(options.names))
 
 
 def _roles(table: Table, names: list[str]) -> _Columns:
@@ -77,7 +85,7 @@ def _roles(table: Table, names: list[str]) -> _Columns:
         numeric = any(map(is_number, cells)) and not any(map(is_text, cells))
         if is_trigger(name):
             columns.markers.append(index)
-        elif table_clock.is_clock(name):
+        elif is_clock(name):
             columns.clock = index if columns.clock is None else columns.clock
         elif squeezed(name) in _COUNTERS and numeric:
             columns.counter = index
@@ -133,9 +141,9 @@ class _Body:
                 runs.extend(cells[index], None if columns.trial is None else cells[columns.trial])
                 limits.check_marker_count(table.path, len(runs) // 2)
             if columns.clock is not None:
-                clock.append(table_clock.clock_values(table, cells[columns.clock]))
+                clock.append(clock_values(table, cells[columns.clock]))
             if columns.counter is not None:
-                counter.append(table_clock.clock_values(table, cells[columns.counter]))
+                counter.append(clock_values(table, cells[columns.counter]))
         self.clock = np.concatenate(clock) if clock else None
         self.counter = np.concatenate(counter) if counter else np.zeros(0)
 
@@ -164,12 +172,12 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
         )
     body = _Body(table, names, columns)
 
-    stated, clock = options.sfreq or table_clock.stated_rate(table), None
+    stated, clock = options.sfreq or stated_rate(table), None
     if body.clock is not None and columns.clock is not None:
-        table_clock.check_runs_forward(table, names[columns.clock], body.clock)
-        clock = table_clock.in_seconds(names[columns.clock], body.clock, stated)
+        check_runs_forward(table, names[columns.clock], body.clock)
+        clock = in_seconds(names[columns.clock], body.clock, stated)
         body.clock = None
-    sfreq, breaks = table_clock.settle_rate(table, clock, stated, board.rates)
+    sfreq, breaks = settle_rate(table, clock, stated, board.rates)
     limits.check_rate(path, sfreq)
     place = {column: index for index, column in enumerate(columns.signals)}
     spool = body.spool

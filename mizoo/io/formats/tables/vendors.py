@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from mizoo.io.formats.tables import Table, is_number, parse_number
+from mizoo.io.formats.tables.delimited import Table, is_number, parse_number
 
 
 class Board(NamedTuple):

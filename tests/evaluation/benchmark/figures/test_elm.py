@@ -1,7 +1,7 @@
 import numpy as np
 
-from mizoo.evaluation.plots import elm
-from mizoo.evaluation.runner import run_benchmark
+from mizoo.evaluation.benchmark.figures import elm
+from mizoo.evaluation.benchmark.runner import run_benchmark
 
 
 def test_both_protocols_run_and_every_plot_shows_what_was_collected(recordings, tmp_path):

@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from mizoo.evaluation.plots import hscnn
+from mizoo.evaluation.benchmark.figures import hscnn
 from mizoo.signal import Recipe, Trials
-from mizoo.signal.recombine import Recombine
+from mizoo.signal.augment.recombine import Recombine
 
 
 def test_the_example_names_the_true_donor_of_every_piece():

@@ -3,9 +3,9 @@ import pytest
 
 from mizoo._configs import config_names, load_config
 from mizoo.evaluation import plotting, run_benchmark
-from mizoo.evaluation.plots import terl
-from mizoo.evaluation.protocols import draw_support
-from mizoo.evaluation.spec import Benchmark
+from mizoo.evaluation.benchmark.figures import terl
+from mizoo.evaluation.benchmark.protocols import draw_support
+from mizoo.evaluation.benchmark.spec import Benchmark
 from tests.support import CLASSES, simulate_raw
 
 TINY = {"data.shots": 3, "data.steps_per_epoch": 2, "trainer.max_epochs": 1}

@@ -1,7 +1,7 @@
 import numpy as np
 
 from mizoo.evaluation import plotting, run_benchmark
-from mizoo.evaluation.plots import transfer
+from mizoo.evaluation.benchmark.figures import transfer
 
 
 def test_a_benchmark_yields_all_four_plots(recordings, tmp_path):

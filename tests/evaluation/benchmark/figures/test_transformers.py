@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mizoo.evaluation import plotting, run_benchmark
-from mizoo.evaluation.plots import transformers
+from mizoo.evaluation.benchmark.figures import transformers
 from mizoo.signal.trials import Trials
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mizoo.errors import MizooError
 from mizoo.io import ReadOptions, read
-from mizoo.io.formats.tables import parse_number
+from mizoo.io.formats.tables.delimited import parse_number
 from tests.io.writers import assert_reads_as, noise, table_text
 
 SIGNAL = noise(seconds=3, markers=[("Hände", 0), ("right hand", 1), ("T1", 2.5)])

@@ -1,0 +1,1 @@
+"""One DataModule a way of training."""

@@ -1,0 +1,1 @@
+"""The Decoder: decoding, adapting to a person, storing and exporting."""

@@ -1,0 +1,1 @@
+"""What a Decoder learns from the person that it decodes."""

@@ -1,0 +1,1 @@
+"""A Decoder as an ONNX model."""

@@ -1,0 +1,1 @@
+"""Public data sets by name: EEGMMIDB, and those of MOABB."""

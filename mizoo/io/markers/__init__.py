@@ -1,0 +1,1 @@
+"""Where a recording's cues are, and which class each stands for."""

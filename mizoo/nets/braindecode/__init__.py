@@ -1,0 +1,1 @@
+"""braindecode's networks inside mizoo, and ours inside braindecode."""

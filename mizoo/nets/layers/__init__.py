@@ -1,0 +1,1 @@
+"""What the families share: fused convolutions, folded norms, attention."""
