@@ -1,3 +1,4 @@
+# Train on every GPU of a machine.
 # Add to any method: mizoo fit --config transfer/mmd --config multi-gpu ...
 # --data.batch_size counts per GPU.
 trainer:

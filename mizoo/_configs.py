@@ -15,6 +15,15 @@ MAX_DEPTH = 32
 MAX_VALUES = 100_000
 MAX_EXTENDS = 16
 
+# Released names, each of which now means its benchmark with --short.
+SHORT_NAMES = {
+    f"benchmarks/{name}-short": f"benchmarks/{name}"
+    for name in (
+        *("elm", "elm-eegmmidb", "hscnn", "transfer", "transfer-eegmmidb", "transformers"),
+        *("terl", "terl-asynchronous", "terl-eegmmidb", "terl-sweeps"),
+    )
+}
+
 
 class _Loader(yaml.SafeLoader):
     """Reads `1e-3` as a number, keeps dates as text, and refuses a key given twice."""
@@ -39,14 +48,24 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.valu
 def config_names() -> list[str]:
     """List the configs that ship with the package."""
     root = bundled("configs")
-    return sorted(
-        path.relative_to(root).as_posix()[: -len(".yaml")] for path in root.rglob("*.yaml")
-    )
+    files = [path.relative_to(root).as_posix()[: -len(".yaml")] for path in root.rglob("*.yaml")]
+    return sorted([*files, *SHORT_NAMES])
+
+
+def config_purpose(name: str) -> str:
+    """Give the first sentence of a shipped config's opening comment, or else its title."""
+    if name in SHORT_NAMES:
+        return f"The same as {SHORT_NAMES[name]} with --short."
+    text = (bundled("configs") / f"{name}.yaml").read_text(encoding="utf-8")
+    opening = re.match(r"(?:# .*\n)+|title: .*|", text)
+    words = re.sub(r"(?m)^(# |title: )", "", opening[0] if opening else "").split()
+    return re.split(r"(?<!\bal\.)(?<=\.) |: mizoo ", " ".join(words))[0]
 
 
 def find_config(name: StrPath, beside: Path | None = None) -> Path:
     """Resolve a file, or else the name of a shipped config."""
-    for path in ((beside or Path()) / Path(name).expanduser(), bundled("configs") / f"{name}.yaml"):
+    shipped = bundled("configs") / f"{SHORT_NAMES.get(str(name), name)}.yaml"
+    for path in ((beside or Path()) / Path(name).expanduser(), shipped):
         if path.is_file():
             return path
     names = config_names()
@@ -56,16 +75,26 @@ def find_config(name: StrPath, beside: Path | None = None) -> Path:
     )
 
 
-def load_config(name: StrPath) -> dict[str, Any]:
-    """Read a config. `extends: OTHER` takes another config's values wherever this one has none."""
-    chain = [find_config(name)]
-    config = _read(chain[0])
-    while (parent := config.pop("extends", None)) is not None:
-        chain.append(find_config(str(parent), beside=chain[-1].parent))
-        if len(chain) > MAX_EXTENDS:
-            raise MizooError(f"{chain[0]}: its `extends` chain loops or is too long.")
-        config = merge(_read(chain[-1]), config)
-    return config
+def load_config(name: StrPath, short: bool = False) -> dict[str, Any]:
+    """Read a config. `extends: OTHER` takes another config's values wherever this one has none.
+
+    If `short`, the file's `short` section is read instead. It extends the rest of the file,
+    unless it has an `extends` of its own.
+    """
+    first = find_config(name)
+    path, config, parent = first, dict[str, Any](), name
+    for _ in range(MAX_EXTENDS):
+        layer = _read(path)
+        cut = layer.pop("short", None)
+        if short or (str(parent) in SHORT_NAMES and path.stem != Path(parent).name):
+            layer = _shortened(layer, cut, path)
+        parent, short = layer.pop("extends", None), False
+        config = merge(layer, config)
+        if parent is None:
+            return config
+        parent = str(parent)
+        path = find_config(parent, beside=path.parent)
+    raise MizooError(f"{first}: its `extends` chain loops or is too long.")
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -80,6 +109,12 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 def as_list(value: Any) -> list[Any]:
     """Read a setting, such as `callbacks`, that may be one item, a list or nothing."""
     return list(value) if isinstance(value, list) else [value] if value else []
+
+
+def _shortened(full: dict[str, Any], cut: Any, path: Path) -> dict[str, Any]:
+    if not isinstance(cut, dict):
+        raise MizooError(f"{path} has no `short` section of settings. Add one, or drop --short.")
+    return cut if "extends" in cut else merge(full, cut)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mizoo import MizooError
-from mizoo._configs import load_config
+from mizoo._configs import config_names, config_purpose, load_config
 
 TEXT = "# Größe\nextends: eegnet\nmodel:\n  init_args:\n    lr: 1e-4\ndata:\n  init_args:\n    recordings: C:\\Données\\me\\*.edf\n"  # noqa: E501
 
@@ -57,3 +57,27 @@ def test_any_text_is_a_mapping_or_a_clear_error(tmp_path, pieces):
     except MizooError:
         return
     assert isinstance(config, dict)
+
+
+def test_a_short_section_overlays_its_own_file_and_no_other(tmp_path):
+    (tmp_path / "a.yaml").write_text("repeats: 5\ntitle: A\nshort: {repeats: 1}")
+    (tmp_path / "b.yaml").write_text("extends: a.yaml\nshort: {title: B}")
+    (tmp_path / "c.yaml").write_text("extends: a.yaml\nshort: {extends: null, title: C}")
+    (tmp_path / "d.yaml").write_text("extends: a.yaml")
+    assert load_config(tmp_path / "a.yaml") == {"repeats": 5, "title": "A"}
+    assert load_config(tmp_path / "a.yaml", short=True) == {"repeats": 1, "title": "A"}
+    assert load_config(tmp_path / "b.yaml", short=True) == {"repeats": 5, "title": "B"}
+    assert load_config(tmp_path / "c.yaml", short=True) == {"title": "C"}
+    with pytest.raises(MizooError, match="no `short` section"):
+        load_config(tmp_path / "d.yaml", short=True)
+
+
+def test_a_released_short_name_can_be_loaded_and_extended(tmp_path):
+    (tmp_path / "mine.yaml").write_text("extends: benchmarks/elm-short")
+    short = load_config("benchmarks/elm", short=True)
+    assert load_config("benchmarks/elm-short") == load_config(tmp_path / "mine.yaml") == short
+    assert short["repeats"] < load_config("benchmarks/elm")["repeats"]
+
+
+def test_every_shipped_config_says_what_it_is_for():
+    assert not [name for name in config_names() if not 10 < len(config_purpose(name)) < 160]

@@ -1,3 +1,4 @@
+# The online ELM and its variants, on EEGMMIDB.
 extends: benchmarks/elm
 title: The online ELM and its variants on EEGMMIDB
 description: 45 trials a person, of which 20 are labelled; chunks of 5.
@@ -28,3 +29,6 @@ methods:
   Recentred: {set: {data.chunk_size: 5}}
   Recentred IRWOS-ELM: {set: {data.chunk_size: 5}}
   No learning: {set: {data.channels: [C3, Cz, C4]}}
+
+short:
+  repeats: 1

@@ -31,3 +31,6 @@ methods:
     evaluations: [stream]
     set: {model.net_args.recentre: 0.03, model.net_args.weights: cumulative}
   No learning: {config: classical/lateral-power, evaluations: [offline], uses: all unlabelled trials}
+
+short:
+  repeats: 3

@@ -19,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", required=True, metavar="NAME_OR_YAML", help="the benchmark")
     add("--out", required=True, type=Path, metavar="DIR", help="a new folder, or an earlier run's")
+    add("--short", action="store_true", help="run its `short` section, which is cut to fit a CPU")
     add(
         "--only",
         action="append",
@@ -61,6 +62,7 @@ def run(args: Namespace) -> int:
         again=args.again,
         dry_run=args.dry_run,
         report=not args.no_report,
+        short=args.short,
     )
     if not results.cells:
         return 0

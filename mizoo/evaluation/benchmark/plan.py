@@ -6,12 +6,22 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from mizoo._version import __version__
 from mizoo.decoder.loading import load
 from mizoo.errors import MizooError
 from mizoo.evaluation.benchmark.protocols import CrossDataset, Fold, Protocol
-from mizoo.evaluation.benchmark.setups import SOURCE_KEYS, Cohort, Setup, digest, training_config
+from mizoo.evaluation.benchmark.setups import (
+    SOURCE_KEYS,
+    Cohort,
+    Setup,
+    digest,
+    stated,
+    training_config,
+)
 from mizoo.evaluation.benchmark.spec import Benchmark, Evaluation, MethodEntry
+
+# Part of every cell's name. Change it only if the same settings come to mean another experiment.
+_RESULTS_EDITION = "0.1.0"
+_FIRST_SETTINGS = ("adapt", "reset", "unlabelled", "channels", "shots", "draw", "draws", "through")
 
 
 @dataclass
@@ -99,7 +109,7 @@ class Plan:
                     method.target and (evaluation.unlabelled, evaluation.channels),
                 ]
                 where = [type(protocol).__name__, rules, fold, repeat]
-                job_id = digest(__version__, setup.identity, where, given)
+                job_id = digest(_RESULTS_EDITION, setup.identity, where, given)
                 job = self._jobs.setdefault(
                     job_id, Job(job_id, setup, protocol, fold, repeat, support, method.target)
                 )
@@ -108,7 +118,7 @@ class Plan:
                 keys |= {"variant": variant, "evaluation": label, "shots": evaluation.shots}
                 keys |= {"fold": fold.name, "repeat": repeat}
                 keys |= {key: value for key, value in columns.items() if key not in keys}
-                cell_id = digest(job_id, asdict(evaluation), how)
+                cell_id = digest(job_id, stated(evaluation, _FIRST_SETTINGS), how)
                 job.cells.append(PlannedCell(cell_id, keys, method, evaluation, finetuning))
                 self.cells.append(job.cells[-1])
 

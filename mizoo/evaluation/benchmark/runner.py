@@ -36,6 +36,7 @@ def run_benchmark(
     again: bool = False,
     dry_run: bool = False,
     report: bool = True,
+    short: bool = False,
 ) -> Results:
     """Run the cells of a benchmark that `out` lacks, and write its tables and report there.
 
@@ -50,6 +51,7 @@ def run_benchmark(
         again: Run the chosen cells even if they are finished, as after a change to the code.
         dry_run: Check everything, and write nothing.
         report: If False, write only results.csv and summary.md.
+        short: Run the file's `short` section, which is cut to fit a CPU.
 
     Returns:
         Every finished cell in `out`, whichever process ran it.
@@ -57,9 +59,11 @@ def run_benchmark(
     store = Store(out)
     store.check_ours()
     if isinstance(config, Mapping):
+        if short:
+            raise MizooError("`short` reads a section of a file, so give the benchmark by name.")
         benchmark = Benchmark(dict(config), "The benchmark")
     else:
-        benchmark = Benchmark(load_config(config), str(config))
+        benchmark = Benchmark(load_config(config, short), str(config))
     if not 1 <= shard[0] <= shard[1]:
         raise MizooError(f"A shard is I/N with I from 1 to N, not {shard[0]}/{shard[1]}.")
     methods, others = _chosen(benchmark, only), _earlier_results(reuse)

@@ -28,11 +28,20 @@ log = logging.getLogger(__name__)
 SOURCE_KEYS = tuple(Source.__dataclass_fields__)
 _SAME_PEOPLE = {"physionetmi": "eegmmidb"}
 _RECIPES_KEPT = 4
+_FIRST_SOURCE_KEYS = ("recordings", "dataset", "subjects", "runs", "events", "reading")
+_FIRST_OPTIONS = ("rename", "unit", "sfreq", "channels", "stream", "events_file")
 
 
 def digest(*values: Any) -> str:
     text = json.dumps(values, sort_keys=True, default=str)
     return hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+
+
+def stated(settings: Any, always: Sequence[str]) -> dict[str, Any]:
+    """A dataclass for a digest. A field added since the first release counts only once it is set,
+    so that a folder from that release still resumes."""
+    defaults = asdict(type(settings)())
+    return {k: v for k, v in asdict(settings).items() if k in always or v != defaults[k]}
 
 
 def training_config(name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,7 +73,8 @@ class Cohort:
     @cached_property
     def identity(self) -> str:
         entries = [(e.identity, e.subject, e.session, e.run) for e in self.source.entries]
-        return digest(entries, str(self.source.events), asdict(self.source.options), self.people)
+        options = stated(self.source.options, _FIRST_OPTIONS)
+        return digest(entries, str(self.source.events), options, self.people)
 
     def trials(self, recipe: Recipe, cache_dir: str | None) -> list[Trials]:
         """The labelled trials of each recording."""
@@ -106,7 +116,11 @@ class Setup:
         from mizoo.decoder.loading import load
 
         start = (self.config["model"].get("init_args") or {}).get("pretrained")
-        unnamed = overridden(self.config, {f"data.{key}": None for key in SOURCE_KEYS})
+        unnamed = overridden(self.config, {f"data.{key}": None for key in _FIRST_SOURCE_KEYS})
+        arguments = unnamed["data"]["init_args"]
+        for key in set(SOURCE_KEYS) - set(_FIRST_SOURCE_KEYS):
+            if arguments.get(key) is None:
+                arguments.pop(key, None)
         cohorts = [cohort.identity for cohort in (self.tested, self.trained_on, *self.extras)]
         return digest(unnamed, cohorts, start and _fingerprint(load(start)))
 

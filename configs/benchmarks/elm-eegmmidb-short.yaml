@@ -1,2 +1,0 @@
-extends: benchmarks/elm-eegmmidb
-repeats: 1

@@ -1,2 +1,0 @@
-extends: benchmarks/elm
-repeats: 3
