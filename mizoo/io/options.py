@@ -3,12 +3,29 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from mizoo._files import StrPath
 from mizoo.errors import MizooError
-from mizoo.io.channels.units import check_unit
-from mizoo.io.markers.events import parse_pairs
+
+
+def _flag(metavar: str, help: str, type: type = str) -> Any:
+    """Make a field whose metadata are its flag's arguments for `add_argument`."""
+    return field(default=None, metadata={"metavar": metavar, "help": help, "type": type})
+
+
+def _pairs(pairs: Mapping[str, str] | str | None) -> dict[str, str]:
+    from mizoo.io.markers.events import parse_pairs  # `--help` does not wait for NumPy.
+
+    if isinstance(pairs, str):
+        return parse_pairs(pairs)
+    return {str(key): str(value) for key, value in (pairs or {}).items()}
+
+
+def _list(names: Sequence[str] | str | None) -> tuple[str, ...]:
+    names = names.split(",") if isinstance(names, str) else names
+    return () if names is None else tuple(str(name).strip() for name in names)
 
 
 @dataclass(frozen=True)
@@ -23,36 +40,56 @@ class ReadOptions:
             arrays, tables without a header, and files whose channels are only numbered.
         stream: The name or number of the EEG stream in an XDF file that has several.
         events_file: A table of onsets and names that replaces the recording's own markers.
+        markers_from: The column, channel or XDF stream that holds the markers, where several
+            could. With an event table, it is that table's column of names.
+        bad: The channels to leave out, in place of those that the source marks bad. `none` keeps
+            them all.
+        variables: What the variables of a MATLAB or `.npz` file hold, as a mapping or as
+            `ROLE=NAME,...`. The roles are signal, rate, channels, labels and onsets or samples.
     """
 
-    rename: Mapping[str, str] | str | None = None
-    unit: str | None = None
-    sfreq: float | None = None
-    channels: Sequence[str] | str | None = None
-    stream: str | None = None
-    events_file: StrPath | None = None
+    rename: Mapping[str, str] | str | None = _flag("OLD=NEW,...", "give channels their 10-05 names")
+    unit: str | None = _flag(
+        "UNIT", "the samples' unit (V, mV or uV), where the file does not settle it"
+    )
+    sfreq: float | None = _flag("HZ", "the rate, where the file does not state it", float)
+    channels: Sequence[str] | str | None = _flag(
+        "NAME,...", "name unnamed or numbered channels, in order"
+    )
+    stream: str | None = _flag("NAME", "the EEG stream of an XDF file, by name or number")
+    events_file: StrPath | None = _flag("TABLE", "take the markers from a table of onset and label")
+    markers_from: str | None = _flag("NAME", "the column, channel or stream that holds the markers")
+    bad: Sequence[str] | str | None = _flag(
+        "NAME,...", "channels to leave out, in place of those marked bad; or none"
+    )
+    variables: Mapping[str, str] | str | None = _flag(
+        "ROLE=NAME,...", "what a .mat or .npz file holds, such as signal=X,rate=fs,labels=y"
+    )
 
     def __post_init__(self) -> None:
-        if self.unit is not None:
-            object.__setattr__(self, "unit", check_unit(self.unit))
+        from mizoo.io.channels.units import check_unit
+
         if self.sfreq is not None and not (
             isinstance(self.sfreq, numbers.Real) and 0 < float(self.sfreq) < math.inf
         ):
             raise MizooError(f"--sfreq must be a positive number of hertz, not {self.sfreq!r}.")
-        if self.rename is not None:
-            object.__setattr__(self, "rename", self.renames)
-        if self.channels is not None:
-            object.__setattr__(self, "channels", self.names)
+        tidy: dict[str, Any] = {"unit": check_unit, "rename": _pairs, "variables": _pairs}
+        tidy |= {"channels": _list, "bad": _list, "markers_from": str}
+        for name, convert in tidy.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, convert(value))
 
     @property
     def renames(self) -> dict[str, str]:
         """`rename` as a dictionary."""
-        if isinstance(self.rename, str):
-            return parse_pairs(self.rename)
-        return {str(old): str(new) for old, new in (self.rename or {}).items()}
+        return _pairs(self.rename)
 
     @property
     def names(self) -> tuple[str, ...]:
         """`channels` as a tuple."""
-        names = self.channels.split(",") if isinstance(self.channels, str) else self.channels
-        return () if names is None else tuple(str(name).strip() for name in names)
+        return _list(self.channels)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """`variables` as a dictionary."""
+        return _pairs(self.variables)

@@ -1,16 +1,29 @@
 """The one type that every source of EEG is read into."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from mizoo.io.channels.names import pick
+from mizoo.io.channels.units import Fetch
 
-# (rows, start, stop) -> (n_segments, len(rows), stop - start), in the source's own scale
-Fetch = Callable[[Sequence[int], int, int], np.ndarray]
+LARGE_GAP = 0.4
+"""Seconds. A shorter loss is bridged, so that the samples after it stay on time."""
 
+_HARMLESS_GAP = 0.012  # Interpolation restores the EEG's bands over so short a loss.
+_MOST_LOST = 0.4
 _VALUES_PER_READ = 2**18
+
+
+class Guess(NamedTuple):
+    """Something that a source left open: what was taken, and the flag that overrides it."""
+
+    taken: str
+    flag: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +67,9 @@ class Recording:
         unit_reason: How that unit was decided.
         spellings: The source's own name for each of `channels`.
         ignored: The source's other channels, each with the reason it is left out.
+        gap_lengths: Seconds lost at each of `gaps`: infinite at a join, whose length is unknown.
+        trial_end: Seconds from a cue to the end of its imagery, where a data set states that.
+        guesses: What the source left open, other than its unit, and how it was settled.
     """
 
     name: str
@@ -69,11 +85,22 @@ class Recording:
     spellings: Mapping[str, str] = field(repr=False)
     ignored: Mapping[str, str] = field(repr=False)
     _microvolts: Fetch = field(repr=False)
+    gap_lengths: tuple[float, ...] = field(default=(), repr=False)
+    trial_end: float | None = None
+    guesses: tuple[Guess, ...] = field(default=(), repr=False)
 
     @property
     def duration(self) -> float:
         """Seconds in each segment."""
         return self.n_samples / self.sfreq
+
+    def is_broken(self, start: float, stop: float) -> bool:
+        """Tell whether the stretch between two offsets spans a large gap, or lost too much."""
+        slack = 0.25 / self.sfreq
+        first, last = bisect_right(self.gaps, start + slack), bisect_left(self.gaps, stop - slack)
+        lengths = self.gap_lengths[first:last] or (math.inf,) * (last - first)
+        lost = sum(length for length in lengths if length > _HARMLESS_GAP)
+        return bool(lengths) and (max(lengths) >= LARGE_GAP or lost > _MOST_LOST * (stop - start))
 
     def samples(
         self, channels: Sequence[str] | None = None, start: int = 0, stop: int | None = None

@@ -2,15 +2,17 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mizoo.errors import MizooError
-from mizoo.io.recording import Fetch
 
 logger = logging.getLogger(__name__)
+
+# (rows, start, stop) -> (n_segments, len(rows), stop - start), in the source's own scale
+Fetch = Callable[[Sequence[int], int, int], np.ndarray]
 
 MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "μ": "uV", "micro": "uV"}
