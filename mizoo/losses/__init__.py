@@ -1,12 +1,13 @@
-"""Losses that compare the features of two domains. Each is a plain `nn.Module`."""
+"""Losses for adapting to another domain. Each is a plain `nn.Module`."""
 
 from mizoo.losses.adversarial import Adversarial, reverse_gradient
 from mizoo.losses.centre import CentreLoss
 from mizoo.losses.discrepancy import CORAL, MMD, Pairwise
-from mizoo.losses.information import InformationMaximization
+from mizoo.losses.information import MCC, InformationMaximization
 
 __all__ = [
     "CORAL",
+    "MCC",
     "MMD",
     "Adversarial",
     "CentreLoss",

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from mizoo.data.modules.domain import DomainDataModule
 from mizoo.errors import MizooError, check_option
-from mizoo.losses import CORAL, MMD, Adversarial, CentreLoss, InformationMaximization, Pairwise
+from mizoo.losses import CORAL, MCC, MMD, Adversarial, CentreLoss, InformationMaximization, Pairwise
 from mizoo.methods.supervised import Supervised
 from mizoo.nets.layers.features import features_and_logits
 from mizoo.signal.trials import UNKNOWN
@@ -20,6 +20,7 @@ LOSSES: dict[str, tuple[type[nn.Module], float]] = {
     "coral": (CORAL, 100.0),
     "pairwise": (Pairwise, 0.1),
     "adversarial": (Adversarial, 0.1),
+    "mcc": (MCC, 1.0),
 }
 _ADVERSARIAL_CLIP = 1.0
 
@@ -31,10 +32,12 @@ class DomainAdaptation(Supervised):
     DataLoaders, a batch is `((x, y), (target_x, ...))`, and target labels are never read.
 
     Args:
-        loss: `mmd`, `coral`, `pairwise`, `adversarial` or `none`.
+        loss: `mmd`, `coral`, `pairwise`, `adversarial`, `none`, or `mcc`, which reads the target's
+            predictions instead of features.
         loss_args: That loss's settings; see `mizoo.losses`. MMD's `detach_bandwidth` is false
             here unless you set it, which keeps the features from collapsing.
-        weight: Its weight. By default 1, 100, 0.1 and 0.1. At 0 the target is still forwarded.
+        weight: Its weight. By default 1, 100, 0.1, 0.1 and, for `mcc`, 1. At 0 the target is
+            still forwarded.
         ramp: Raise `weight` and `information_weight` from 0 as training goes on.
         layer: The submodule whose output is compared. By default the network's `domain_layer`,
             or else its features.
@@ -150,6 +153,9 @@ class DomainAdaptation(Supervised):
         if isinstance(self.discrepancy, Adversarial):
             total = terms["domain_loss"] = self.discrepancy(source, target, self.weight * ramp)
             terms["domain_accuracy"] = self.discrepancy.accuracy
+        elif isinstance(self.discrepancy, MCC):
+            terms["confusion_loss"] = self.discrepancy(self._gather(logits))
+            total = self.weight * ramp * terms["confusion_loss"]
         elif self.discrepancy is not None:
             terms["domain_loss"] = self.discrepancy(self._gather(source), self._gather(target))
             total = self.weight * ramp * terms["domain_loss"]
@@ -204,7 +210,7 @@ class DomainAdaptation(Supervised):
                 )
         if self.centre_weight and self.centre_on == "target" and not data.target_is_labelled:
             raise MizooError("A centre loss on the target needs its labels: --data.target support.")
-        if self.loss_name in ("mmd", "coral", "pairwise") or self.information_weight:
+        if self.loss_name in ("mmd", "coral", "pairwise", "mcc") or self.information_weight:
             processes, split = self.trainer.world_size, data.split
             fewest = min(
                 sum(map(len, part)) for part in (split.train, split.target, split.support) if part

@@ -13,7 +13,7 @@ class Decision:
     Attributes:
         onset: The cue's time in seconds; for a sliding window, the time of the cue it implies.
         time: The time of the window's last sample.
-        label: The cued class, if known. It is only reported.
+        label: The cued class, if known. It never affects its own window.
         prediction: The most probable class. None if the window is flagged, or if that class's
             probability is below the threshold.
         probabilities: By class, after any smoothing. None if the window holds NaN.

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mizoo.decoder.adaptation.session import Session
+from mizoo.decoder.adaptation.tta import TTA
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option
 from mizoo.io.channels.names import canonical, pick
@@ -42,7 +44,9 @@ class LiveDecoder:
         channels: The names of the rows that `push` receives. Others than the Recipe's are ignored.
         sfreq: The stream's rate in Hz.
         hop: Seconds between sliding windows. If None, windows are decoded on `cue` only.
-        adapt: Learn from the unlabelled past (`online`), or not (`none`).
+        adapt: Learn from the unlabelled past (`online`), from each cue's label too once its trial
+            is decided (`feedback`), or not at all (`none`).
+        tta: A method of test-time adaptation: `adabn`, `tent`, `t-time` or `shot`.
         smoothing: The time constant, in seconds, of a running mean over sliding windows.
         threshold: The probability below which no class is predicted.
         forgetting: The least weight of a new window in the alignment; above 0, it follows drift.
@@ -58,6 +62,7 @@ class LiveDecoder:
         *,
         hop: float | None = None,
         adapt: str = "online",
+        tta: str | TTA | None = None,
         smoothing: float = 0.0,
         threshold: float = 0.0,
         forgetting: float = 0.0,
@@ -67,6 +72,11 @@ class LiveDecoder:
         if not 0 < sfreq < math.inf:
             raise MizooError(f"{name}: sfreq must be a positive rate in Hz, not {sfreq!r}.")
         check_settings(hop, smoothing, threshold, jitter)
+        if adapt == "feedback" and hop is not None:
+            raise MizooError(
+                f"{name}: --adapt feedback learns from the labels of cues, but windows slide. "
+                "Give it cues and no --hop, or use --adapt online."
+            )
         if hop is not None and hop * sfreq < 1:
             raise MizooError(f"{name}: a hop of {hop:g} s is shorter than one sample.")
         self.recipe = recipe = decoder.recipe
@@ -80,8 +90,9 @@ class LiveDecoder:
             log.info("%s: using %d of %d channels.", name, len(self._rows), len(recipe.channels))
 
         self.name, self.sfreq, self.hop, self.threshold = name, sfreq, hop, threshold
-        self._jitter, self._learns = jitter, adapt == "online"
-        self._session = decoder.session(adapt, forgetting)
+        self._jitter, self._learns = jitter, adapt != "none"
+        self._takes_labels = adapt == "feedback"
+        self._session = Session(decoder, adapt, forgetting, tta)
         self._length = recipe.span(0.0, sfreq)[1]
         self._block = math.ceil((HISTORY_SECONDS + max(0.0, -recipe.window[1])) * sfreq)
         self._history = History(len(self._rows), self._length + self._block)
@@ -99,7 +110,7 @@ class LiveDecoder:
 
         Args:
             time: On the clock of the timestamps; without any, seconds since the first sample.
-            label: The cued class, to be reported. It never affects a prediction.
+            label: The cued class, to be reported. Under `feedback` it teaches later trials.
             onset: The time to report, if that is not `time`.
         """
         if self.hop is not None:
@@ -110,6 +121,28 @@ class LiveDecoder:
             check_option("class", label, self.recipe.classes)
         trial = _Trial(time + self.recipe.window[0], float(time if onset is None else onset), label)
         bisect.insort(self._trials, trial, key=lambda waiting: waiting.begins)
+
+    def cancel(self) -> None:
+        """Forget the cues that are still waiting. They leave no trace."""
+        self._trials = []
+
+    def interim(self) -> Decision | None:
+        """Judge the cued trial in progress by what has arrived. That leaves no trace.
+
+        Returns None between trials, and while the signal is too short or damaged.
+        """
+        trial = next((trial for trial in self._trials if trial.start is not None), None)
+        start = self._history.count - self._length
+        if trial is None or start < self._history.oldest:
+            return None
+        window, times, broken = self._history.window(start, self._length)
+        if broken or corrupt_channels(window).any():
+            return None
+        self.catch_up()
+        found = self._session.step(self.recipe.process(window, self.sfreq, self._channels), False)
+        by_class = dict(zip(self.recipe.classes, found.tolist(), strict=True))
+        prediction = self.recipe.classes[found.argmax()] if found.max() >= self.threshold else None
+        return Decision(trial.onset, float(times[-1]), trial.label, prediction, by_class, (), False)
 
     def interrupt(self) -> None:
         """Say that samples were lost before the next one, where timestamps would not show it."""
@@ -138,6 +171,7 @@ class LiveDecoder:
         if self._lesson is not None:
             trial, self._lesson = self._lesson, None
             self._session.step(trial)
+        self._session.catch_up()
 
     def decoder(self) -> Decoder:
         """Return a Decoder with everything learned so far. The stream can go on."""
@@ -236,6 +270,8 @@ class LiveDecoder:
             later = learn and self.hop is not None and self.hop < LEARNING_INTERVAL
             probabilities = self._session.step(trial, learn and not later)
             self._lesson = trial if later else None
+            if self._takes_labels:
+                self._session.teach(label)
             if not np.isfinite(probabilities).all():
                 flags.append("nan:output")
             else:

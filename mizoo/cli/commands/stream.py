@@ -64,7 +64,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="predict only from this probability",
     )
     group.add_argument(
-        "--adapt", choices=["online", "none"], default="online", help="learn from the past, or not"
+        "--adapt",
+        choices=["online", "feedback", "none"],
+        default="online",
+        help="learn from the past (default), from its cues' labels too, or not at all",
+    )
+    group.add_argument(
+        "--tta",
+        choices=["adabn", "tent", "t-time", "shot"],
+        help="let the network train itself on the unlabelled trials",
     )
     group.add_argument(
         "--forgetting",
@@ -99,7 +107,7 @@ def run(args: Namespace) -> int:
     shown = sys.stdout.isatty() and not args.json
     decoder = load(args.decoder)
     source, hop = _open_source(args, decoder.recipe, shown)
-    names = ("adapt", "smoothing", "threshold", "forgetting", "jitter")
+    names = ("adapt", "tta", "smoothing", "threshold", "forgetting", "jitter")
     settings = {name: getattr(args, name) for name in names}
     live = LiveDecoder(
         decoder, source.channels, source.sfreq, hop=hop, name=source.name, **settings

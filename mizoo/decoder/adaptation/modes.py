@@ -1,27 +1,66 @@
-"""Decode one recording's trials, using as much of their unlabelled signal as is allowed."""
+"""Decode one recording's trials, learning as much from them as is allowed."""
 
 import numpy as np
 import torch
 
-from mizoo.decoder.adaptation.session import Session
-from mizoo.decoder.model import Model, in_batches
-from mizoo.errors import check_option
+from mizoo.decoder.adaptation.session import CAUSAL_MODES, Session
+from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
+from mizoo.decoder.model import M, Model, in_batches
+from mizoo.errors import MizooError, check_option
 from mizoo.nets.base import Adaptive
-from mizoo.signal.trials import Trials
+from mizoo.signal.alignment import mean_covariance
+from mizoo.signal.trials import UNKNOWN, Trials
 
-ADAPT_MODES = ("offline", "online", "none")
+ADAPT_MODES = ("offline", *CAUSAL_MODES)
+
+
+def probabilities(
+    model: Model, trials: Trials, adapt: str, tta: str | TTA | None = None
+) -> np.ndarray:
+    """Return `(n_trials, n_classes)`. Only `feedback` reads labels, each after its own trial."""
+    return decoded(model, trials, adapt, tta)[0]
 
 
 @torch.no_grad()
-def probabilities(model: Model, trials: Trials, adapt: str) -> np.ndarray:
-    check_option("adapt mode", adapt, ADAPT_MODES)
-    if adapt == "online":
-        session = Session(model, "online")
-        return np.stack([session.step(trial) for trial in trials.signals])
+def decoded(
+    model: M, trials: Trials, adapt: str, tta: str | TTA | None = None
+) -> tuple[np.ndarray, M]:
+    """Return the probabilities, and a Decoder that has what the trials taught."""
+    check_mode(model, adapt, tta)
+    if adapt in ("online", "feedback"):
+        return _in_order(model, trials, adapt, tta)
     x = model.normalize(trials.signals, own=adapt == "offline")
-    decoder = model
-    if adapt == "offline" and isinstance(model.net, Adaptive):
-        decoder = model.copy()
-        assert isinstance(decoder.net, Adaptive)
-        decoder.net.adapt(x)
-    return in_batches(decoder.logits, x).double().softmax(1).numpy()
+    if adapt == "offline" and (tta is not None or isinstance(model.net, Adaptive)):
+        model = model.copy()
+        if isinstance(model.net, Adaptive):
+            model.net.adapt(x)
+        if tta is not None:
+            SelfTraining(model, resolve(model, tta)).fit(x)
+            if model.recipe.normalize == "euclidean":
+                model.reference = mean_covariance(trials.signals)
+                model.reference_trials = len(trials)
+        model.mark_changed("adapted to the unlabelled trials of a recording")
+    return in_batches(model.logits, x).double().softmax(1).numpy(), model
+
+
+def check_mode(model: Model, adapt: str, tta: str | TTA | None) -> None:
+    """Refuse a mode or a method that this Decoder can use on no recording."""
+    check_option("adapt mode", adapt, ADAPT_MODES)
+    if tta is not None:
+        resolve(model, tta)
+        if adapt == "none":
+            raise MizooError("--tta learns from the recording, which --adapt none forbids.")
+
+
+def _in_order(model: M, trials: Trials, adapt: str, tta: str | TTA | None) -> tuple[np.ndarray, M]:
+    if adapt == "feedback" and (trials.labels == UNKNOWN).all():
+        raise MizooError(
+            f"{trials.name}: --adapt feedback learns from labels, and no trial has one. "
+            "Name the classes with --events, or use --adapt online."
+        )
+    session, found = Session(model, adapt, tta=tta), []
+    for trial, label in zip(trials.signals, trials.labels, strict=True):
+        found.append(session.step(trial))
+        if adapt == "feedback":
+            session.teach(label)
+    return np.stack(found), session.decoder()

@@ -1,0 +1,77 @@
+"""Learning from the labels of trials that are already decided, with no gradient step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from mizoo.decoder.correction import Correction
+from mizoo.decoder.model import Model, in_batches
+from mizoo.nets.band.regression import logistic_update
+
+KEPT = 60
+"""Trials remembered of each class, so that a run of one class cannot crowd out the others."""
+FEATURE_VARIANCE = 0.5
+"""How far a person's logits may differ along a typical trial's features."""
+BIAS_VARIANCE = 0.1
+REFRESH_GROWTH = 1.5
+
+
+@dataclass
+class _Example:
+    trial: Tensor
+    label: int
+    features: Tensor
+    logits: Tensor
+
+
+class Feedback:
+    """Keeps a Model's correction at the most probable one, given the labelled trials so far.
+
+    The Model as it came is the prior. The fit is a logistic regression on its features.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._prior = model, model.correction
+        self._examples: list[_Example] = []
+        self._n_taught = self._refreshed_at = 0
+
+    def learn(self, trial: Tensor, label: int, normalize: Callable[[Tensor], Tensor]) -> None:
+        """Take one more trial `(1, n_chans, n_times)`; `normalize` makes network input of it."""
+        same = [index for index, old in enumerate(self._examples) if old.label == label]
+        if len(same) == KEPT:
+            del self._examples[same[0]]
+        self._examples.append(_Example(trial, label, torch.empty(0), torch.empty(0)))
+        self._n_taught += 1
+        # Alignment and the network move on, most of all early, and outdate what was measured.
+        stale = self._examples[-1:]
+        if self._n_taught >= min(REFRESH_GROWTH * self._refreshed_at, self._refreshed_at + KEPT):
+            stale, self._refreshed_at = self._examples, self._n_taught
+        x = normalize(torch.cat([example.trial for example in stale]))
+        self._measure(stale, x)
+        self._model.correction = self._fit(x).plus(self._prior)
+
+    def _measure(self, examples: list[_Example], x: Tensor) -> None:
+        features, logits = in_batches(self._model.features, x), in_batches(self._model.net, x)
+        if self._prior is not None:
+            logits = logits + self._prior(features)
+        for example, *found in zip(examples, features, logits, strict=True):
+            example.features, example.logits = found
+
+    def _fit(self, x: Tensor) -> Correction:
+        features = torch.stack([example.features for example in self._examples])
+        logits = torch.stack([example.logits for example in self._examples])
+        labels = torch.tensor([example.label for example in self._examples], device=x.device)
+        centre = features.mean(0)
+        features = features - centre
+        if own_way := getattr(self._model.net, "calibration_directions", None):
+            directions = own_way(features, x)
+        else:
+            directions = features * FEATURE_VARIANCE / features.square().sum(1).mean().add(1e-12)
+        # The classes' shares explain part of the labels. They are left out of the correction, so
+        # that a frequent class is not favoured for being frequent.
+        shares = (torch.bincount(labels, minlength=logits.shape[1]) + 0.5).log()
+        steps = logistic_update(features @ directions.T + BIAS_VARIANCE, logits + shares, labels)
+        weight = steps.T @ directions
+        return Correction(weight, BIAS_VARIANCE * steps.sum(0) - weight @ centre)

@@ -1,0 +1,179 @@
+"""Test-time adaptation: a network trains itself on the unlabelled trials that it decodes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn.modules.batchnorm import _BatchNorm
+from torch.nn.modules.dropout import _DropoutNd
+
+from mizoo.decoder.model import Model
+from mizoo.errors import MizooError, check_option, listing
+from mizoo.losses.information import entropy, marginal_entropy
+from mizoo.nets.base import Fittable, Network
+
+CONFIDENT = 0.7
+"""T-TIME counts a trial for a class above this tempered probability."""
+MOMENTUM = 0.1
+OFFLINE_EPOCHS = 5
+
+
+@dataclass(frozen=True)
+class TTA:
+    """The settings of a method. `METHODS` holds the named ones; `dataclasses.replace` varies them.
+
+    Attributes:
+        trains: The weights that take gradient steps: `nothing`, the batch `norms`' scales and
+            shifts, the `body` below the classifier, or `all`.
+        batch: Trials in a step. Online, they are the latest ones.
+        lr: Adam's rate.
+        temperature: Divides the logits, in the loss only.
+        diversity: Reward an even spread of classes, as well as confidence.
+        counts: Expect each class as often as it was confidently predicted, instead of evenly.
+        dropout: Leave dropout on in a step.
+        seed: Of dropout and of the order of trials.
+    """
+
+    trains: str
+    batch: int = 8
+    lr: float = 1e-3
+    temperature: float = 1.0
+    diversity: bool = True
+    counts: bool = False
+    dropout: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_option("part to train", self.trains, ("nothing", "norms", "body", "all"))
+        if not (self.batch >= 2 and self.lr > 0 and self.temperature > 0):
+            raise MizooError("tta needs a batch of 2 or more, and lr and temperature above 0.")
+
+
+METHODS = {
+    "adabn": TTA("nothing", dropout=False),
+    "tent": TTA("norms", diversity=False, dropout=False),
+    "t-time": TTA("all", temperature=2.0),
+    "shot": TTA("body", batch=32, lr=1e-4),
+}
+
+
+def resolve(model: Model, tta: str | TTA) -> TTA:
+    """Look a method up, and refuse one that the network cannot use."""
+    if not isinstance(tta, TTA):
+        check_option("tta method", tta, METHODS)
+    method = tta if isinstance(tta, TTA) else METHODS[tta]
+    net = _members(model.net)[0]
+    if not _suits(net, method):
+        needs = {"all": "weights", "body": "weights below its classifier"}
+        usable = [name for name, other in METHODS.items() if _suits(net, other)]
+        raise MizooError(
+            f"--tta {tta if isinstance(tta, str) else method.trains} trains a network's "
+            f"{needs.get(method.trains, 'batch norms')}, and {model.net_name} has none to train. "
+            + (f"It can use: {listing(usable)}." if usable else "It can use no --tta method.")
+            + " --adapt online and --adapt feedback suit every decoder."
+        )
+    return method
+
+
+class SelfTraining:
+    """Trains a Model in place. The members of an ensemble each learn from their own output."""
+
+    def __init__(self, model: Model, method: TTA) -> None:
+        self.method = method
+        self._model = model
+        self._learners = [_Learner(member, method) for member in _members(model.net)]
+
+    def step(self, x: Tensor, n_new: int) -> None:
+        """Take one step on normalised trials, of which the last `n_new` were in no earlier step."""
+        correction = self._model.correction
+        with torch.no_grad():
+            offset = 0.0 if correction is None else correction(self._model.features(x))
+        for learner in self._learners:
+            learner.step(x, offset, n_new)
+
+    def fit(self, x: Tensor) -> None:
+        """Go over all the normalised trials of a recording a few times, in a random order."""
+        if len(x) < 2:
+            return
+        order = torch.Generator().manual_seed(self.method.seed)
+        n_batches = max(1, len(x) // self.method.batch)
+        for epoch in range(OFFLINE_EPOCHS):
+            for rows in torch.randperm(len(x), generator=order).tensor_split(n_batches):
+                self.step(x[rows], n_new=0 if epoch else len(rows))
+
+
+class _Learner:
+    def __init__(self, net: Network, method: TTA) -> None:
+        self._net, self._method = net, method
+        self._norms = _norms(net)
+        self._in_training: list[nn.Module] = [*self._norms]
+        if method.dropout:
+            self._in_training += [m for m in net.modules() if isinstance(m, _DropoutNd)]
+        self._weights = _weights(net, method.trains)
+        self._optimiser = None
+        if self._weights:
+            self._optimiser = torch.optim.Adam(self._weights, method.lr, fused=True)
+        self._counts = torch.zeros(net.n_outputs)
+        self._n_steps = 0
+
+    def step(self, x: Tensor, offset: Tensor | float, n_new: int) -> None:
+        with self._training(), torch.set_grad_enabled(self._optimiser is not None):
+            logits = (self._net(x) + offset) / self._method.temperature
+            if self._optimiser is None:
+                return
+            loss = entropy(logits).mean()
+            if self._method.diversity:
+                loss = loss - marginal_entropy(logits, self._counts * self._method.counts)
+            if loss.isfinite():
+                loss.backward(inputs=self._weights)
+                self._optimiser.step()
+                self._optimiser.zero_grad()
+        self._counts += (logits[len(x) - n_new :].softmax(1) > CONFIDENT).sum(0).cpu()
+
+    @contextmanager
+    def _training(self) -> Iterator[None]:
+        """Switch norms and dropout on, with random numbers that neither read nor move torch's."""
+        momenta = [norm.momentum for norm in self._norms]
+        self._n_steps += 1
+        try:
+            for norm in self._norms:
+                norm.momentum = MOMENTUM
+            for module in self._in_training:
+                module.training = True
+            with torch.random.fork_rng(devices=[]):
+                torch.default_generator.manual_seed(self._method.seed * 1_000_003 + self._n_steps)
+                yield
+        finally:
+            for norm, momentum in zip(self._norms, momenta, strict=True):
+                norm.momentum = momentum
+            for module in self._in_training:
+                module.training = False
+
+
+def _members(net: Network) -> list[Network]:
+    members = getattr(net, "members", None)
+    return [net] if members is None else [each for one in members for each in _members(one)]
+
+
+def _norms(net: Network) -> list[_BatchNorm]:
+    if isinstance(net, Fittable):  # what was fitted on top of a backbone holds only while it stays
+        return []
+    return [module for module in net.modules() if isinstance(module, _BatchNorm)]
+
+
+def _weights(net: Network, trains: str) -> list[Tensor]:
+    head = list(net.head.parameters()) if hasattr(net, "head") else []
+    every = head if isinstance(net, Fittable) else list(net.parameters())
+    chosen = {
+        "nothing": [],
+        "norms": [weight for norm in _norms(net) for weight in norm.parameters()],
+        "body": [weight for weight in every if all(weight is not own for own in head)],
+        "all": every,
+    }
+    return [weight for weight in chosen[trains] if weight.requires_grad]
+
+
+def _suits(net: Network, method: TTA) -> bool:
+    return bool(_norms(net) if method.trains == "nothing" else _weights(net, method.trains))
