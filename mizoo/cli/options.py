@@ -1,7 +1,10 @@
 """Flags that several commands share."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mizoo.decoder.decoder import Decoder
 
 _READING_FLAGS: dict[str, dict[str, Any]] = {
     "rename": {"metavar": "OLD=NEW,...", "help": "give channels their 10-05 names"},
@@ -15,6 +18,38 @@ _READING_FLAGS: dict[str, dict[str, Any]] = {
 
 def add_decoder(parser: ArgumentParser) -> None:
     parser.add_argument("decoder", help="a zoo name, a folder, or a Hub repository (owner/name)")
+
+
+def add_narrowing(parser: ArgumentParser) -> None:
+    """Add the arguments of `Decoder.narrowed`."""
+    parser.add_argument(
+        "--window",
+        nargs=2,
+        type=float,
+        metavar=("START", "END"),
+        help="the seconds after each cue to read (default: the decoder's, or what a trial holds)",
+    )
+    parser.add_argument(
+        "--classes", metavar="A,B,...", help="tell only these of the decoder's classes apart"
+    )
+
+
+def add_device(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        default="cpu",
+        metavar="{cpu,cuda,auto}",
+        help="where the network runs (default: cpu); auto takes a GPU if there is one",
+    )
+
+
+def decoder(args: Namespace) -> "Decoder":
+    """Load the decoder, narrowed and moved by whichever of those flags the command has."""
+    from mizoo.decoder.loading import load
+
+    flags = vars(args)
+    narrowed = load(args.decoder).narrowed(flags.get("window"), flags.get("classes"))
+    return narrowed.to(flags.get("device", "cpu"))
 
 
 def add_events(parser: ArgumentParser) -> None:

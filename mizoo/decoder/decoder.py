@@ -1,6 +1,6 @@
 """The Decoder: the whole function from a recording to class probabilities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +12,13 @@ from mizoo.decoder.adaptation.calibration import calibrated
 from mizoo.decoder.adaptation.modes import probabilities
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.cautions import warn_if_unreliable
-from mizoo.decoder.model import Model
+from mizoo.decoder.model import ANY_LENGTH_DECODERS, Model
 from mizoo.decoder.predictions import prediction_columns
 from mizoo.decoder.storage import decoder_files
-from mizoo.errors import check_option
+from mizoo.errors import MizooError, check_option
 from mizoo.io.reading import ReadOptions, read
+from mizoo.io.recording import Recording
+from mizoo.signal.cutting import TooShortError
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 from mizoo.zoo.folder import write_files
@@ -49,7 +51,14 @@ class Decoder(Model):
         return from_braindecode(cls, model, recipe, **args)
 
     def predict(
-        self, recording: Any, events: Events = None, adapt: str = "offline", **reading: Any
+        self,
+        recording: Any,
+        events: Events = None,
+        adapt: str = "offline",
+        *,
+        window: Sequence[float] | None = None,
+        classes: str | Sequence[str] | None = None,
+        **reading: Any,
     ) -> "pd.DataFrame":
         """Decode a recording. Its labels are reported, and never affect a prediction.
 
@@ -59,6 +68,9 @@ class Decoder(Model):
                 after the classes need no entry. With no markers, a window slides by 1 s.
             adapt: The unlabelled signal that may be used: all trials of this recording
                 (`offline`), only the current and earlier ones (`online`), or `none`.
+            window: Seconds from the cue to a trial's start and end. By default the Recipe's,
+                shortened to what the trials hold if the network takes any length.
+            classes: Tell only these apart; see `narrowed`.
             **reading: Fields of `mizoo.io.ReadOptions`, such as `rename`, `unit` and `sfreq`.
 
         Returns:
@@ -66,18 +78,30 @@ class Decoder(Model):
         """
         import pandas as pd
 
-        trials = self.trials(recording, events, **reading)
-        found = self.probabilities(trials, adapt)
-        warn_if_unreliable(self, trials, adapt)
-        return pd.DataFrame(prediction_columns(trials, found, self.recipe.classes))
+        if isinstance(recording, Trials) and (window is not None or classes is not None):
+            raise MizooError("These trials are cut already: pass the recording, to narrow them.")
+        decoder = self.narrowed(window, classes)
+        trials = decoder.trials(recording, events, **reading)
+        found = decoder.probabilities(trials, adapt)
+        warn_if_unreliable(decoder, trials, adapt)
+        return pd.DataFrame(prediction_columns(trials, found, decoder.recipe.classes))
 
     def trials(self, recording: Any, events: Events = None, **reading: Any) -> Trials:
         """Read a recording and cut it by the Recipe. The arguments are those of `predict`."""
         if isinstance(recording, Trials):
             return recording
-        for key in reading:
-            check_option("reading option", key, ReadOptions.__dataclass_fields__)
-        return self.recipe.trials(read(recording, ReadOptions(**reading)), events)
+        if not isinstance(recording, Recording):
+            for key in reading:
+                check_option("reading option", key, ReadOptions.__dataclass_fields__)
+            recording = read(recording, ReadOptions(**reading))
+        others = [name for name in self.net_classes if name not in self.recipe.classes]
+        try:
+            return self.recipe.trials(recording, events, shorten=self.shortens, skip=others)
+        except TooShortError as error:
+            if self.net.any_length:
+                raise
+            fixed = f"{self.net_name} needs exactly that length. {ANY_LENGTH_DECODERS}"
+            raise TooShortError(f"{error} {fixed}") from None
 
     def probabilities(self, trials: Trials, adapt: str = "offline") -> np.ndarray:
         """Return `(n_trials, n_classes)` for the trials of one recording."""

@@ -11,7 +11,6 @@ from torch.nn.modules import module as hooks
 
 from mizoo.errors import MizooError
 from mizoo.nets import registry
-from mizoo.signal.recipe import Recipe
 
 MAX_NUMBER = 1_000_000
 MAX_ITEMS = 1_024
@@ -19,7 +18,9 @@ MAX_PARTS = 20_000
 SPARE_VALUES = 1 << 25  # fixed tables, such as position codes, are rebuilt and not stored
 
 
-def check_network_size(name: str, recipe: Recipe, args: Mapping[str, Any], n_stored: int) -> None:
+def check_network_size(
+    name: str, shape: Mapping[str, Any], args: Mapping[str, Any], n_stored: int
+) -> None:
     """Build the network without storage, and stop as soon as it outgrows its weights file."""
     _check_values(args)
     thread = threading.get_ident()
@@ -38,7 +39,7 @@ def check_network_size(name: str, recipe: Recipe, args: Mapping[str, Any], n_sto
         stack.enter_context(hooks.register_module_module_registration_hook(count))
         stack.enter_context(hooks.register_module_parameter_registration_hook(count))
         stack.enter_context(hooks.register_module_buffer_registration_hook(count))
-        registry.create(name, **recipe.net_shape, **args)
+        registry.create(name, **shape, **args)
 
 
 def _check_values(value: Any) -> None:

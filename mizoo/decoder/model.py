@@ -1,7 +1,8 @@
 """What a Decoder holds, and its way from cut trials to logits."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,12 +10,17 @@ import torch
 from torch import Tensor
 
 from mizoo.decoder.correction import Correction
-from mizoo.errors import MizooError, listing
-from mizoo.nets.base import Network
-from mizoo.signal.alignment import normalize
+from mizoo.decoder.devices import find_device
+from mizoo.errors import MizooError, check_option, listing
+from mizoo.io.markers.events import marker_class
+from mizoo.nets.base import Adaptive, Network, Resting
+from mizoo.signal.alignment import normalize, own_covariance
+from mizoo.signal.cues import SHORTEST_SECONDS
 from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import Trials
 
 _BATCH = 64
+ANY_LENGTH_DECODERS = "The decoders left-right, imagery-rest and motor take any length."
 
 
 class Model:
@@ -30,7 +36,7 @@ class Model:
         about: Mapping[str, Any] | None = None,
     ) -> None:
         n_chans = len(recipe.channels)
-        expected = (n_chans, recipe.n_times, len(recipe.classes))
+        expected = (n_chans, net.n_times if net.any_length else recipe.n_times, len(recipe.classes))
         if (found := (net.n_chans, net.n_times, net.n_outputs)) != expected:
             raise MizooError(
                 f"The Recipe gives (channels, samples, classes) = {expected}, "
@@ -49,6 +55,9 @@ class Model:
         self.reference_trials = 0  # how many of the user's own trials `reference` averages
         self.correction: Correction | None = None
         self.public_name: str | None = None  # a zoo name or repository; never a private path
+        self.net_classes = tuple(recipe.classes)  # of which the Recipe's may be only some
+        self.shortens = net.any_length  # whether the window ends where a recording's trials do
+        self.device = torch.device("cpu")
 
     def __repr__(self) -> str:
         recipe = self.recipe
@@ -56,6 +65,66 @@ class Model:
             f"Decoder({self.net_name}: {len(recipe.channels)} channels, {recipe.window[0]:g} to "
             f"{recipe.window[1]:g} s at {recipe.sfreq:g} Hz -> {listing(recipe.classes)})"
         )
+
+    def narrowed(
+        self, window: Sequence[float] | None = None, classes: str | Sequence[str] | None = None
+    ) -> Self:
+        """Give a Decoder with the same weights, for a set window or for some of the classes.
+
+        Args:
+            window: Seconds from the cue to a trial's start and end. It is never shortened.
+            classes: The classes to tell apart, as a list or `a,b`. Their probabilities sum to one,
+                and trials of the others are left out.
+        """
+        narrow = copy.copy(self)
+        if window is not None:
+            narrow.recipe, narrow.shortens = self._recipe_at(window), False
+        if classes is not None:
+            names = class_names(classes, self.net_classes)
+            for name in names:
+                check_option("class", name, self.net_classes)
+            narrow.recipe = replace(narrow.recipe, classes=names)
+        return narrow
+
+    def to(self, device: str | torch.device) -> Self:
+        """Give a Decoder whose network runs on `cpu`, `cuda`, `cuda:N`, or the best (`auto`)."""
+        if (found := find_device(device)) == self.device:
+            return self
+        moved = self.copy()
+        moved.net.to(found)
+        moved.device = found
+        return moved
+
+    @property
+    def outputs(self) -> list[int]:
+        """The network's output for each of the Recipe's classes."""
+        return [self.net_classes.index(name) for name in self.recipe.classes]
+
+    def align(self, trials: Trials, own: bool = True) -> tuple[Tensor, Tensor | None]:
+        """Make network input of one recording's trials, and of the rest before them if any."""
+        self.check_length(trials.signals.shape[-1], trials.name)
+        rest = trials.rest() if own else None
+        if rest is None or self.recipe.normalize != "euclidean":
+            return self.normalize(trials.signals, own), None
+        covariance = own_covariance(trials.signals, rest)
+        x, rest = (normalize(part, "euclidean", covariance) for part in (trials.signals, rest))
+        return x, rest
+
+    def adapt(self, x: Tensor, rest: Tensor | None = None) -> None:
+        """Let a network that can do so learn from normalised, unlabelled trials, in place."""
+        if rest is not None and isinstance(self.net, Resting):
+            self.net.adapt_with_rest(x.to(self.device), rest.to(self.device))
+        elif isinstance(self.net, Adaptive):
+            self.net.adapt(x.to(self.device))
+
+    def check_length(self, n_times: int, where: str) -> None:
+        """Refuse trials of another length than the network's, unless it takes any."""
+        if n_times != self.net.n_times and not self.net.any_length:
+            needed, given = (n / self.recipe.sfreq for n in (self.net.n_times, n_times))
+            raise MizooError(
+                f"{where}: {self.net_name} needs a window of exactly {needed:g} s, not "
+                f"{given:g} s. {ANY_LENGTH_DECODERS}"
+            )
 
     def normalize(self, signals: np.ndarray | Tensor, own: bool = True) -> Tensor:
         """Make network input. Alignment uses the trials' `own` covariance, or the stored one."""
@@ -67,8 +136,10 @@ class Model:
 
     def logits(self, x: Tensor) -> Tensor:
         """Run the network, and any calibration, on normalised trials."""
-        logits = self.net(x)
-        return logits if self.correction is None else logits + self.correction(self.features(x))
+        logits = self.net(x.to(self.device)).cpu()
+        if self.correction is not None:
+            logits = logits + self.correction(self.features(x))
+        return logits if self.recipe.classes == self.net_classes else logits[:, self.outputs]
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
@@ -84,13 +155,29 @@ class Model:
 
     def features(self, x: Tensor) -> Tensor:
         """Give what the network's head reads of normalised trials."""
+        x = x.to(self.device)
         try:
-            return self.net.forward_features(x).float()
+            return self.net.forward_features(x).float().cpu()
         except (NotImplementedError, MizooError):  # a network that gives logits alone
-            return self.net(x).float()
+            return self.net(x).float().cpu()
+
+    def _recipe_at(self, window: Sequence[float]) -> Recipe:
+        recipe = self.recipe.at(window)
+        self.check_length(recipe.n_times, "--window")
+        if self.net.any_length and recipe.duration < SHORTEST_SECONDS - 1e-9:
+            raise MizooError(
+                f"--window must last at least {SHORTEST_SECONDS:g} s, not {recipe.duration:g} s."
+            )
+        return recipe
 
 
 M = TypeVar("M", bound=Model)
+
+
+def class_names(classes: str | Sequence[str], known: Sequence[str]) -> list[str]:
+    """Read `a,b` or a list, spelling each class as the decoder does if it knows it."""
+    names = classes.split(",") if isinstance(classes, str) else classes
+    return [marker_class(str(name), None, known) or str(name).strip() for name in names]
 
 
 def in_batches(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:

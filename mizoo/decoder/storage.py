@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from mizoo.decoder.limits import check_network_size
 from mizoo.decoder.model import M, Model
 from mizoo.errors import MizooError, listing
 from mizoo.nets import registry
-from mizoo.signal.recipe import Recipe
+from mizoo.signal.recipe import MAX_TIMES, MIN_TIMES, Recipe
 from mizoo.zoo.about import check_about
 from mizoo.zoo.folder import CARD, CONFIG, FORMAT_VERSION, WEIGHTS, member, read_config
 
@@ -47,7 +48,12 @@ def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
         "library": "mizoo",
         "format_version": FORMAT_VERSION,
         "recipe": decoder.recipe.to_dict(),
-        "network": {"name": decoder.net_name, "args": decoder.net_args | decoder.net.fitted_args()},
+        "network": {
+            "name": decoder.net_name,
+            "args": decoder.net_args | decoder.net.fitted_args(),
+            "classes": list(decoder.net_classes),
+            "n_times": decoder.net.n_times,
+        },
         "reference_trials": decoder.reference_trials,
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
         "probe": [round(value, 6) for value in probe.tolist()],
@@ -103,10 +109,15 @@ def _assemble(
     recipe = Recipe.from_dict(_field(config, "recipe", dict))
     network = _field(config, "network", dict)
     name, args = _field(network, "name", str), _field(network, "args", dict)
+    # Version 1 had no narrowed Decoders: its network was always built for its Recipe.
+    built = replace(recipe, classes=network.get("classes", recipe.classes))
+    shape = built.net_shape | {"n_times": network.get("n_times", recipe.n_times)}
+    if type(shape["n_times"]) is not int or not MIN_TIMES <= shape["n_times"] <= MAX_TIMES:
+        raise MizooError(f"'n_times' in its {CONFIG} is not {MIN_TIMES} to {MAX_TIMES}")
     state = {key[len(_NET) :]: tensors.pop(key) for key in list(tensors) if key.startswith(_NET)}
     if not trusted:
-        check_network_size(name, recipe, args, sum(value.numel() for value in state.values()))
-    net = registry.create(name, **recipe.net_shape, **args)
+        check_network_size(name, shape, args, sum(value.numel() for value in state.values()))
+    net = registry.create(name, **shape, **args)
     _check_shapes(net.state_dict(), state)
     net.load_state_dict(state, strict=True)
     correction = None
@@ -116,7 +127,7 @@ def _assemble(
     if tensors:
         raise MizooError(f"its {WEIGHTS} holds tensors that nothing uses: {listing(tensors, 4)}")
     about = check_about(_field(config, "about", dict))
-    decoder = kind(recipe, net, name, args, reference, about)
+    decoder = kind(built, net, name, args, reference, about).narrowed(classes=recipe.classes)
     decoder.correction = correction
     decoder.reference_trials = _field(config, "reference_trials", int)
     if not 0 <= decoder.reference_trials < 1 << 53:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
+import torch
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError
@@ -14,9 +15,14 @@ class Network(nn.Module):
 
     A subclass implements `forward_features` and sets `head` to a linear layer. Fine-tuning,
     calibration, domain adaptation and few-shot learning then need nothing else from it.
+
+    Attributes:
+        any_length: Set it if `forward` takes trials of any length from 0.5 s, not only `n_times`.
+            Its probabilities should then stay calibrated at each length.
     """
 
     head: nn.Module
+    any_length: bool = False
 
     def __init__(
         self,
@@ -58,15 +64,26 @@ class Network(nn.Module):
         self.head = nn.Linear(old.in_features, n_outputs, old.bias is not None).to(old.weight)
         self.n_outputs = n_outputs
 
+    @torch.no_grad()
+    def add_outputs(self, count: int) -> None:
+        """Append classes to the head. Each starts as the mean of those that it knows."""
+        old = getattr(self, "head", None)
+        if not isinstance(old, nn.Linear):
+            raise MizooError(f"{type(self).__name__} has no head that can take another class.")
+        self.reset_classifier(self.n_outputs + count)
+        for known, grown in zip(old.parameters(), self.head.parameters(), strict=True):
+            grown[: len(known)], grown[len(known) :] = known, known.mean(0)
+
     def fitted_args(self) -> dict[str, Any]:
         """Constructor arguments that fitting decided, such as a size. They are saved too."""
         return {}
 
     def check_input(self, x: Tensor) -> None:
-        if x.ndim != 3 or tuple(x.shape[1:]) != (self.n_chans, self.n_times):
+        fits = x.ndim == 3 and x.shape[1] == self.n_chans
+        if not fits or not (self.any_length or x.shape[2] == self.n_times):
             raise MizooError(
                 f"{type(self).__name__} expects trials shaped (batch, {self.n_chans}, "
-                f"{self.n_times}), but received {tuple(x.shape)}."
+                f"{'any length' if self.any_length else self.n_times}), but received {tuple(x.shape)}."
             )
 
 
@@ -92,6 +109,14 @@ class Adaptive(Protocol):
 
     def adapt(self, x: Tensor) -> None:
         """Learn, in place: from a whole recording (offline) or the trial just decoded (online)."""
+
+
+@runtime_checkable
+class Resting(Protocol):
+    """An `Adaptive` network that can also learn from the rest before the trials."""
+
+    def adapt_with_rest(self, x: Tensor, rest: Tensor) -> None:
+        """Do as `adapt(x)`, knowing that the stretches in `rest` hold no imagery."""
 
 
 def samples(seconds: float, sfreq: float) -> int:

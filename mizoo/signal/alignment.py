@@ -33,6 +33,16 @@ def mean_covariance(trials: np.ndarray | Tensor) -> Tensor:
     return total / len(trials)
 
 
+def own_covariance(trials: np.ndarray | Tensor, rest: np.ndarray | Tensor | None = None) -> Tensor:
+    """What a recording is aligned by: the mean over its trials and the rest before them."""
+    covariance = mean_covariance(trials)
+    if rest is None:
+        return covariance
+    used = in_use(covariance)
+    share = len(rest) / (len(rest) + len(trials))
+    return covariance.lerp(mean_covariance(rest) * (used[:, None] & used), share)
+
+
 def pooled_covariance(recordings: Iterable[np.ndarray]) -> Tensor:
     """Average over the trials of the recordings that have the most channels in use."""
     total, n_trials, most = torch.zeros(()), 0, -1
@@ -97,9 +107,9 @@ class OnlineAlignment(torch.nn.Module):
         self.covariance.zero_()
         self.count.zero_()
 
-    def update(self, trial: Tensor) -> None:
-        """Take one trial `(n_chans, n_times)` into the mean."""
-        latest = mean_covariance(trial[None])
+    def update(self, trial: Tensor, rest: Tensor | None = None) -> None:
+        """Take one trial `(n_chans, n_times)` into the mean, with any rest before it."""
+        latest = own_covariance(trial[None], None if rest is None else rest[None])
         self.count += 1
         self.covariance.lerp_(latest, max(1 / int(self.count), self.forgetting))
 
@@ -109,7 +119,12 @@ class OnlineAlignment(torch.nn.Module):
         return whitener(self.covariance, self.shrinkage).to(trials.dtype) @ trials
 
 
-def normalize(trials: np.ndarray | Tensor, how: str, reference: Tensor | None = None) -> Tensor:
+def normalize(
+    trials: np.ndarray | Tensor,
+    how: str,
+    reference: Tensor | None = None,
+    rest: np.ndarray | Tensor | None = None,
+) -> Tensor:
     """Apply a Recipe's normalisation to one recording's trials.
 
     Args:
@@ -117,6 +132,7 @@ def normalize(trials: np.ndarray | Tensor, how: str, reference: Tensor | None = 
         how: The Recipe's `normalize`.
         reference: The training set's mean covariance. `global` and `channel` need it;
             `euclidean` aligns by it if it is given, and otherwise by the trials' own.
+        rest: `Trials.rest()`, which counts towards the trials' own covariance.
     """
     trials = as_tensor(trials)
     if how == "none":
@@ -126,7 +142,7 @@ def normalize(trials: np.ndarray | Tensor, how: str, reference: Tensor | None = 
     if reference is None:
         if how != "euclidean":
             raise MizooError(f"normalize={how!r} needs the covariance of a training set.")
-        return align(trials)
+        return whitener(own_covariance(trials, rest)).to(trials.dtype) @ trials
     reference = reference.to(trials.device)
     if how == "euclidean":
         used = (trials != 0).any(-1).any(0)

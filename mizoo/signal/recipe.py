@@ -1,9 +1,10 @@
 """The Recipe: everything between a recording and a network's input, as plain data."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from numbers import Real
 from typing import Any
 
@@ -12,8 +13,10 @@ import numpy as np
 from mizoo.errors import MizooError, check_option, listing
 from mizoo.io.channels.names import canonical, pick
 from mizoo.io.recording import Recording
+from mizoo.signal import cues as timing
+from mizoo.signal import cutting
 from mizoo.signal.filters import filter_and_resample
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import Trials, Window
 
 NORMALIZATIONS = ("euclidean", "global", "channel", "trial", "none")
 REFERENCES = ("recorded", "average")
@@ -22,6 +25,8 @@ MAX_CLASSES = 256
 MAX_SECONDS = 60.0
 MAX_SFREQ = 20_000.0
 MIN_TIMES, MAX_TIMES = 16, 16_384
+# Benchmark results are stored under a hash of `to_dict`, which newer fields must not change.
+_UNSTATED = {"baseline": None, "overlap": True}
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,10 @@ class Recipe:
         reference: Keep the `recorded` reference, or subtract the `average` of the channels.
         required: Groups of channels; a recording needs one channel of each group, and all
             others are optional. If None, every channel is required.
+        baseline: Seconds from the cue, both 0 or less, of the rest before each trial. Where a
+            recording has it, alignment uses it beside the trials.
+        overlap: Whether a trial may run into the next cue, or past the end that its data set
+            states. If not, a network that takes any length is given a shorter window.
     """
 
     channels: Sequence[str]
@@ -50,6 +59,8 @@ class Recipe:
     normalize: str = "euclidean"
     reference: str = "recorded"
     required: Sequence[Sequence[str]] | None = None
+    baseline: Sequence[float] | None = None
+    overlap: bool = True
 
     def __post_init__(self) -> None:
         tidy: dict[str, Any] = {
@@ -60,6 +71,10 @@ class Recipe:
         }
         if self.band is not None:
             tidy["band"] = _interval("band", self.band, 0.0, tidy["sfreq"] / 2)
+        if self.baseline is not None:
+            tidy["baseline"] = _interval("baseline", self.baseline, -MAX_SECONDS, 0.0)
+        if not isinstance(self.overlap, bool):
+            raise MizooError(f"overlap must be true or false, not {self.overlap!r:.80}.")
         if self.required is not None:
             groups = _sequence("required", self.required, MAX_CHANNELS)
             tidy["required"] = tuple(_channel_names("required", group) for group in groups)
@@ -101,7 +116,8 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """Return strings, numbers and lists only."""
-        return {name: as_lists(value) for name, value in asdict(self).items()}
+        values = {name: as_lists(value) for name, value in asdict(self).items()}
+        return {k: v for k, v in values.items() if k not in _UNSTATED or v != _UNSTATED[k]}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
@@ -130,8 +146,11 @@ class Recipe:
 
     def span(self, cue: float, sfreq: float) -> tuple[int, int]:
         """Give the first sample and the length, at `sfreq`, of the trial cued at `cue` seconds."""
-        start = math.floor((cue + self.window[0]) * sfreq + 0.5 + 1e-6)
-        return start, math.floor(self.duration * sfreq + 1e-6)
+        return timing.span(cue, self.window, sfreq)
+
+    def at(self, window: Sequence[float]) -> "Recipe":
+        """Give the same Recipe for another stretch around the cue."""
+        return replace(self, window=window)
 
     def check_rate(self, sfreq: float, where: str) -> None:
         """Refuse a recording too slow to hold the band."""
@@ -172,14 +191,48 @@ class Recipe:
         events: str | Mapping[str, str] | None = None,
         hop: float = 1.0,
         strict: bool = True,
+        *,
+        shorten: bool = False,
+        skip: Sequence[str] = (),
     ) -> Trials:
         """Cut a trial at each marker, or every `hop` seconds if the recording has none.
 
-        Unless `strict`, events of classes that the Recipe lacks are skipped instead of refused.
+        Args:
+            recording: What `mizoo.io.read` gives.
+            events: Marker names to classes.
+            hop: Seconds between the windows of a recording with no markers.
+            strict: Refuse events of classes that the Recipe lacks, instead of skipping them.
+            shorten: End the window where the trials end. `Trials.window` says where that was.
+            skip: Classes whose trials are left out, even if `strict`.
         """
-        from mizoo.signal.cutting import cut_trials
+        self.check_rate(recording.sfreq, recording.name)
+        channels = self.channels_in(recording.channels, recording.name)
+        window = (self.window[0], self.window[1])
+        cues = timing.marked_cues(recording, events, self.classes, strict, skip)
+        cues = cues or cutting.slide(recording, window, hop)
+        if shorten:
+            window = timing.fitted_window(cues, recording, window, self.overlap)
+        cues = cutting.usable(cues, recording, window, shorten)
 
-        return cut_trials(self, recording, events, hop, strict)
+        def cutter(window: Window) -> cutting.Cutter:
+            made = self.at(window)
+            process = functools.partial(made.process, sfreq=recording.sfreq, channels=channels)
+            shape = (len(self.channels), made.n_times)
+            return cutting.Cutter(recording, channels, window, process, shape)
+
+        signals, flat = cutter(window).trials(cues)
+        cutting.report_channels(recording.name, channels, flat, self.required and self.channels)
+        if self.required is not None:
+            self.channels_in([name for name in channels if name not in flat], recording.name)
+        rest = self.baseline and timing.fitted_baseline(cues, (self.baseline[0], self.baseline[1]))
+        return Trials(
+            signals,
+            np.array([cue.label for cue in cues], dtype=np.int64),
+            np.array([cue.onset for cue in cues]),
+            recording.name,
+            window=window,
+            baseline=cutter(rest).baselines(cues) if rest else None,
+        )
 
 
 def as_lists(value: Any) -> Any:

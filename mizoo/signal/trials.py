@@ -1,5 +1,6 @@
 """The trials of one recording."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 UNKNOWN = -1
 """The label of a trial whose class is not known."""
+
+Window = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,9 @@ class Trials:
         subject: Who was recorded.
         session: The recording day.
         run: The run within that day.
+        window: The seconds after each cue that `signals` hold, if they were cut from a recording.
+        baseline: The rest before each cue, made like `signals` but with a length of its own. It
+            is all zeros for a trial that has none, and None if no trial has any.
     """
 
     signals: np.ndarray
@@ -30,6 +36,12 @@ class Trials:
     subject: str = ""
     session: str = ""
     run: str = ""
+    window: Window | None = None
+    baseline: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        if self.baseline is not None and self.baseline.shape[:2] != self.signals.shape[:2]:
+            object.__setattr__(self, "baseline", None)  # it belonged to the trials before a change
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -41,8 +53,23 @@ class Trials:
             if len(rows) and (np.diff(rows) == 1).all():
                 rows = slice(rows[0], rows[-1] + 1)  # a view, so cached signals stay on disk
         return replace(
-            self, signals=self.signals[rows], labels=self.labels[rows], onsets=self.onsets[rows]
+            self,
+            signals=self.signals[rows],
+            labels=self.labels[rows],
+            onsets=self.onsets[rows],
+            baseline=None if self.baseline is None else self.baseline[rows],
         )
+
+    def transformed(self, function: Callable[[np.ndarray], np.ndarray]) -> "Trials":
+        """Apply a change of montage, or the like, to the trials and to the rest before them."""
+        baseline = None if self.baseline is None else function(self.baseline)
+        return replace(self, signals=function(self.signals), baseline=baseline)
+
+    def rest(self) -> np.ndarray | None:
+        """Give the baselines of those trials that have one, or None."""
+        if self.baseline is None or not (found := self.baseline.any(axis=(1, 2))).any():
+            return None
+        return self.baseline if found.all() else self.baseline[found]
 
     def labelled(self) -> "Trials":
         """Keep the trials whose class is known."""

@@ -10,7 +10,7 @@ from typing import Any
 from mizoo._files import flush_to_disk
 from mizoo.errors import MizooError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CARD, CONFIG, WEIGHTS = FILES = ("README.md", "config.json", "model.safetensors")
 MAX_CONFIG_BYTES = 4 << 20
 MAX_CONFIG_DEPTH = 16

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
     options.add_recordings(parser)
+    options.add_narrowing(parser)
+    options.add_device(parser)
     parser.add_argument(
         "--calibrate",
         action="append",
@@ -41,7 +43,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mizoo.decoder.cautions import warn_if_unreliable
-    from mizoo.decoder.loading import load
     from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns, score
     from mizoo.io.finding import expand
 
@@ -49,7 +50,7 @@ def run(args: Namespace) -> int:
         check_table_destination(args.out)
     if args.save and not args.calibrate:
         raise MizooError("--save keeps a calibrated decoder, so it needs --calibrate.")
-    decoder, reading = load(args.decoder), options.reading(args)
+    decoder, reading = options.decoder(args), options.reading(args)
     teachers = [path for pattern in args.calibrate for path in expand(pattern)]
     if teachers:
         decoder = decoder.calibrate(teachers, args.events, **reading)

@@ -7,6 +7,7 @@ Example:
 import argparse
 
 from mizoo._text import printable
+from mizoo.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,13 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="align by the trials of each call (offline, the default) or by the decoder's "
         "stored covariance (none)",
     )
+    options.add_narrowing(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from mizoo.decoder.loading import load
     from mizoo.decoder.onnx.export import export_onnx
 
-    decoder = load(args.decoder)
+    decoder = options.decoder(args)
     export_onnx(decoder, args.onnx, args.adapt)
     recipe = decoder.recipe
     print(

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from mizoo.errors import MizooError
 from mizoo.nets.base import samples
+from mizoo.signal.cues import SHORTEST_SECONDS
 
 FRAME_SECONDS = 1.0
 HOP_SECONDS = 0.25
@@ -62,8 +63,8 @@ class BandCovariances(nn.Module):
                 f"bands must be 2 to 64 rising frequencies below {sfreq / 2:g} Hz, not {centres}."
             )
         length, self.hop = samples(FRAME_SECONDS, sfreq), samples(HOP_SECONDS, sfreq)
-        if n_times < length:
-            raise MizooError(f"The window must last at least {FRAME_SECONDS:g} s.")
+        if n_times < samples(SHORTEST_SECONDS, sfreq):
+            raise MizooError(f"The window must last at least {SHORTEST_SECONDS:g} s.")
         self.padding, self.level = (length - self.hop) // 2, level
 
         hertz = torch.arange(math.floor(centres[0]), math.ceil(centres[-1]) + 1.0)[:, None]
@@ -83,13 +84,24 @@ class BandCovariances(nn.Module):
         self.register_buffer("frame_weights", weights / weights.sum())
 
     def forward(self, x: Tensor) -> Tensor:
+        # The iterations below do not converge to the same root in half precision.
+        with torch.autocast(x.device.type, enabled=False):
+            return self._shares(x.to(self.kernels.dtype))
+
+    def _weights(self, n_frames: int) -> Tensor:
+        """Frames keep their weight whatever the trial's length; extra ones weigh as the last."""
+        frames = torch.arange(n_frames, device=self.bank.device)
+        weights = self.frame_weights[frames.clamp_max(len(self.frame_weights) - 1)]
+        return weights / weights.sum()
+
+    def _shares(self, x: Tensor) -> Tensor:
         n_chans, n_bins = x.shape[1], self.bank.shape[1]
         n_present = (x.abs().amax(-1) > 0).sum(-1).clamp_min(1)[:, None, None]
         spectra = nn.functional.conv1d(
             x.reshape(-1, 1, x.shape[-1]), self.kernels, stride=self.hop, padding=self.padding
-        ).reshape(-1, n_chans, 2 * n_bins, len(self.frame_weights))
+        ).unflatten(0, (-1, n_chans))
         power = spectra.square().sum((1, 2))[:, None] / n_present + _TINY
-        gain = (self.frame_weights * power ** (self.level / 2 - 1)).sqrt()
+        gain = (self._weights(spectra.shape[-1]) * power ** (self.level / 2 - 1)).sqrt()
         spectra = (spectra * gain[:, None]).reshape(-1, n_chans, n_bins, 2 * gain.shape[-1])
         spectra = spectra.transpose(1, 2)
         by_bin = (spectra @ spectra.transpose(-1, -2)).flatten(2)

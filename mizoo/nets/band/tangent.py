@@ -26,6 +26,8 @@ FOCUS_METRES = 0.047
 FOCUS_FLOOR = 0.05
 COVERAGE_EXPONENT = 0.25
 """Fewer electrodes give a smaller sum of evidence; this much of that is scaled back."""
+LENGTH_EXPONENT = 0.4
+"""Shorter trials give noisier features, so their logits shrink by this power of the length."""
 FEATURE_SCALE = 50.0
 """Sized so that fine-tuning with Adam at its usual rate of 0.001 moves the head enough."""
 CENTRE_TRIALS = 2
@@ -56,6 +58,7 @@ class BandTangent(Network):
         self_training: Let a long unlabelled recording reweight the bands.
     """
 
+    any_length = True
     head: nn.Linear
     entries: Tensor
     focus: Tensor
@@ -150,14 +153,18 @@ class BandTangent(Network):
         middle = torch.stack([measured[y == label].mean(0) for label in y.unique()]).mean(0)
         self.seen.zero_()
         self.centre.copy_(self._centre_after(middle, weights, len(x), self.seen))
-        features = (measured - middle) * weights
+        features = ((measured - middle) * weights).flatten(1)
+        directions = self.calibration_directions(features, x)
+        steps = logistic_update(features @ directions.T, self.head(features), y)
+        self.head.weight += steps.T @ directions
+
+    def calibration_directions(self, features: Tensor, x: Tensor) -> Tensor:
+        """Multiply flat features of the trials `x` by the prior covariance of a person's weights."""
+        features = features.unflatten(1, (self.n_bands, -1))
         template = self._template() - self._template().mean(0)
         spatial = features.sum(1, keepdim=True) * _coverage(self._focus_in(x)).mean()
         spectral = torch.einsum("ncb,cbp->nbp", self._band_logits(features), template)
-        directions = (SPATIAL_VARIANCE * spatial + BAND_VARIANCE * spectral).flatten(1)
-        features = features.flatten(1)
-        steps = logistic_update(features @ directions.T, self.head(features), y)
-        self.head.weight += steps.T @ directions
+        return (SPATIAL_VARIANCE * spatial + BAND_VARIANCE * spectral).flatten(1)
 
     def _measure(self, x: Tensor) -> Tensor:
         return self.covariances(x).flatten(2).index_select(2, self.entries)
@@ -169,7 +176,8 @@ class BandTangent(Network):
         """Weigh each pair of channels, `(batch, 1, n_pairs)`: 0 if either is absent."""
         focus = self._focus_in(x)
         pairs = (focus[:, :, None] * focus[:, None]).flatten(1).index_select(1, self.entries)
-        return (FEATURE_SCALE * pairs * _coverage(focus) ** -COVERAGE_EXPONENT)[:, None]
+        scale = FEATURE_SCALE * min(1.0, x.shape[-1] / self.n_times) ** LENGTH_EXPONENT
+        return (scale * pairs * _coverage(focus) ** -COVERAGE_EXPONENT)[:, None]
 
     def _measure_all(self, x: Tensor) -> tuple[Tensor, Tensor]:
         self.check_input(x)

@@ -1,0 +1,137 @@
+"""When trials begin, and how much room each has before and after its cue."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mizoo.errors import MizooError
+from mizoo.io.markers.events import label_markers, marker_class, parse_events
+from mizoo.io.recording import Recording
+from mizoo.signal.trials import UNKNOWN, Window
+
+USUAL_CLASSES = ("left_hand", "right_hand", "both_hands", "feet", "tongue", "imagery", "rest")
+"""Markers with such names need no mapping. Others, such as T0 and T1, could mean anything."""
+SHORTEST_SECONDS = 0.5
+USUAL_TRIAL_SECONDS = 4.0
+"""How long after a cue someone may still be imagining, unless the source says."""
+
+
+class Cue(NamedTuple):
+    """The start of a trial.
+
+    Attributes:
+        onset: The time shown to users.
+        segment: The recording's segment that holds it.
+        offset: Seconds from the start of that segment.
+        label: An index into the classes, or `UNKNOWN`.
+        rest: Seconds since the trial before it ended.
+        room: Seconds until the next cue, or until the end that the source states.
+    """
+
+    onset: float
+    segment: int
+    offset: float
+    label: int
+    rest: float = 0.0
+    room: float = math.inf
+
+
+def marked_cues(
+    recording: Recording,
+    events: str | Mapping[str, str] | None,
+    classes: Sequence[str],
+    strict: bool = True,
+    skip: Sequence[str] = (),
+) -> list[Cue]:
+    """List the trials of `classes`. Cues of other classes are no trials, but do take up room."""
+    labelled = label_markers(recording, events, [*classes, *skip], strict=strict)
+    trials = {marker: name for marker, name in labelled if name not in skip}
+    if labelled and not trials:
+        raise MizooError(
+            f"{recording.name}: every trial is of a class that --classes leaves out. Add its class."
+        )
+    mapping = parse_events(events) or {}
+    known = list(dict.fromkeys([*USUAL_CLASSES, *classes, *skip, *mapping.values()]))
+    meanings = {n: marker_class(n, mapping, known) for n in {m.name for m in recording.markers}}
+    every = sorted(
+        (marker for marker in recording.markers if marker in trials or meanings[marker.name]),
+        key=lambda marker: (marker.segment, marker.offset),
+    )
+    stated = getattr(recording, "trial_seconds", None)
+    cues, segment, busy_until = {}, -1, 0.0
+    for index, marker in enumerate(every):
+        if marker.segment != segment:
+            segment, busy_until = marker.segment, 0.0
+        if marker in trials and marker not in cues:
+            later = (every[i] for i in range(index + 1, len(every)))
+            # Cues that nearly coincide are one cue marked twice.
+            following = next(
+                (m for m in later if m.segment != segment or m.offset > marker.offset + 0.1), marker
+            )
+            pause = following.offset - marker.offset if following.segment == segment else 0
+            label = UNKNOWN if (name := trials[marker]) is None else classes.index(name)
+            room = min(pause or math.inf, stated or math.inf)
+            rest = marker.offset - busy_until
+            cues[marker] = Cue(marker.onset, segment, marker.offset, label, rest, room)
+        # A trial counts as busy whatever its label, since labels must not affect a prediction.
+        if marker in trials or meanings[marker.name] != "rest":
+            busy_until = marker.offset + (stated or max(USUAL_TRIAL_SECONDS, marker.duration))
+    return [cues[marker] for marker in trials]
+
+
+def sliding_cues(recording: Recording, window: Window, hop: float) -> list[Cue]:
+    """Place a cue of unknown class every `hop` seconds, or one where no whole window fits."""
+    if not hop * recording.sfreq >= 1:
+        raise MizooError(f"The hop must be at least one sample long, not {hop!r} s.")
+    first = max(0.0, -window[0])
+    offsets = np.arange(first, max(first, recording.duration - window[1]) + 1e-9, hop)
+    return [
+        Cue(segment * recording.duration + offset, segment, offset, UNKNOWN)
+        for segment in range(recording.n_segments)
+        for offset in offsets
+    ]
+
+
+def span(cue: float, window: Sequence[float], sfreq: float) -> tuple[int, int]:
+    """Give the first sample and the length of the window around a cue at `cue` seconds."""
+    start = math.floor((cue + window[0]) * sfreq + 0.5 + 1e-6)
+    return start, math.floor((window[1] - window[0]) * sfreq + 1e-6)
+
+
+def fitted_window(
+    cues: Sequence[Cue], recording: Recording, window: Window, overlap: bool
+) -> Window:
+    """Shorten a window to what the trials hold. With `overlap`, only if none fits the recording."""
+    rate = recording.sfreq
+    held = np.array([recording.n_samples - span(c.offset, window, rate)[0] for c in cues]) / rate
+    wanted = span(0.0, window, rate)[1] / rate
+    if overlap and held.max() >= wanted:
+        return window
+    room = np.array([cue.room for cue in cues]) - window[0]
+    # A last trial that the file's end cuts off is dropped; it does not shorten all the others.
+    seconds = min(held.max(), _shared(np.minimum(room, wanted)))
+    if seconds >= wanted - 1e-9 or seconds < SHORTEST_SECONDS - 1e-9:
+        return window
+    return window[0], round(window[0] + _tidy(seconds), 6)
+
+
+def fitted_baseline(cues: Sequence[Cue], baseline: Window) -> Window | None:
+    """Shorten the stretch of rest before each cue to what most have; None if they have none."""
+    held = np.array([min(cue.rest, -baseline[0]) + baseline[1] for cue in cues])
+    held = held[held >= SHORTEST_SECONDS - 1e-9]
+    if 4 * len(held) < len(cues):
+        return None
+    return round(baseline[1] - _tidy(_shared(held)), 6), baseline[1]
+
+
+def _shared(seconds: np.ndarray) -> float:
+    """The least of some lengths, bar a few that are far shorter, as a stray marker makes them."""
+    usual = np.sort(seconds)[min(len(seconds) - 1, (len(seconds) + 2) // 5)]
+    return float(seconds[seconds >= usual - 0.25 * abs(usual)].min())
+
+
+def _tidy(seconds: float) -> float:
+    """Round down to a twentieth of a second, which reads well in a message."""
+    return math.floor(seconds * 20 + 1e-6) / 20
