@@ -57,7 +57,9 @@ class ReadOptions:
         "NAME,...", "name unnamed or numbered channels, in order"
     )
     stream: str | None = _flag("NAME", "the EEG stream of an XDF file, by name or number")
-    events_file: StrPath | None = _flag("TABLE", "take the markers from a table of onset and label")
+    events_file: StrPath | None = _flag(  # noqa: RUF009
+        "TABLE", "take the markers from a table of onset and label"
+    )
     markers_from: str | None = _flag("NAME", "the column, channel or stream that holds the markers")
     bad: Sequence[str] | str | None = _flag(
         "NAME,...", "channels to leave out, in place of those marked bad; or none"

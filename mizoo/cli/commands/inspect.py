@@ -142,7 +142,7 @@ def _show_next_step(
     reading: dict[str, Any],
 ) -> None:
     from mizoo.io.channels.names import is_standard
-    from mizoo.io.markers.hints import suggest_events
+    from mizoo.io.hints import suggest_events
 
     flags = [
         w for key, value in reading.items() for w in (f"--{key.replace('_', '-')}", str(value))

@@ -17,9 +17,9 @@ from mizoo.io.options import ReadOptions
 _TABLES = (".csv", ".tsv", ".txt")
 # Readers are named rather than imported, so that an EDF file does not wait for MNE.
 _READERS = {
-    ".edf": "edf.read_edf",
-    ".bdf": "edf.read_edf",
-    ".gdf": "gdf.read_gdf",
+    ".edf": "records.edf.read_edf",
+    ".bdf": "records.edf.read_edf",
+    ".gdf": "records.gdf.read_gdf",
     ".fif": "mne_files.read_fif",
     ".fif.gz": "mne_files.read_fif",
     ".vhdr": "brainvision.read_brainvision",

@@ -10,7 +10,7 @@ from mizoo.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.contents import Contents
-from mizoo.io.formats.records import INT24, Records, Signal, calibration
+from mizoo.io.formats.records.blocks import INT24, Records, Signal, calibration
 from mizoo.io.options import ReadOptions
 from mizoo.io.text import decode_bytes
 
