@@ -5,12 +5,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from ctypes import byref, c_double, c_void_p
 from queue import SimpleQueue
 from types import ModuleType
 from typing import Any
 
 from mizoo._text import printable
 from mizoo.errors import MizooError, import_extra, listing, suggestion
+from mizoo.io.text import decode_bytes
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +20,7 @@ SEARCH_SECONDS = 0.6  # one round of queries; liblsl may miss streams in less
 CONNECT_SECONDS = 5.0
 SEARCH_PAUSE = 1.0
 BUFFER_SECONDS = 60
+MAX_STREAMS = 1024
 
 
 def library() -> ModuleType:
@@ -28,7 +31,8 @@ class Inlet:
     """Reads the stream called `name`, stamped by the local clock, and finds it again if it is lost.
 
     liblsl's own recovery hides a restart and needs a source id, so it is off: a break must be
-    known to flag the windows across it.
+    known to flag the windows across it. A namesake that was seen beside the sender is somebody
+    else's, and is never taken for its return.
 
     Attributes:
         info: The stream's full description.
@@ -39,7 +43,7 @@ class Inlet:
     def __init__(self, name: str, wait: float) -> None:
         self.name, self.restarts = name, 0
         self._lsl = library()
-        self._announced = True
+        self._announced, self._heard = True, 0.0
         self._successors: SimpleQueue[tuple[Any, Any]] = SimpleQueue()
         found = self._find(wait)
         try:
@@ -78,9 +82,15 @@ class Inlet:
             return rows, times
         try:
             while True:
-                row, stamp = self._inlet.pull_sample(0.0 if rows else timeout)
+                try:
+                    row, stamp = self._inlet.pull_sample(0.0 if rows else timeout)
+                except UnicodeDecodeError as error:  # its timestamp is lost with it
+                    text = decode_bytes(error.object)
+                    log.warning("Ignoring the marker %.80r. Send markers as UTF-8.", text)
+                    continue
                 if stamp is None:
                     break
+                self._heard = time.monotonic()
                 rows.append(row.copy())  # the inlet reuses its buffers
                 times.append(stamp)
                 if not isinstance(row, list):
@@ -93,14 +103,20 @@ class Inlet:
 
     def _watch(self, stop: threading.Event) -> None:
         # A sender can vanish without closing its connection, so this never waits for an error.
-        current = self.info.uid
+        current, namesakes = self.info.uid, set[str]()
         while not stop.wait(SEARCH_PAUSE):
-            found = {info.uid: info for info in self._search() if info.name == self.name}
-            self._announced = bool(found)
-            replaced = self._inlet is None or current not in found
-            if replaced and len(found) == 1 and self._successors.empty():
+            began = time.monotonic()
+            found = {info.uid: info for info in self._search() if _text(info, "name") == self.name}
+            # A search can miss a sender, but one that sends is there.
+            alive = self._inlet is not None and (current in found or self._heard > began)
+            if (alive or current in found) and (new := found.keys() - namesakes - {current}):
+                log.warning("Another LSL stream is named %r too. Keeping to the first.", self.name)
+                namesakes |= new
+            ours = [info for uid, info in found.items() if uid not in namesakes]
+            self._announced = alive or bool(ours)
+            if not alive and len(ours) == 1 and self._successors.empty():
                 with suppress(RuntimeError, TimeoutError):
-                    inlet, info = self._open(*found.values())
+                    inlet, info = self._open(*ours)
                     self._successors.put((inlet, info))
                     current = info.uid
 
@@ -116,13 +132,17 @@ class Inlet:
 
     def _search(self) -> list[Any]:
         # Listing every stream keeps the user's text out of liblsl's query language.
-        return list({i.uid: i for i in self._lsl.resolve_streams(SEARCH_SECONDS)}.values())
+        # `resolve_streams` would merge senders that describe themselves alike, so ask liblsl.
+        binding, handles = self._lsl.functions, (c_void_p * MAX_STREAMS)()
+        count = binding.lib.lsl_resolve_all(byref(handles), MAX_STREAMS, c_double(SEARCH_SECONDS))
+        found = map(binding._BaseStreamInfo, handles[: max(count, 0)])
+        return list({info.uid: info for info in found}.values())
 
     def _find(self, wait: float) -> Any:
         deadline = time.monotonic() + wait
         while True:
             present = self._search()
-            found = [info for info in present if info.name == self.name]
+            found = [info for info in present if _text(info, "name") == self.name]
             if len(found) == 1:
                 return found[0]
             if found:
@@ -133,7 +153,7 @@ class Inlet:
             if time.monotonic() >= deadline:
                 raise MizooError(
                     f"No LSL stream is named {self.name!r}."
-                    f"{suggestion(self.name, [info.name for info in present])} "
+                    f"{suggestion(self.name, [_text(info, 'name') for info in present])} "
                     f"Streams found: {listing(sorted(map(_describe, present)))}. "
                     "Start the sender, or allow it longer with --wait SECONDS."
                 )
@@ -153,10 +173,21 @@ def _labels(info: Any) -> list[str]:
 
 def described(info: Any, what: str) -> list[str | None]:
     """Read the channels' `names`, `types` or `units`, with None where the sender gives none."""
-    values = getattr(info, f"get_channel_{what}")() or []
+    try:
+        values = getattr(info, f"get_channel_{what}")() or []
+    except UnicodeDecodeError:  # such as a unit of µV in Latin-1
+        values = []
     return values if len(values) == info.n_channels else [None] * info.n_channels
+
+
+def _text(info: Any, field: str) -> str:
+    try:
+        return getattr(info, field)
+    except UnicodeDecodeError as error:
+        return decode_bytes(error.object)
 
 
 def _describe(info: Any) -> str:
     rate = f"{info.sfreq:g} Hz" if info.sfreq else "irregular"
-    return f"{info.name!r} ({printable(info.stype) or 'no type'}, {info.n_channels} ch, {rate})"
+    kind = printable(_text(info, "stype")) or "no type"
+    return f"{_text(info, 'name')!r} ({kind}, {info.n_channels} ch, {rate})"

@@ -140,8 +140,10 @@ class LSLSource:
             return [tidy_name(row[0])]
         if len(row) > 1 or inlet.info.stype == "annotations":
             return [label for label, value in zip(inlet.labels, row, strict=True) if value]
-        # A regularly sampled trigger line holds its code for many samples.
-        held, self._code = inlet.info.sfreq and row[0] == self._code, row[0]
+        if not inlet.info.sfreq:
+            return [tidy_name(row[0])]
+        # A regularly sampled trigger line idles at 0, and holds its code for many samples.
+        held, self._code = row[0] == self._code, row[0]
         return [] if held or not row[0] else [tidy_name(row[0])]
 
 

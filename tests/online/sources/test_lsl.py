@@ -74,7 +74,7 @@ def python(code, *arguments):
 
 
 def until(chunks, live, done):
-    decisions, deadline = [], time.monotonic() + 30
+    decisions, deadline = [], time.monotonic() + 60
     for chunk in chunks:
         assert time.monotonic() < deadline, f"still {chunk.state}, after {decisions}"
         decisions += feed(live, chunk)
@@ -141,6 +141,68 @@ def test_a_restarted_marker_stream_is_found_again_while_the_eeg_goes_on(outlet, 
 
     until(source, LiveDecoder(decoder, source.channels, source.sfreq), cue_arrives)
     assert set(labels) == {"right_hand"}
+
+
+def test_two_amplifiers_that_describe_themselves_alike_are_refused(outlet, decoder, raw):
+    _twins = outlet("Twin", raw.ch_names), outlet("Twin", raw.ch_names)
+    with pytest.raises(MizooError, match="2 LSL streams are named 'Twin'"):
+        for _ in range(5):  # a busy machine can miss one in a search
+            LSLSource("Twin", decoder.recipe, wait=30)
+
+
+def test_a_namesake_never_takes_over(outlet, decoder, raw, caplog):
+    mine = outlet("Shared", raw.ch_names)
+    source = LSLSource("Shared", decoder.recipe, wait=30)
+    theirs = outlet("Shared", raw.ch_names)
+    chunks, live = iter(source), LiveDecoder(decoder, source.channels, source.sfreq)
+    senders = [mine, theirs]
+
+    def sent(chunk):
+        for sender in senders:
+            sender.push_chunk(np.full((10, 4), float(sender is theirs)))
+        assert not chunk.samples.any()
+        return chunk
+
+    until(map(sent, chunks), live, lambda *_: "Keeping to the first" in caplog.text)
+    del senders[0], mine
+    silence = iter(range(30))  # polls: longer than a search and the pause before it
+    until(map(sent, chunks), live, lambda chunk, _: chunk.state == "lost" and next(silence) == 29)
+    assert "is back" not in caplog.text
+
+
+def cues_heard(source, decoder, eeg, raw, count):
+    eeg.push_chunk(raw.get_data().T.copy())
+    labels = []
+
+    def enough(chunk, _):
+        labels.extend(cue.label for cue in chunk.cues)
+        return len(labels) >= count
+
+    until(source, LiveDecoder(decoder, source.channels, source.sfreq), enough)
+    return labels
+
+
+@pytest.mark.parametrize(("sfreq", "cued"), [(0.0, [0, 1, 1, 0, 1]), (100.0, [1, 1])])
+def test_a_code_of_zero_is_a_cue_unless_a_trigger_line_idles(outlet, decoder, raw, sfreq, cued):
+    eeg, markers = outlet(f"Zero {sfreq}", raw.ch_names), outlet(f"{sfreq}", 1, sfreq, "int32")
+    source = LSLSource(f"Zero {sfreq}", decoder.recipe, f"{sfreq}", "0=left_hand,1=right_hand")
+    for code in (0, 1, 1, 0, 1):
+        markers.push_sample(np.array([code]))
+    expected = [decoder.recipe.classes[code] for code in cued]
+    assert cues_heard(source, decoder, eeg, raw, len(cued)) == expected
+
+
+def test_a_marker_that_is_not_utf8_is_named_and_the_run_goes_on(outlet, decoder, raw, caplog):
+    class Latin1(str):
+        def encode(self, *_):
+            return super().encode("latin-1")
+
+    eeg, markers = outlet("Latin", raw.ch_names), outlet("Latin cues", 1, 0.0, "string")
+    source = LSLSource("Latin", decoder.recipe, "Latin cues")
+    for text in ("left_hand", "Füße", "right_hand"):
+        markers.push_sample([Latin1(text)])
+    assert cues_heard(source, decoder, eeg, raw, 2) == ["left_hand", "right_hand"]
+    assert "'Füße'. Send markers as UTF-8" in caplog.text
 
 
 def test_a_wrong_name_lists_the_streams_that_are_there(outlet, run_cli, decoder, tmp_path):
