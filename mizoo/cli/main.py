@@ -36,7 +36,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code: 1 for a mistake, 130 after Ctrl-C."""
+    """Run a command and return its exit code: 1 for a mistake, 130 or 143 if it was stopped."""
     arguments = list(sys.argv[1:] if argv is None else map(str, argv))
     try:
         if not arguments or arguments[0] in ("-h", "--help"):
@@ -61,6 +61,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         if isinstance(stop.code, str):
             raise
+        if type(stop).__name__ == "SIGTERMException":  # Lightning's, which has no code
+            report(MizooError("stopped by SIGTERM. Repeat the command to go on."))
+            return 143
         return stop.code or 0
 
 

@@ -31,13 +31,13 @@ class SameOnEveryRank(Callback):
 
 
 class Sabotage(Callback):
-    """Ends the process `rank` in the middle of `epoch`."""
+    """Ends the process `rank` in the middle of `epoch`: by an error, or by the signal named."""
 
-    def __init__(self, rank: int, epoch: int, kill: bool):
-        self.rank, self.epoch, self.kill = rank, epoch, kill
+    def __init__(self, rank: int, epoch: int, send: str = ""):
+        self.rank, self.epoch, self.send = rank, epoch, send
 
     def on_train_batch_start(self, trainer, module, batch, batch_idx):
         if (trainer.global_rank, trainer.current_epoch, batch_idx) == (self.rank, self.epoch, 1):
-            if self.kill:
-                os.kill(os.getpid(), signal.SIGKILL)
-            raise RuntimeError("sabotaged")
+            if not self.send:
+                raise RuntimeError("sabotaged")
+            os.kill(os.getpid(), signal.Signals[self.send])

@@ -135,7 +135,9 @@ def test_the_online_elm_equals_its_one_process_run(two_nodes, recordings, run_cl
 
 def test_a_killed_run_resumes_to_the_unbroken_result(two_nodes, recordings, tmp_path):
     arguments = scenarios.voting_run(recordings, tmp_path / "out")
-    code, output = installed_command([*arguments, *sabotage(rank=0, epoch=2, kill=True)], tmp_path)
+    code, output = installed_command(
+        [*arguments, *sabotage(rank=0, epoch=2, send="SIGKILL")], tmp_path
+    )
     assert code == -signal.SIGKILL, output
     assert not (tmp_path / "out").exists()
 
@@ -148,7 +150,7 @@ def test_a_killed_run_resumes_to_the_unbroken_result(two_nodes, recordings, tmp_
 
 
 def test_a_failing_rank_ends_the_job(recordings, tmp_path):
-    failure = sabotage(rank=1, epoch=0, kill=False)
+    failure = sabotage(rank=1, epoch=0)
     arguments = scenarios.voting_run(recordings, tmp_path / "out", *failure)
     code, output = installed_command(arguments, tmp_path)
     assert code != 0 and "sabotaged" in output

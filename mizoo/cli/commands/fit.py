@@ -1,6 +1,7 @@
 """`mizoo fit|validate|test|predict`: a LightningCLI that also takes configs by name and `--out`."""
 
 import itertools
+import logging
 import tempfile
 from pathlib import Path
 from typing import Any, NoReturn
@@ -23,11 +24,16 @@ from mizoo._configs import as_list, load_config
 from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
+from mizoo.callbacks.stopping import CheckpointOnStop
 from mizoo.cli.console import hush_dependencies
 from mizoo.cli.parse_errors import explain, with_lightning_flags
 from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
+from mizoo.methods.hardware import note_unasked_devices, suited_settings
+from mizoo.signal.recipe import as_lists
+
+log = logging.getLogger(__name__)
 
 _DATA = "--data.recordings 'me/*.edf' --data.events T1=left_hand,T2=right_hand"
 _EXAMPLES = {
@@ -93,11 +99,40 @@ class _CLI(LightningCLI):
             callbacks.insert(0, ExportDecoder(config.out, about))  # before any upload
         elif self.subcommand == "predict":
             callbacks.append(WritePredictions(config.out))
+        if self.subcommand == "fit":
+            callbacks.append(CheckpointOnStop())
+        kwargs |= suited_settings(self.model, config.trainer)
         plugins = as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
         try:
-            return super().instantiate_trainer(callbacks=callbacks, plugins=plugins, **kwargs)
+            trainer = super().instantiate_trainer(callbacks=callbacks, plugins=plugins, **kwargs)
         except (ValueError, TypeError) as error:  # the Trainer checks its own arguments
             raise MizooError(f"trainer: {error}") from error
+        note_unasked_devices(trainer, config.trainer)
+        return trainer
+
+    def _parse_ckpt_path(self) -> None:
+        """Lightning replaces the model's settings by the checkpoint's: say which were overruled."""
+        asked = self._model_settings()
+        super()._parse_ckpt_path()
+        kept = self._model_settings()
+        overruled = [
+            f"model.{key} stays {kept[key]}, not {value}"
+            for key, value in asked.items()
+            if value is not None and key in kept and not _agrees(value, kept[key])
+        ]
+        if overruled:
+            log.warning(
+                "--ckpt_path resumes with the checkpoint's settings: %s. To train on with others, "
+                "start from its Decoder with --model.pretrained.",
+                "; ".join(overruled),
+            )
+
+    def _model_settings(self) -> dict[str, Any]:
+        model = self.config.as_dict().get(self.config.get("subcommand"), {}).get("model") or {}
+        settings = model.get("init_args", {}) | model.get("dict_kwargs", {})
+        # A checkpoint holds the network that `pretrained` brought, in place of its name.
+        built = ("pretrained", "net", "net_args") if settings.get("pretrained") else ("recipe",)
+        return {key: value for key, value in settings.items() if key not in built}
 
     def after_instantiate_classes(self) -> None:
         config = self.config_init[self.subcommand]
@@ -137,6 +172,12 @@ class _CLI(LightningCLI):
         schedule = config.get("lr_scheduler")
         scheduler = instantiate_class(optimizer, schedule.as_dict()) if schedule else None
         return self.configure_optimizers(self.model, optimizer, scheduler)
+
+
+def _agrees(asked: Any, kept: Any) -> bool:
+    if isinstance(asked, dict) and isinstance(kept, dict):  # fitting may add arguments
+        return all(key in kept and _agrees(value, kept[key]) for key, value in asked.items())
+    return as_lists(asked) == as_lists(kept)
 
 
 def run(command: str, arguments: list[str]) -> int:

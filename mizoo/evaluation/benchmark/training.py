@@ -27,6 +27,7 @@ from mizoo.data.splits import Split
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
+from mizoo.methods.hardware import suited_settings
 from mizoo.signal.recipe import Recipe
 
 _ONE_QUIET_PROCESS = {
@@ -114,7 +115,7 @@ class Blueprint:
                 method.start_from(start)
             data.use(split, recipe)
             try:
-                trainer = self._trainer([history, *filter(None, [callback])], scratch)
+                trainer = self._trainer(method, [history, *filter(None, [callback])], scratch)
                 trainer.fit(method, datamodule=data)
             except MisconfigurationException as error:
                 raise MizooError(str(error)) from error
@@ -126,11 +127,12 @@ class Blueprint:
         with contextlib.suppress(_Rehearsed):
             self.fit(split, recipe, start=start, callback=_StopAtStart())
 
-    def _trainer(self, ours: list[Callback], scratch: str) -> Trainer:
+    def _trainer(self, method: Method, ours: list[Callback], scratch: str) -> Trainer:
         settings = _build(self._config.get("trainer", {}))
         callbacks = [*as_list(settings.get("callbacks")), *ours]
         return Trainer(
             **settings
+            | suited_settings(method, settings)
             | _ONE_QUIET_PROCESS
             | {
                 "callbacks": callbacks,

@@ -151,7 +151,8 @@ class PCABoostedTrees(BoostedTrees):
         self.register_load_state_dict_pre_hook(_resize_components)
 
     def tabulate(self, x: Tensor) -> Tensor:
-        return (x.flatten(1) - self.mean) @ self.components.T
+        with torch.autocast(x.device.type, enabled=False):  # rounding would cross the splits
+            return (x.flatten(1) - self.mean) @ self.components.T
 
     @torch.no_grad()
     def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:

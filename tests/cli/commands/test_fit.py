@@ -97,3 +97,14 @@ def test_a_fault_while_checkpointing_keeps_the_last_checkpoint(tmp_path, fault):
             os._exit(0)
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == (9 if fault == "kill" else 1)
     assert torch.load(path, weights_only=True) == {"epoch": 1}
+
+
+@pytest.mark.parametrize(
+    "start", ["--config eegnet", "--config finetune --model.pretrained left-right"]
+)
+def test_a_setting_that_a_checkpoint_overrules_is_named(run_cli, recordings, tmp_path, start):
+    common = ["fit", *start.split(), "--data.recordings", f"{recordings}/sub-01_ses-1*", *QUIET]
+    assert run_cli(*common, "--trainer.max_epochs", "1", "--model.lr", "0.02")[0] == 0
+    resume = ["--trainer.max_epochs", "2", "--ckpt_path", next(tmp_path.rglob("*.ckpt"))]
+    code, _, err = run_cli(*common, *resume, "--model.lr", "0.5")
+    assert code == 0 and "settings: model.lr stays 0.02, not 0.5. " in err
