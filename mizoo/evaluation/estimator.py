@@ -61,7 +61,7 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any, subjects: Any = None) -> "DecoderClassifier":
         """Train. `subjects` says whose each trial is, so that each person is aligned apart."""
-        check_option("adapt mode", self.adapt, ADAPT_MODES)
+        check_option("adapt mode", self.adapt, [m for m in ADAPT_MODES if m != "feedback"])
         config = training_config(self.config, self.overrides or {})
         blueprint, recording = Blueprint(config), self._read(X)
         owners = np.ones(recording.n_segments, int) if subjects is None else np.asarray(subjects)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mizoo.decoder.adaptation.modes import decoded
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.evaluation.benchmark.protocols import (
@@ -84,23 +85,28 @@ def sittings(
 
 
 def decode(decoder: Decoder, sitting: Sitting, evaluation: Evaluation) -> np.ndarray:
-    """Return the probabilities of the scored trials, whose labels the Decoder never receives."""
-    scored, adapt = [part.without_labels() for part in sitting.scored], evaluation.adapt
+    """Return the probabilities of the scored trials. Only `feedback` is given their labels."""
+    adapt, tta = evaluation.adapt, evaluation.tta
+    for part in sitting.block:
+        decoder = decoded(decoder, part, "online", tta)[1]
     if sitting.block:
-        session = decoder.session()
-        for trial in _each_trial(sitting.block):
-            session.step(trial)
-        decoder, adapt = session.decoder(), "none"
-    if adapt == "online" and evaluation.reset == "subject":
-        session = decoder.session()
-        return np.stack([session.step(trial) for trial in _each_trial(scored)])
-    return np.concatenate([decoder.probabilities(part, adapt) for part in scored])
+        adapt, tta = "none", None
+    found = []
+    for part in sitting.scored:
+        shown = part if adapt == "feedback" else part.without_labels()
+        probabilities, taught = decoded(decoder, shown, adapt, tta)
+        found.append(probabilities)
+        if evaluation.reset == "subject" and adapt != "offline":
+            decoder = taught
+    return np.concatenate(found)
 
 
 def unlabelled_use(decoder: Decoder, evaluation: Evaluation, as_target: bool) -> str | None:
-    """Say which unlabelled trials of the test person affect the predictions, if any."""
+    """Say which of the test person's trials, besides any shots, affect the predictions."""
     aligns = decoder.recipe.normalize == "euclidean"
-    adapts = aligns or isinstance(decoder.net, Adaptive)
+    adapts = aligns or isinstance(decoder.net, Adaptive) or evaluation.tta is not None
+    if evaluation.adapt == "feedback":
+        return "labelled past"
     if evaluation.unlabelled:
         return f"{evaluation.unlabelled} earlier unlabelled trials" if adapts or as_target else None
     if evaluation.through != "decoder":  # the DataModule aligns, and the method may learn
@@ -108,11 +114,6 @@ def unlabelled_use(decoder: Decoder, evaluation: Evaluation, as_target: bool) ->
     if as_target or (adapts and evaluation.adapt == "offline"):
         return "all unlabelled trials"
     return "unlabelled past" if adapts and evaluation.adapt == "online" else None
-
-
-def _each_trial(recordings: Sequence[Trials]) -> Iterator[np.ndarray]:
-    for part in recordings:
-        yield from part.signals
 
 
 def _only_channels(trials: Trials, channels: Sequence[str], recipe: Recipe) -> Trials:

@@ -17,7 +17,7 @@ SECTIONS = ("model", "data", "trainer", "evaluation")
 class Evaluation:
     """What a trained model is given of the test person. See docs/benchmarks.md."""
 
-    adapt: Literal["offline", "online", "none"] = "offline"
+    adapt: Literal["offline", "online", "none", "feedback"] = "offline"
     reset: Literal["recording", "subject"] = "recording"
     unlabelled: int = 0
     channels: list[str] | None = None
@@ -25,14 +25,20 @@ class Evaluation:
     draw: Literal["offline", "online"] = "offline"
     draws: int = 1
     through: Literal["decoder", "trainer", "fit"] = "decoder"
+    tta: Literal["adabn", "tent", "t-time", "shot"] | None = None
 
     def __post_init__(self) -> None:
         at_least(0, shots=self.shots, unlabelled=self.unlabelled)
         at_least(1, draws=self.draws)
         if self.shots and self.unlabelled:
             raise MizooError("give shots or unlabelled, not both.")
-        if self.through != "decoder" and (self.shots or self.unlabelled or self.channels):
-            raise MizooError(f"through: {self.through} takes no shots, unlabelled or channels.")
+        if self.adapt == "feedback" and self.unlabelled:
+            raise MizooError("unlabelled freezes the decoder, so it cannot go with feedback.")
+        learns = self.tta or self.adapt == "feedback"
+        if self.through != "decoder" and (self.shots or self.unlabelled or self.channels or learns):
+            raise MizooError(
+                f"through: {self.through} takes no shots, unlabelled, channels, tta or feedback."
+            )
 
 
 @dataclass(frozen=True)

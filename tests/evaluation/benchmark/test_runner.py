@@ -433,3 +433,20 @@ def test_shipped_benchmarks_name_only_what_exists(name):
             overrides = benchmark.set | method.set | swept
             assert list(benchmark.evaluations_of(method, overrides))
         assert method.decoder or training_config(method.config, overrides)["model"]["class_path"]
+
+
+def test_test_time_adaptation_and_feedback_are_evaluations_of_one_training(run, fits):
+    evaluations = {
+        "online": {"adapt": "online"},
+        "tent": {"adapt": "online", "tta": "tent", "reset": "subject"},
+        "feedback": {"adapt": "feedback"},
+    }
+    methods = {"EEGNet": {"config": "eegnet", "set": TINY_NET}}
+    results = run(protocols={"one": ONE_FOLD}, evaluations=evaluations, methods=methods)
+    assert list(results.scores.uses) == ["unlabelled past", "unlabelled past", "labelled past"]
+    plain, *adapted = (
+        own.p_left_hand.values for _, own in results.trials.groupby("evaluation", sort=False)
+    )
+    assert len(fits) == 1
+    for changed in adapted:
+        assert changed[0] == pytest.approx(plain[0]) and changed[-1] != pytest.approx(plain[-1])
