@@ -1,6 +1,7 @@
 """Time contenders in turn, so that a change in the machine's load hits them all alike."""
 
 import argparse
+import itertools
 import os
 import statistics
 import time
@@ -111,7 +112,8 @@ def eegmmidb_files(subject: int, runs: Sequence[int]) -> list[Path]:
 def training_step(net: nn.Module, x: Tensor, y: Tensor) -> Work:
     """Forward, cross-entropy, backward and an Adam update."""
     net.to(x.device).train()
-    optimizer = torch.optim.Adam(net.parameters(), fused=True)
+    # A tiny rate: once one batch is learnt by heart, subnormal gradients slow the step.
+    optimizer = torch.optim.Adam(net.parameters(), lr=1e-6, fused=True)
 
     def step() -> None:
         optimizer.zero_grad()
@@ -125,6 +127,20 @@ def inference(net: nn.Module, x: Tensor) -> Work:
     """One forward pass in eval mode, without gradients."""
     net.to(x.device).eval()
     return torch.inference_mode()(lambda: net(x))
+
+
+def peak_memory(work: Work, device: torch.device) -> str:
+    """The most that tensors made during one call hold at once."""
+    if device.type != "cpu":
+        torch.accelerator.reset_peak_memory_stats(device)
+        before = torch.accelerator.memory_allocated(device)
+        work()
+        return f"{(torch.accelerator.max_memory_allocated(device) - before) / 1e6:.0f} MB"
+    with torch.autograd.profiler.profile(profile_memory=True) as profiler:
+        work()
+    events = sorted(profiler.kineto_results.events(), key=lambda event: event.start_ns())
+    held = itertools.accumulate(event.nbytes() for event in events if event.name() == "[memory]")
+    return f"{max(held) / 1e6:.0f} MB"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -11,7 +11,7 @@ from mizoo.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.layers.checks import check_fractions, check_positive, check_sizes
 from mizoo.nets.layers.folded_norm import batch_norm, filter_and_norm, filtered_affine
-from mizoo.nets.layers.fused import as_maps, depthwise, mix, without_autocast
+from mizoo.nets.layers.fused import as_maps, depthwise, mix, same_length, without_autocast
 from mizoo.nets.layers.pointwise import Dropout, elu
 from mizoo.nets.registry import register
 
@@ -114,8 +114,7 @@ class EEGNetEmbedding(nn.Module):
         return self.dropout(F.avg_pool2d(elu(maps), (1, width)))
 
     def _centred(self, kernels: Tensor) -> Tensor:
-        # A leading zero tap turns equal padding into torch's "same" padding.
-        return F.pad(kernels, (1, 0)) if self.same and kernels.shape[1] % 2 == 0 else kernels
+        return same_length(kernels) if self.same else kernels
 
 
 @register("eegnet")

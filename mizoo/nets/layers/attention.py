@@ -1,14 +1,83 @@
-"""A post-norm Transformer encoder that can also show its attention weights."""
+"""Attention for narrow heads, and a post-norm encoder that can also show its weights."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
+from torch.autograd.function import once_differentiable
 
-from mizoo.nets.layers.pointwise import Dropout
+from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, without_autocast
+from mizoo.nets.layers.pointwise import LEAST_EXPONENT, LOG2_E, Dropout, Linear, dropout_mask
 from mizoo.nets.layers.position_codes import PositionCode
+
+
+def attend(queries: Tensor, keys: Tensor, values: Tensor, dropout: float = 0.0) -> Tensor:
+    """Compute `F.scaled_dot_product_attention` of tensors `(batch, n_heads, n_tokens, width)`.
+
+    Heads in EEG networks are a few numbers wide, too few to fill a CPU's vectors. So tokens go on
+    the last axis, which the stock kernel cannot do.
+    """
+    if not eager_cpu(queries) or dropout == 1 or not queries.numel():
+        return F.scaled_dot_product_attention(queries, keys, values, dropout_p=dropout)
+    scaled = at_least_float32(queries) * (LOG2_E / math.sqrt(keys.shape[-1]))
+    q, k, v = (at_least_float32(x).mT.contiguous().flatten(0, 1) for x in (scaled, keys, values))
+    mask = dropout_mask((len(q), k.shape[2], q.shape[2]), dropout, q.dtype) if dropout else None
+    with without_autocast(q):
+        mixed = _Attention.apply(q, k, v, mask)
+    return mixed.unflatten(0, queries.shape[:2]).mT.to(queries.dtype)
+
+
+class _Attention(torch.autograd.Function):
+    """Softmax to base 2 over `(heads, width, n_tokens)`. Weights are recomputed, never stored."""
+
+    @staticmethod
+    def forward(ctx: Any, q: Tensor, k: Tensor, v: Tensor, mask: Tensor | None) -> Tensor:
+        mixed = q.new_empty(len(q), v.shape[1], q.shape[2])
+        top, total = q.new_empty(2, len(q), 1, q.shape[2])
+        for heads, weights, _ in _pieces(q, k):
+            torch.bmm(k[heads].mT, q[heads], out=weights)
+            torch.amax(weights, 1, keepdim=True, out=top[heads])
+            weights.sub_(top[heads]).clamp_min_(LEAST_EXPONENT).exp2_()
+            torch.sum(weights, 1, keepdim=True, out=total[heads])
+            if mask is not None:
+                weights.mul_(mask[heads])
+            torch.bmm(v[heads], weights, out=mixed[heads])
+        ctx.save_for_backward(q, k, v, mask, mixed.div_(total), top, total)
+        return mixed
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
+        q, k, v, mask, mixed, top, total = ctx.saved_tensors
+        grad = grad.contiguous() / total
+        expected = (grad * mixed).sum(1, keepdim=True)
+        grad_q, grad_k, grad_v = map(torch.empty_like, (q, k, v))
+        with without_autocast(grad):
+            for heads, weights, grad_scores in _pieces(q, k):
+                torch.bmm(k[heads].mT, q[heads], out=weights)
+                weights.sub_(top[heads]).clamp_min_(LEAST_EXPONENT).exp2_()
+                torch.bmm(v[heads].mT, grad[heads], out=grad_scores)
+                if mask is not None:
+                    grad_scores.mul_(mask[heads])
+                grad_scores.sub_(expected[heads]).mul_(weights)
+                if mask is not None:
+                    weights.mul_(mask[heads])
+                torch.bmm(grad[heads], weights.mT, out=grad_v[heads])
+                torch.bmm(k[heads], grad_scores, out=grad_q[heads])
+                torch.bmm(q[heads], grad_scores.mT, out=grad_k[heads])
+        return grad_q.div_(LOG2_E), grad_k.div_(LOG2_E), grad_v, None
+
+
+def _pieces(q: Tensor, k: Tensor) -> Iterator[tuple[slice, Tensor, Tensor]]:
+    """Cut the heads into pieces that fit the cache, each with room for two sets of weights."""
+    step = min(len(q), max(1, CACHE_SIZED // (q.shape[2] * k.shape[2])))
+    scratch = q.new_empty(2, step, k.shape[2], q.shape[2])
+    for start in range(0, len(q), step):
+        first, second = scratch[:, : len(q) - start]
+        yield slice(start, start + step), first, second
 
 
 class EncoderBlock(nn.Module):
@@ -17,22 +86,17 @@ class EncoderBlock(nn.Module):
     def __init__(self, width: int, n_heads: int, hidden: int, dropout: float) -> None:
         super().__init__()
         self.n_heads = n_heads
-        self.project_in = nn.Linear(width, 3 * width)
-        self.project_out = nn.Linear(width, width)
+        self.project_in = Linear(width, 3 * width)
+        self.project_out = Linear(width, width)
         self.attention_norm = nn.LayerNorm(width)
         self.feed_forward = nn.Sequential(
-            nn.Linear(width, hidden), nn.ReLU(), Dropout(dropout), nn.Linear(hidden, width)
+            Linear(width, hidden), nn.ReLU(), Dropout(dropout), Linear(hidden, width)
         )
         self.feed_forward_norm = nn.LayerNorm(width)
         self.dropout = Dropout(dropout)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        queries, keys, values = self._queries_keys_values(tokens)
-        if self.training and queries.device.type == "cpu" and queries.dtype == torch.bfloat16:
-            # Here alone the fused kernel loses: its backward pass is several times slower.
-            mixed = _weights(queries, keys) @ values
-        else:
-            mixed = F.scaled_dot_product_attention(queries, keys, values)
+        mixed = attend(*self._queries_keys_values(tokens))
         mixed = self.project_out(mixed.transpose(1, 2).flatten(2))
         tokens = self.attention_norm(tokens + self.dropout(mixed))
         return self.feed_forward_norm(tokens + self.dropout(self.feed_forward(tokens)))
@@ -40,7 +104,7 @@ class EncoderBlock(nn.Module):
     def weights(self, tokens: Tensor) -> Tensor:
         """Return the attention weights `(batch, n_heads, queries, keys)`."""
         queries, keys, _ = self._queries_keys_values(tokens)
-        return _weights(queries, keys)
+        return (queries / math.sqrt(keys.shape[-1]) @ keys.mT).softmax(-1)
 
     def _queries_keys_values(self, tokens: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         stacked = self.project_in(tokens).unflatten(-1, (3, self.n_heads, -1))
@@ -66,7 +130,7 @@ class Encoder(nn.Module):
         super().__init__()
         wide = math.ceil(width / n_heads) * n_heads
         self.n_features = n_tokens * wide
-        self.widen = nn.Identity() if wide == width else nn.Linear(width, wide)
+        self.widen = nn.Identity() if wide == width else Linear(width, wide)
         self.position = PositionCode(position, n_tokens, wide, channels)
         self.blocks = nn.Sequential(
             *(EncoderBlock(wide, n_heads, hidden, dropout) for _ in range(depth))
@@ -84,7 +148,3 @@ class Encoder(nn.Module):
             found.append(block.weights(tokens))
             tokens = block(tokens)
         return torch.stack(found, dim=1)
-
-
-def _weights(queries: Tensor, keys: Tensor) -> Tensor:
-    return (queries / math.sqrt(keys.shape[-1]) @ keys.mT).softmax(-1)

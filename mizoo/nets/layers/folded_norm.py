@@ -14,7 +14,7 @@ from torch.nn import SyncBatchNorm
 from torch.nn import functional as F
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, fft_size
+from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, fft_size, widest_float
 
 
 def filtered_affine(norm: _BatchNorm, x: Tensor, kernels: Tensor) -> tuple[Tensor, Tensor]:
@@ -81,7 +81,7 @@ def window_moments(x: Tensor, taps: int) -> tuple[Tensor, Tensor, Tensor]:
     first or last few samples of a row.
     """
     rows = at_least_float32(x).flatten(0, -2)
-    exact = torch.float32 if x.device.type == "mps" else torch.float64
+    exact = widest_float(x)
     padding = taps // 2
     n_out = rows.shape[1] + 2 * padding - taps + 1
     sums = F.pad(rows.sum(0).to(exact), (padding, padding)).unfold(0, n_out, 1).sum(1)

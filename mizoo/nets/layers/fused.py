@@ -24,8 +24,12 @@ CACHE_SIZED = 1 << 17
 
 
 def eager_cpu(x: Tensor) -> bool:
-    """Whether our CPU routes apply. Exporters, compilers and accelerators get stock operators."""
-    return x.device.type == "cpu" and not (torch.compiler.is_compiling() or torch.jit.is_tracing())
+    """Whether our CPU routes apply. GPUs, exporters and `torch.func` get stock operators."""
+    return x.device.type == "cpu" and not (
+        torch.compiler.is_compiling()
+        or torch.jit.is_tracing()
+        or torch._C._are_functorch_transforms_active()
+    )
 
 
 def without_autocast(x: Tensor) -> AbstractContextManager[Any]:
@@ -38,9 +42,19 @@ def at_least_float32(x: Tensor) -> Tensor:
     return x.to(torch.promote_types(x.dtype, torch.float32))
 
 
+def widest_float(x: Tensor) -> torch.dtype:
+    """Give float64, or float32 on a device that may lack it, such as Apple's."""
+    return torch.float64 if x.device.type in ("cpu", "cuda") else torch.float32
+
+
 def fft_size(at_least: int) -> int:
     """Round up to a power of two times 1, 3, 5 or 9, which FFT libraries do fastest."""
     return min(odd << (math.ceil(at_least / odd) - 1).bit_length() for odd in (2, 6, 10, 18))
+
+
+def same_length(kernels: Tensor) -> Tensor:
+    """Add the zero tap that turns `taps // 2` zeros at each end into torch's "same" padding."""
+    return kernels if kernels.shape[-1] % 2 else F.pad(kernels, (1, 0))
 
 
 def as_maps(x: Tensor) -> Tensor:
@@ -73,15 +87,10 @@ def _depthwise(maps: Tensor, kernels: Tensor, bias: Tensor | None, padding: int)
 class _Depthwise(torch.autograd.Function):
     """The stock kernel gradient has no vectorised route for long kernels, so we supply it."""
 
-    generate_vmap_rule = True
-
     @staticmethod
-    def forward(maps: Tensor, kernels: Tensor, bias: Tensor | None) -> Tensor:
+    def forward(ctx: Any, maps: Tensor, kernels: Tensor, bias: Tensor | None) -> Tensor:
+        ctx.save_for_backward(maps, kernels)
         return _depthwise(maps, kernels, bias, kernels.shape[1] // 2)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-        ctx.save_for_backward(*inputs[:2])
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:

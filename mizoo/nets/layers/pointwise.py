@@ -1,15 +1,21 @@
-"""ELU and dropout, whose stock CPU kernels cost more than the fused convolutions around them."""
+"""Layers that treat each position alone, where the stock CPU kernel is the slow part of a step."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.nets.layers.fused import eager_cpu
+from mizoo.nets.layers.fused import as_maps, eager_cpu
 
+LOG2_E = 1 / math.log(2)
+# Exponents are held above this, since exp2 and what follows it are slow on subnormal numbers.
+LEAST_EXPONENT = -60
 _LEVELS = 1 << 16
+# Measured crossover, in multiply-adds, above which oneDNN's product pays for its set-up.
+_ONEDNN_FROM = 1 << 23
 
 
 def elu(x: Tensor) -> Tensor:
@@ -20,31 +26,52 @@ def elu(x: Tensor) -> Tensor:
 
 
 class _Elu(torch.autograd.Function):
-    generate_vmap_rule = True
-
     @staticmethod
-    def forward(x: Tensor) -> Tensor:
-        # The lower limit keeps exp2 away from subnormal numbers, which are slow.
-        return x.clamp(-60, 0).mul_(1 / math.log(2)).exp2_().sub_(1).clamp_min_(x)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
-        ctx.save_for_backward(output)
+    def forward(ctx: Any, x: Tensor) -> Tensor:
+        out = x.clamp(LEAST_EXPONENT, 0).mul_(LOG2_E).exp2_().sub_(1).clamp_min_(x)
+        ctx.save_for_backward(out)
+        return out
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> Tensor:
         return torch.ops.aten.elu_backward(grad, 1, 1, 1, True, *ctx.saved_tensors)
 
 
+def dropout_mask(shape: Sequence[int], p: float, dtype: torch.dtype) -> Tensor:
+    """Draw dropout's factors, four or eight from a random number; `p` is met to 1 in 65,536."""
+    dropped, count = min(round(p * _LEVELS), _LEVELS - 1), math.prod(shape)
+    kind, coarser = (torch.int16, 1) if dropped % 256 else (torch.int8, 256)
+    words = torch.empty(-(-count * kind.itemsize // 8), dtype=torch.int64).random_(-(2**63), None)
+    kept = words.view(kind)[:count].ge_((dropped - _LEVELS // 2) // coarser)
+    return kept.to(dtype).mul_(_LEVELS / (_LEVELS - dropped)).view(*shape)
+
+
 class Dropout(nn.Dropout):
-    """Dropout that cuts each 64-bit random number into four; `p` is met to 1 in 65,536."""
+    """`nn.Dropout` by `dropout_mask`."""
 
     def forward(self, input: Tensor) -> Tensor:
-        dropped = round(self.p * _LEVELS)
-        if not (self.training and eager_cpu(input) and 0 < dropped < _LEVELS):
+        if not (self.training and eager_cpu(input) and 0 < self.p < 1):
             return super().forward(input)
-        words = torch.empty(-(-input.numel() // 4), dtype=torch.int64).random_(-(2**63), None)
-        draws = words.view(torch.int16)[: input.numel()]
-        kept = draws.ge_(dropped - _LEVELS // 2).to(input.dtype).mul_(_LEVELS / (_LEVELS - dropped))
         layout = torch.empty_like(input, device="meta").stride()
-        return input * kept.as_strided(input.shape, layout)
+        mask = dropout_mask([input.numel()], self.p, input.dtype)
+        return input * mask.as_strided(input.shape, layout)
+
+
+def linear(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+    """Compute `F.linear`, as a 1 x 1 convolution where that is faster.
+
+    Convolutions go to oneDNN, which uses the widest vectors of any x86 processor. Matrix products
+    go to MKL, which does so only on Intel's.
+    """
+    # torch keeps 1 x 1 convolutions of smaller batches from oneDNN.
+    fits = eager_cpu(x) and x.ndim == 3 and len(x) >= 16 and x.dtype == torch.float32
+    if not fits or x.numel() * len(weight) < _ONEDNN_FROM or torch.is_autocast_enabled("cpu"):
+        return F.linear(x, weight, bias)
+    return F.conv2d(as_maps(x), weight[:, :, None, None], bias).squeeze(2).mT
+
+
+class Linear(nn.Linear):
+    """`nn.Linear` by `linear`."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        return linear(input, self.weight, self.bias)

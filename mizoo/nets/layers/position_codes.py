@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.errors import MizooError
+from mizoo.nets.layers.fused import widest_float
 
 POSITION_CODES = ("relative", "channel-correlation", "learned", "none")
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
@@ -14,8 +15,8 @@ _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split
 
 def sinusoids(positions: Tensor, width: int) -> Tensor:
     """Encode positions `(n,)` as `(n, width)`: sines in even columns, cosines in odd ones."""
-    columns = torch.arange(width, device=positions.device)
-    angles = positions.double()[:, None] / 10000 ** ((columns - columns % 2).double() / width)
+    columns, exact = torch.arange(width, device=positions.device), widest_float(positions)
+    angles = positions.to(exact)[:, None] / 10000 ** ((columns - columns % 2).to(exact) / width)
     return torch.where(columns % 2 == 0, angles.sin(), angles.cos()).float()
 
 

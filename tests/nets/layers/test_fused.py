@@ -8,7 +8,7 @@ from torch.testing import assert_close
 
 from mizoo.nets.layers import fused
 from mizoo.nets.layers.folded_norm import filtered_affine, window_moments
-from mizoo.nets.layers.pointwise import Dropout, elu
+from mizoo.nets.layers.pointwise import Dropout, elu, linear
 
 quick = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 
@@ -18,10 +18,11 @@ def random(*shape):
     return torch.randn(*shape, dtype=torch.float64, generator=generator).requires_grad_()
 
 
-def assert_same_function(ours, theirs, inputs):
+def assert_same_function(ours, theirs, inputs, tolerance=1e-7):
     assert_close(ours, theirs)
-    direction = random(*theirs.shape)
-    assert_close(*(torch.autograd.grad(out, inputs, direction) for out in (ours, theirs)))
+    direction = random(*theirs.shape).to(theirs.dtype)
+    gradients = (torch.autograd.grad(out, inputs, direction) for out in (ours, theirs))
+    assert_close(*gradients, atol=tolerance, rtol=tolerance)
 
 
 @quick
@@ -74,6 +75,13 @@ def test_elu_is_torchs():
     assert_close(elu(x), F.elu(x), atol=2e-7, rtol=0, equal_nan=True)
     slopes = [torch.autograd.grad(f(x).sum(), x)[0][:-2] for f in (elu, F.elu)]
     assert_close(*slopes, atol=2e-7, rtol=0)
+
+
+def test_a_product_that_goes_by_convolution_is_linear():
+    x, weight, bias = (random(*shape).float() / 8 for shape in [(16, 33, 128), (130, 128), (130,)])
+    assert_same_function(
+        linear(x, weight, bias), F.linear(x, weight, bias), (x, weight, bias), 1e-4
+    )
 
 
 def test_custom_gradients_can_be_differentiated_again():

@@ -71,30 +71,33 @@ def test_block_equals_torchs_encoder_layer():
     torch.testing.assert_close(ours.weights(tokens), weights)
 
 
-def test_bfloat16_training_path_agrees_with_the_fused_one():
+def test_a_block_in_bfloat16_agrees_with_float32():
     block, tokens = EncoderBlock(24, 8, 40, 0.0), torch.randn(3, 7, 24)
     with torch.autocast("cpu", torch.bfloat16):
         explicit = block.train()(tokens)
     torch.testing.assert_close(explicit.float(), block.eval()(tokens), atol=0.03, rtol=0)
 
 
-def test_folded_batch_norm_equals_the_literal_layers():
-    ours = FilteredElectrodes(n_chans=3, n_times=4100, n_filters=32, kernel=4, pool=200).double()
+@pytest.mark.parametrize(("kernel", "input_gradient"), [(4, False), (5, False), (4, True)])
+def test_electrode_tokens_equal_the_literal_layers(kernel, input_gradient):
+    ours = FilteredElectrodes(3, n_times=4010, n_filters=32, kernel=kernel, pool=200).double()
     nn.init.normal_(ours.filters_norm.weight), nn.init.normal_(ours.filters_norm.bias)
-    twin = copy.deepcopy(ours)
+    twin, padding = copy.deepcopy(ours), ((kernel - 1) // 2, kernel // 2)
 
     def literal(x):
-        filtered = twin.filters_norm(twin.filters(F.pad(x.flatten(0, 1)[:, None], (1, 2))))
+        filtered = twin.filters_norm(twin.filters(F.pad(x.flatten(0, 1)[:, None], padding)))
         pooled = F.avg_pool1d(F.elu(filtered), 200)
         kernels = twin.summary.weight.unflatten(1, (20, 32)).mT
         return F.elu(twin.summary_norm(F.conv1d(pooled, kernels)))[..., 0].unflatten(0, (-1, 3))
 
-    x, direction = torch.randn(3, 3, 4100).double() * 3 + 5, torch.randn(3, 3, 32)
+    x, direction = torch.randn(3, 3, 4010).double() * 3 + 5, torch.randn(3, 3, 32)
+    x.requires_grad_(input_gradient)
     got, expected = ours(x), literal(x)
     torch.testing.assert_close(got, expected)
     (got * direction).sum().backward(), (expected * direction).sum().backward()
     for mine, theirs in zip(ours.parameters(), twin.parameters(), strict=True):
         torch.testing.assert_close(mine.grad, theirs.grad)
+    torch.testing.assert_close(ours.state_dict(), twin.state_dict())
     ours.eval(), twin.eval()
     torch.testing.assert_close(ours(x), literal(x))
 
