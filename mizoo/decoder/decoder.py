@@ -17,7 +17,6 @@ from mizoo.decoder.predictions import prediction_columns
 from mizoo.decoder.storage import decoder_files
 from mizoo.errors import MizooError, check_option
 from mizoo.io.reading import ReadOptions, read
-from mizoo.io.recording import Recording
 from mizoo.signal.cutting import TooShortError
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -58,9 +57,10 @@ class Decoder(Model):
         *,
         window: Sequence[float] | None = None,
         classes: str | Sequence[str] | None = None,
+        tta: str | None = None,
         **reading: Any,
     ) -> "pd.DataFrame":
-        """Decode a recording. Its labels are reported, and never affect a prediction.
+        """Decode a recording. Its labels are reported, and teach only under `feedback`.
 
         Args:
             recording: A path, an MNE Raw or Epochs, or an array with `channels` and `sfreq`.
@@ -68,9 +68,11 @@ class Decoder(Model):
                 after the classes need no entry. With no markers, a window slides by 1 s.
             adapt: The unlabelled signal that may be used: all trials of this recording
                 (`offline`), only the current and earlier ones (`online`), or `none`.
+                `feedback` is `online`, and learns each trial's label once it is decided.
             window: Seconds from the cue to a trial's start and end. By default the Recipe's,
                 shortened to what the trials hold if the network takes any length.
             classes: Tell only these apart; see `narrowed`.
+            tta: Also adapt the network's weights: `adabn`, `tent`, `t-time` or `shot`.
             **reading: Fields of `mizoo.io.ReadOptions`, such as `rename`, `unit` and `sfreq`.
 
         Returns:
@@ -82,7 +84,7 @@ class Decoder(Model):
             raise MizooError("These trials are cut already: pass the recording, to narrow them.")
         decoder = self.narrowed(window, classes)
         trials = decoder.trials(recording, events, **reading)
-        found = decoder.probabilities(trials, adapt)
+        found = decoder.probabilities(trials, adapt, tta)
         warn_if_unreliable(decoder, trials, adapt)
         return pd.DataFrame(prediction_columns(trials, found, decoder.recipe.classes))
 
@@ -90,10 +92,9 @@ class Decoder(Model):
         """Read a recording and cut it by the Recipe. The arguments are those of `predict`."""
         if isinstance(recording, Trials):
             return recording
-        if not isinstance(recording, Recording):
-            for key in reading:
-                check_option("reading option", key, ReadOptions.__dataclass_fields__)
-            recording = read(recording, ReadOptions(**reading))
+        for key in reading:
+            check_option("reading option", key, ReadOptions.__dataclass_fields__)
+        recording = read(recording, ReadOptions(**reading))
         others = [name for name in self.net_classes if name not in self.recipe.classes]
         try:
             return self.recipe.trials(recording, events, shorten=self.shortens, skip=others)
@@ -103,13 +104,17 @@ class Decoder(Model):
             fixed = f"{self.net_name} needs exactly that length. {ANY_LENGTH_DECODERS}"
             raise TooShortError(f"{error} {fixed}") from None
 
-    def probabilities(self, trials: Trials, adapt: str = "offline") -> np.ndarray:
+    def probabilities(
+        self, trials: Trials, adapt: str = "offline", tta: str | None = None
+    ) -> np.ndarray:
         """Return `(n_trials, n_classes)` for the trials of one recording."""
-        return probabilities(self, trials, adapt)
+        return probabilities(self, trials, adapt, tta)
 
-    def session(self, adapt: str = "online", forgetting: float = 0.0) -> "Session[Decoder]":
+    def session(
+        self, adapt: str = "online", forgetting: float = 0.0, tta: str | None = None
+    ) -> "Session[Decoder]":
         """Start decoding trial by trial. With `forgetting` above 0, alignment follows drift."""
-        return Session(self, adapt, forgetting)
+        return Session(self, adapt, forgetting, tta)
 
     def calibrate(self, recordings: Any, events: Events = None, **reading: Any) -> "Decoder":
         """Return a Decoder fitted to one person by their labelled trials, with no gradient step.

@@ -136,9 +136,11 @@ class Model:
 
     def logits(self, x: Tensor) -> Tensor:
         """Run the network, and any calibration, on normalised trials."""
-        logits = self.net(x.to(self.device)).cpu()
-        if self.correction is not None:
-            logits = logits + self.correction(self.features(x))
+        if self.correction is None:
+            logits = self.net(x.to(self.device)).cpu()
+        else:
+            features, logits = self._features_and_logits(x)
+            logits = logits + self.correction(features)
         return logits if self.recipe.classes == self.net_classes else logits[:, self.outputs]
 
     def copy(self) -> Self:
@@ -155,11 +157,17 @@ class Model:
 
     def features(self, x: Tensor) -> Tensor:
         """Give what the network's head reads of normalised trials."""
+        return self._features_and_logits(x)[0]
+
+    def _features_and_logits(self, x: Tensor) -> tuple[Tensor, Tensor]:
         x = x.to(self.device)
+        self.net.check_input(x)
         try:
-            return self.net.forward_features(x).float().cpu()
+            features = self.net.forward_features(x)
+            logits = self.net.forward_head(features)
         except (NotImplementedError, MizooError):  # a network that gives logits alone
-            return self.net(x).float().cpu()
+            features = logits = self.net(x)
+        return features.float().cpu(), logits.cpu()
 
     def _recipe_at(self, window: Sequence[float]) -> Recipe:
         recipe = self.recipe.at(window)

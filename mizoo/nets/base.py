@@ -81,9 +81,10 @@ class Network(nn.Module):
     def check_input(self, x: Tensor) -> None:
         fits = x.ndim == 3 and x.shape[1] == self.n_chans
         if not fits or not (self.any_length or x.shape[2] == self.n_times):
+            length = "any length" if self.any_length else self.n_times
             raise MizooError(
                 f"{type(self).__name__} expects trials shaped (batch, {self.n_chans}, "
-                f"{'any length' if self.any_length else self.n_times}), but received {tuple(x.shape)}."
+                f"{length}), but received {tuple(x.shape)}."
             )
 
 

@@ -50,15 +50,37 @@ def simulate_person(
     return runs
 
 
-def _lead_field(info: Any, rng: np.random.Generator) -> np.ndarray:
-    """Columns: the right hand area, the left one, visual cortex, then the background."""
+def simulate_rest(seconds: float, seed: int = 0) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return a resting person in parts that add up, each `(len(CHANNELS), n)` in microvolts.
+
+    Every part can be looped without a seam.
+
+    Returns:
+        All but the motor rhythms, and the rhythm of the area under each of C3, Cz and C4.
+    """
+    import mne
+
+    rng, areas = np.random.default_rng(seed), ("C3", "Cz", "C4")
+    with mne.use_log_level("error"):
+        info = mne.create_info(list(CHANNELS), SFREQ, "eeg").set_montage("spherical_1005")
+        gain = 1e6 * _lead_field(info, rng, areas)
+    moments = _resting_sources(len(areas), round(seconds * SFREQ), rng)
+    background = gain[:, len(areas) :] @ moments[len(areas) :]
+    background += rng.standard_normal(background.shape)
+    return background, {name: np.outer(gain[:, i], moments[i]) for i, name in enumerate(areas)}
+
+
+def _lead_field(
+    info: Any, rng: np.random.Generator, areas: tuple[str, ...] = ("C4", "C3")
+) -> np.ndarray:
+    """Columns: the motor area under each of these electrodes, visual cortex, the background."""
     import mne
 
     sphere = mne.make_sphere_model("auto", "auto", info)
     scalp = {channel["ch_name"]: channel["loc"][:3] - sphere["r0"] for channel in info["chs"]}
-    rhythmic = _unit(np.array([scalp[name] for name in ("C4", "C3", "Oz")]))
+    rhythmic = _unit(np.array([scalp[name] for name in (*areas, "Oz")]))
     background = _unit(rng.standard_normal((N_BACKGROUND, 3)))
-    places = np.vstack([_unit(rhythmic + 0.08 * rng.standard_normal((3, 3))), background])
+    places = np.vstack([_unit(rhythmic + 0.08 * rng.standard_normal(rhythmic.shape)), background])
     # Nobody's hand area points straight at its electrode; that is what calibration can learn.
     directions = _unit(places + 0.4 * rng.standard_normal(places.shape))
     positions = {"rr": sphere["r0"] + 0.72 * sphere.radius * places, "nn": directions}
@@ -71,21 +93,26 @@ def _lead_field(info: Any, rng: np.random.Generator) -> np.ndarray:
 def _sources(hands: np.ndarray, erd: float, rng: np.random.Generator) -> np.ndarray:
     """Dipole moments in ampere-metres."""
     times = np.arange(round(len(hands) * TRIAL_SECONDS * SFREQ)) / SFREQ
-    hz = np.fft.rfftfreq(len(times), 1 / SFREQ)
+    moments = _resting_sources(2, len(times), rng)
+    since_cue = times % TRIAL_SECONDS - CUE_SECONDS
+    imagining = np.clip(np.minimum(since_cue, IMAGERY_SECONDS + 0.5 - since_cue) / 0.5, 0, 1)
+    hand = hands[(times // TRIAL_SECONDS).astype(int)]
+    moments[:2] *= 1 - erd * imagining * (hand == np.arange(2)[:, None])
+    return moments
+
+
+def _resting_sources(n_motor: int, n_times: int, rng: np.random.Generator) -> np.ndarray:
+    hz = np.fft.rfftfreq(n_times, 1 / SFREQ)
 
     def noise(count: int, spectrum: np.ndarray) -> np.ndarray:
-        white = np.fft.rfft(rng.standard_normal((count, len(times))))
-        coloured = np.fft.irfft(white * spectrum, len(times))
+        white = np.fft.rfft(rng.standard_normal((count, n_times)))
+        coloured = np.fft.irfft(white * spectrum, n_times)
         return coloured / coloured.std()
 
     def peak(centre: float, width: float) -> np.ndarray:
         return np.exp(-0.5 * ((hz - centre) / width) ** 2)
 
-    motor = noise(2, peak(MU_HZ, 1.2) + 0.35 * peak(2 * MU_HZ, 2.5))
-    since_cue = times % TRIAL_SECONDS - CUE_SECONDS
-    imagining = np.clip(np.minimum(since_cue, IMAGERY_SECONDS + 0.5 - since_cue) / 0.5, 0, 1)
-    hand = hands[(times // TRIAL_SECONDS).astype(int)]
-    motor *= 1 - erd * imagining * (hand == np.arange(2)[:, None])
+    motor = noise(n_motor, peak(MU_HZ, 1.2) + 0.35 * peak(2 * MU_HZ, 2.5))
     pink = noise(N_BACKGROUND, np.maximum(hz, 1) ** -0.75)
     return 1e-9 * np.vstack([45 * motor, 80 * noise(1, peak(10, 1)), 25 * pink])
 

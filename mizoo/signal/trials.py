@@ -1,7 +1,7 @@
 """The trials of one recording."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Trials:
         window: The seconds after each cue that `signals` hold, if they were cut from a recording.
         baseline: The rest before each cue, made like `signals` but with a length of its own. It
             is all zeros for a trial that has none, and None if no trial has any.
+        origin: The `(Entry, ReadOptions)` that they were cut from, if known, to cut it again.
     """
 
     signals: np.ndarray
@@ -38,6 +39,7 @@ class Trials:
     run: str = ""
     window: Window | None = None
     baseline: np.ndarray | None = None
+    origin: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.baseline is not None and self.baseline.shape[:2] != self.signals.shape[:2]:

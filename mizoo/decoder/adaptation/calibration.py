@@ -15,7 +15,7 @@ from mizoo.signal.trials import UNKNOWN, Trials
 @torch.no_grad()
 def calibrated(model: M, parts: Sequence[Trials]) -> M:
     _check_every_class(model, parts)
-    x = torch.cat([model.normalize(part.signals) for part in parts])
+    x = torch.cat([model.align(part)[0] for part in parts])
     y = torch.cat([as_tensor(part.labels) for part in parts])
     x, y = x[y != UNKNOWN], y[y != UNKNOWN]
 

@@ -159,7 +159,7 @@ class BandTangent(Network):
         self.head.weight += steps.T @ directions
 
     def calibration_directions(self, features: Tensor, x: Tensor) -> Tensor:
-        """Multiply flat features of the trials `x` by the prior covariance of a person's weights."""
+        """Multiply the flat features of `x` by the prior covariance of a person's weights."""
         features = features.unflatten(1, (self.n_bands, -1))
         template = self._template() - self._template().mean(0)
         spatial = features.sum(1, keepdim=True) * _coverage(self._focus_in(x)).mean()
