@@ -1,19 +1,13 @@
 """Flags that several commands share."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
+
+from mizoo.io.options import ReadOptions
 
 if TYPE_CHECKING:
     from mizoo.decoder.decoder import Decoder
-
-_READING_FLAGS: dict[str, dict[str, Any]] = {
-    "rename": {"metavar": "OLD=NEW,...", "help": "give channels their 10-05 names"},
-    "unit": {"help": "the samples' unit (V, mV or uV), where the file does not settle it"},
-    "sfreq": {"type": float, "metavar": "HZ", "help": "the rate, where the file does not state it"},
-    "channels": {"metavar": "NAME,...", "help": "name unnamed or numbered channels, in order"},
-    "stream": {"metavar": "NAME", "help": "the EEG stream of an XDF file, by name or number"},
-    "events_file": {"metavar": "TABLE", "help": "take the markers from a table of onset and label"},
-}
 
 
 def add_decoder(parser: ArgumentParser) -> None:
@@ -43,12 +37,22 @@ def add_device(parser: ArgumentParser) -> None:
     )
 
 
-def decoder(args: Namespace) -> "Decoder":
+def add_tta(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--tta",
+        choices=["adabn", "tent", "t-time", "shot"],
+        help="also adapt the network's weights to the unlabelled trials",
+    )
+
+
+def decoder(args: Namespace, all_classes: bool = False) -> "Decoder":
     """Load the decoder, narrowed and moved by whichever of those flags the command has."""
     from mizoo.decoder.loading import load
 
     flags = vars(args)
-    narrowed = load(args.decoder).narrowed(flags.get("window"), flags.get("classes"))
+    narrowed = load(args.decoder).narrowed(
+        flags.get("window"), None if all_classes else flags.get("classes")
+    )
     return narrowed.to(flags.get("device", "cpu"))
 
 
@@ -60,25 +64,27 @@ def add_events(parser: ArgumentParser) -> None:
     )
 
 
-def add_recordings(parser: ArgumentParser) -> None:
+def add_recordings(parser: ArgumentParser, feedback: bool = False) -> None:
     """Add the recordings to decode, their markers, and what a decoder may use of them."""
     parser.add_argument("recordings", nargs="+", metavar="recording", help="files or globs")
     add_events(parser)
     parser.add_argument(
         "--adapt",
-        choices=["offline", "online", "none"],
+        choices=["offline", "online", "none", *["feedback"] * feedback],
         default="offline",
-        help="the unlabelled signal to use: the whole recording (default), its past, or none",
+        help="the unlabelled signal to use: the whole recording (default), its past, or none"
+        + "; feedback is online, and learns each label once its trial is decided" * feedback,
     )
 
 
 def add_reading(parser: ArgumentParser) -> None:
     """Add a flag for each field of `ReadOptions`."""
     group = parser.add_argument_group("reading")
-    for name, settings in _READING_FLAGS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", **settings)
+    for option in fields(ReadOptions):
+        group.add_argument(f"--{option.name.replace('_', '-')}", **option.metadata)
 
 
 def reading(args: Namespace) -> dict[str, Any]:
     """Collect those flags as keyword arguments for `ReadOptions` or `Decoder.predict`."""
-    return {name: getattr(args, name) for name in _READING_FLAGS if getattr(args, name) is not None}
+    given = {option.name: getattr(args, option.name) for option in fields(ReadOptions)}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,5 +1,6 @@
 """Calibration for networks that have none of their own: a closed-form nudge to the logits."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -17,6 +18,11 @@ class Correction(NamedTuple):
 
     def __call__(self, features: Tensor) -> Tensor:
         return features @ self.weight.T + self.bias
+
+    def at(self, outputs: Sequence[int], n_outputs: int) -> "Correction":
+        """Make these rows the given `outputs` of a network that has more; the others get 0."""
+        placement = torch.eye(n_outputs)[:, list(outputs)]
+        return Correction(placement @ self.weight, placement @ self.bias)
 
     def plus(self, other: "Correction | None") -> "Correction":
         if other is None:

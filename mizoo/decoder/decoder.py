@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from mizoo._files import StrPath
-from mizoo.decoder.adaptation.calibration import calibrated
+from mizoo.decoder.adaptation.calibration import calibrated, with_classes_of
 from mizoo.decoder.adaptation.modes import probabilities
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.cautions import warn_if_unreliable
@@ -17,6 +17,7 @@ from mizoo.decoder.predictions import prediction_columns
 from mizoo.decoder.storage import decoder_files
 from mizoo.errors import MizooError, check_option
 from mizoo.io.reading import ReadOptions, read
+from mizoo.io.recording import Recording
 from mizoo.signal.cutting import TooShortError
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -90,11 +91,9 @@ class Decoder(Model):
 
     def trials(self, recording: Any, events: Events = None, **reading: Any) -> Trials:
         """Read a recording and cut it by the Recipe. The arguments are those of `predict`."""
+        recording = _read(recording, reading)
         if isinstance(recording, Trials):
             return recording
-        for key in reading:
-            check_option("reading option", key, ReadOptions.__dataclass_fields__)
-        recording = read(recording, ReadOptions(**reading))
         others = [name for name in self.net_classes if name not in self.recipe.classes]
         try:
             return self.recipe.trials(recording, events, shorten=self.shortens, skip=others)
@@ -116,17 +115,28 @@ class Decoder(Model):
         """Start decoding trial by trial. With `forgetting` above 0, alignment follows drift."""
         return Session(self, adapt, forgetting, tta)
 
-    def calibrate(self, recordings: Any, events: Events = None, **reading: Any) -> "Decoder":
+    def calibrate(
+        self,
+        recordings: Any,
+        events: Events = None,
+        *,
+        classes: str | Sequence[str] | None = None,
+        **reading: Any,
+    ) -> "Decoder":
         """Return a Decoder fitted to one person by their labelled trials, with no gradient step.
 
         Args:
             recordings: One recording as for `predict`, or a list of them in recorded order.
-            events: As for `predict`.
+            events: As for `predict`. A class that the Decoder lacks is added to it.
+            classes: The classes of the new Decoder, which may leave some out and add others.
             **reading: As for `predict`.
         """
         sources = recordings if isinstance(recordings, list | tuple) else [recordings]
-        parts = [self.trials(source, events, **reading) for source in sources]
-        return calibrated(self, [part for part in parts if len(part)])
+        opened = [_read(source, reading) for source in sources]
+        pupil = with_classes_of(self, opened, events, classes)
+        parts = [pupil.trials(source, events) for source in opened]
+        added = pupil.net_classes[len(self.net_classes) :]
+        return calibrated(pupil, [part for part in parts if len(part)], added)
 
     def save(self, folder: StrPath) -> None:
         """Write the Decoder folder. An earlier Decoder there is replaced; other files stay."""
@@ -138,3 +148,9 @@ class Decoder(Model):
         from mizoo.zoo.hub import publish
 
         return publish(decoder_files(self, repo_id), repo_id, private, token)
+
+
+def _read(source: Any, reading: Mapping[str, Any]) -> Recording | Trials:
+    for key in reading:
+        check_option("reading option", key, ReadOptions.__dataclass_fields__)
+    return source if isinstance(source, Trials) else read(source, ReadOptions(**reading))

@@ -14,6 +14,7 @@ from mizoo.signal.trials import UNKNOWN, Window
 USUAL_CLASSES = ("left_hand", "right_hand", "both_hands", "feet", "tongue", "imagery", "rest")
 """Markers with such names need no mapping. Others, such as T0 and T1, could mean anything."""
 SHORTEST_SECONDS = 0.5
+SAME_MOMENT = 0.1
 USUAL_TRIAL_SECONDS = 4.0
 """How long after a cue someone may still be imagining, unless the source says."""
 
@@ -59,7 +60,7 @@ def marked_cues(
         (marker for marker in recording.markers if marker in trials or meanings[marker.name]),
         key=lambda marker: (marker.segment, marker.offset),
     )
-    stated = getattr(recording, "trial_seconds", None)
+    stated = recording.trial_end
     cues, segment, busy_until = {}, -1, 0.0
     for index, marker in enumerate(every):
         if marker.segment != segment:
@@ -68,7 +69,12 @@ def marked_cues(
             later = (every[i] for i in range(index + 1, len(every)))
             # Cues that nearly coincide are one cue marked twice.
             following = next(
-                (m for m in later if m.segment != segment or m.offset > marker.offset + 0.1), marker
+                (
+                    m
+                    for m in later
+                    if m.segment != segment or m.offset > marker.offset + SAME_MOMENT
+                ),
+                marker,
             )
             pause = following.offset - marker.offset if following.segment == segment else 0
             label = UNKNOWN if (name := trials[marker]) is None else classes.index(name)

@@ -9,12 +9,11 @@ import numpy as np
 
 from mizoo.errors import MizooError, listing
 from mizoo.io.recording import Recording
-from mizoo.signal.cues import SHORTEST_SECONDS, Cue, sliding_cues, span
+from mizoo.signal.cues import SAME_MOMENT, SHORTEST_SECONDS, Cue, sliding_cues, span
 from mizoo.signal.trials import Window
 
 log = logging.getLogger(__name__)
 
-LARGE_GAP_SECONDS = 0.1
 _BLOCK_SAMPLES = 1 << 18  # small enough to stay in the processor's cache
 _STRETCH_SAMPLES = 1 << 21
 # A stranger's Recipe could ask for hundreds of absent channels at an enormous rate.
@@ -55,7 +54,7 @@ class Cutter:
         """Return the rest before each cue: zeros where it is too short or damaged."""
         signals = self._zeros(len(cues))
         resting = np.array([cue.rest + self.window[0] > -1e-9 for cue in cues])
-        whole = _missing_seconds(cues, self.recording, self.window) == 0
+        whole = ~_broken(cues, self.recording, self.window)
         kept = np.flatnonzero(resting & whole & _inside(cues, self.recording, self.window))
         for rows, windows in self._blocks([cues[row] for row in kept]):
             windows[~np.isfinite(windows).all(axis=(1, 2))] = 0
@@ -116,18 +115,31 @@ def usable(cues: Sequence[Cue], recording: Recording, window: Window, shorten: b
             f"{needs if shorten else f'{window[0]:g} to {window[1]:g}'} s after each cue, and "
             f"{extent} {recording.duration:g} s. Pass a recording that covers that span."
         )
-    missing = _missing_seconds(cues, recording, window)
-    broken = inside & (missing > LARGE_GAP_SECONDS)
+    broken = inside & _broken(cues, recording, window)
     if not (kept := inside & ~broken).any():
-        raise MizooError(f"{name}: samples were lost within every trial. Pass a whole recording.")
-    for dropped, why in [(~inside, "reach outside the recording"), (broken, "span a gap")]:
-        if dropped.any():
-            log.warning("%s: dropped %d of %d trials that %s.", name, dropped.sum(), len(cues), why)
-    if (doubtful := kept & (missing > 0)).any():
-        onsets = listing(f"{cue.onset:.2f}" for cue in itertools.compress(cues, doubtful))
-        log.warning("%s: samples were lost within the trials at %s s.", name, onsets)
+        raise MizooError(
+            f"{name}: every trial spans a gap where samples were lost. Pass a whole recording, or "
+            "try a shorter --window."
+        )
+    if not inside.all():
+        dropped = (~inside).sum()
+        log.warning(
+            "%s: dropped %d of %d trials that reach outside the recording.",
+            name,
+            dropped,
+            len(cues),
+        )
+    if broken.any():
+        onsets = listing(f"{cue.onset:.2f}" for cue in itertools.compress(cues, broken))
+        log.warning(
+            "%s: dropped %d of %d trials that span a gap (at %s s).",
+            name,
+            broken.sum(),
+            len(cues),
+            onsets,
+        )
     cues = list(itertools.compress(cues, kept))
-    if late := sum(cue.room < window[1] - LARGE_GAP_SECONDS for cue in cues):
+    if late := sum(cue.room < window[1] - SAME_MOMENT for cue in cues):
         log.info(
             "%s: %d of %d trials end, or meet the next cue, before the window does at %g s.",
             *(name, late, len(cues), window[1]),
@@ -153,14 +165,7 @@ def _inside(cues: Sequence[Cue], recording: Recording, window: Window) -> np.nda
     return (starts >= 0) & (starts + lengths <= recording.n_samples)
 
 
-def _missing_seconds(cues: Sequence[Cue], recording: Recording, window: Window) -> np.ndarray:
-    """Add up each window's gaps. One between the cue and the window shifts it, so counts too."""
-    offsets = np.array([cue.offset for cue in cues])
-    lengths = getattr(recording, "gap_seconds", ()) or [LARGE_GAP_SECONDS / 1e3] * len(
-        recording.gaps
-    )
-    totals = np.concatenate([[0.0], np.minimum(lengths, 1e6).cumsum()])
-    # A gap at the very cue lies before its first sample.
-    before = np.searchsorted(recording.gaps, offsets + min(0.0, window[0]), side="right")
-    through = np.searchsorted(recording.gaps, offsets + max(0.0, window[1]))
-    return totals[through] - totals[before]
+def _broken(cues: Sequence[Cue], recording: Recording, window: Window) -> np.ndarray:
+    """A gap between the cue and the window shifts the window, so it counts too."""
+    start, end = min(0.0, window[0]), max(0.0, window[1])
+    return np.array([recording.is_broken(cue.offset + start, cue.offset + end) for cue in cues])

@@ -1,6 +1,6 @@
 """The trials of one recording."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -79,3 +79,17 @@ class Trials:
 
     def without_labels(self) -> "Trials":
         return replace(self, labels=np.full_like(self.labels, UNKNOWN))
+
+
+def same_length(parts: Sequence[Trials]) -> list[Trials]:
+    """End the trials of several recordings where the shortest do, so that they can be joined."""
+    shortest = min(parts, key=lambda part: part.signals.shape[-1], default=None)
+    if shortest is None:
+        return []
+    n_times = shortest.signals.shape[-1]
+    return [
+        replace(part, signals=part.signals[..., :n_times], window=shortest.window)
+        if part.signals.shape[-1] > n_times
+        else part
+        for part in parts
+    ]

@@ -1,7 +1,7 @@
 """Predict the class of each trial in recordings.
 
 Prints CSV with a row per trial, or writes it to --out. Where labels are known, it also prints
-accuracy and kappa. Labels never affect a prediction; only --calibrate recordings teach.
+accuracy and kappa. Labels teach only in --calibrate recordings and under --adapt feedback.
 
 example:
   mizoo decode left-right run2.edf --events T1=left_hand,T2=right_hand --out p.csv
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
-    options.add_recordings(parser)
+    options.add_recordings(parser, feedback=True)
+    options.add_tta(parser)
     options.add_narrowing(parser)
     options.add_device(parser)
     parser.add_argument(
@@ -37,24 +38,29 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a labelled recording of the same person to learn from; may be repeated",
     )
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the table here")
-    parser.add_argument("--save", metavar="FOLDER", help="keep the calibrated decoder")
+    parser.add_argument("--save", metavar="FOLDER", help="keep the decoder with what it learned")
     options.add_reading(parser)
 
 
 def run(args: Namespace) -> int:
+    from mizoo.decoder.adaptation.modes import check_mode, decoded
     from mizoo.decoder.cautions import warn_if_unreliable
     from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns, score
     from mizoo.io.finding import expand
 
     if args.out:
         check_table_destination(args.out)
-    if args.save and not args.calibrate:
-        raise MizooError("--save keeps a calibrated decoder, so it needs --calibrate.")
-    decoder, reading = options.decoder(args), options.reading(args)
+    learns = args.adapt == "feedback" or args.tta is not None
+    if args.save and not (args.calibrate or learns):
+        raise MizooError(
+            "--save keeps what was learned, so it needs --calibrate, --adapt feedback or --tta."
+        )
     teachers = [path for pattern in args.calibrate for path in expand(pattern)]
+    decoder, reading = options.decoder(args, all_classes=bool(teachers)), options.reading(args)
+    check_mode(decoder, args.adapt, args.tta)
     if teachers:
-        decoder = decoder.calibrate(teachers, args.events, **reading)
-    if args.save:
+        decoder = decoder.calibrate(teachers, args.events, classes=args.classes, **reading)
+    if args.save and not learns:
         decoder.save(args.save)
 
     paths, errors, tables, summaries = [], [], [], []
@@ -63,10 +69,14 @@ def run(args: Namespace) -> int:
             paths += expand(pattern)
         except MizooError as error:
             errors.append(error)
+    if args.save and learns and len(paths) > 1:
+        raise MizooError("Each recording is learned from alone, so --save takes only one of them.")
     for path in track(paths, "Decoding", len(paths)):
         try:
             trials = decoder.trials(path, args.events, **reading)
-            probabilities = decoder.probabilities(trials, args.adapt)
+            probabilities, learned = decoded(decoder, trials, args.adapt, args.tta)
+            if args.save and learns:
+                learned.save(args.save)
         except MizooError as error:
             errors.append(error if str(path) in str(error) else MizooError(f"{path}: {error}"))
             continue
@@ -74,6 +84,7 @@ def run(args: Namespace) -> int:
         tables.append(prediction_columns(trials, probabilities, decoder.recipe.classes))
         result = score(trials.labels, probabilities.argmax(1))
         summary = f"{trials.name}: {len(trials)} trials, {trials.signals[0].any(1).sum()} channels"
+        summary += ", {:g} to {:g} s after the cue".format(*trials.window)
         summary += _describe(result, probabilities.shape[1])
         taught = any(path.samefile(teacher) for teacher in teachers)
         summaries.append(summary + "; it was calibrated on, so this is no test" * taught)

@@ -1,47 +1,108 @@
 """Fit a Decoder to one person by their labelled trials, with no gradient step."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import torch
 
 from mizoo.decoder.correction import fit_correction
-from mizoo.decoder.model import M, Model, in_batches
-from mizoo.errors import MizooError, listing
+from mizoo.decoder.model import M, Model, class_names, in_batches
+from mizoo.errors import MizooError, listing, suggestion
+from mizoo.io.markers import events as markers
+from mizoo.io.recording import Recording
 from mizoo.nets.base import Calibratable
 from mizoo.signal.alignment import as_tensor, pooled_covariance
-from mizoo.signal.trials import UNKNOWN, Trials
+from mizoo.signal.cues import USUAL_CLASSES
+from mizoo.signal.trials import UNKNOWN, Trials, same_length
+
+log = logging.getLogger(__name__)
 
 
 @torch.no_grad()
-def calibrated(model: M, parts: Sequence[Trials]) -> M:
-    _check_every_class(model, parts)
+def calibrated(model: M, parts: Sequence[Trials], added: Sequence[str] = ()) -> M:
+    """Return a copy that has learned from `parts`; `added` names classes that are new to it."""
+    _check_classes(model, parts, added)
+    parts = same_length(parts)
     x = torch.cat([model.align(part)[0] for part in parts])
     y = torch.cat([as_tensor(part.labels) for part in parts])
     x, y = x[y != UNKNOWN], y[y != UNKNOWN]
 
     decoder = model.copy()
     if isinstance(decoder.net, Calibratable):
-        decoder.net.calibrate(x, y)
+        outputs = torch.tensor(model.outputs)[y]
+        decoder.net.calibrate(x.to(model.device), outputs.to(model.device))
     else:
         features, logits = in_batches(model.features, x), in_batches(model.logits, x)
-        decoder.correction = fit_correction(features, logits, y).plus(model.correction)
+        correction = fit_correction(features, logits, y)
+        decoder.correction = correction.at(model.outputs, model.net.n_outputs).plus(
+            model.correction
+        )
     if model.recipe.normalize == "euclidean":
-        decoder.reference = pooled_covariance(part.signals for part in parts)
+        rests = [rest for part in parts if (rest := part.rest()) is not None]
+        decoder.reference = pooled_covariance([*(part.signals for part in parts), *rests])
         decoder.reference_trials = sum(map(len, parts))
     decoder.mark_changed(f"calibrated on {len(y)} labelled trials")
     return decoder
 
 
-def _check_every_class(model: Model, parts: Sequence[Trials]) -> None:
+def with_classes_of(
+    model: M,
+    recordings: Iterable[Recording | Trials],
+    events: str | Mapping[str, str] | None,
+    classes: str | Sequence[str] | None,
+) -> M:
+    """Give the Decoder the classes that calibration is to teach, adding those that it lacks.
+
+    They are `classes` if given. Otherwise they are its own, those that `events` names and, for a
+    decoder of more than two, any limb that a marker is named after.
+    """
+    known = model.net_classes
+    if classes is not None:
+        wanted = class_names(classes, known)
+    else:
+        named = list((markers.parse_events(events) or {}).values())
+        if not named and len(known) > 2 and model.recipe.classes == known:
+            limbs = [name for name in USUAL_CLASSES if name not in ("imagery", "rest")]
+            names = {m.name for r in recordings if isinstance(r, Recording) for m in r.markers}
+            named = [
+                limb for name in sorted(names) if (limb := markers.marker_class(name, None, limbs))
+            ]
+        # A near miss of a class is a typing error, which cutting reports.
+        new = [
+            name
+            for name in class_names(named, known)
+            if name not in (*known, markers.UNKNOWN)
+            and (name in USUAL_CLASSES or not suggestion(name, known))
+        ]
+        wanted = [*model.recipe.classes, *dict.fromkeys(new)]
+    if added := [name for name in wanted if name not in known]:
+        log.info("Adding %s to the decoder's classes.", listing(added))
+        model = model.copy()
+        model.net.add_outputs(len(added))
+        if model.correction is not None:
+            model.correction = model.correction.at(range(len(known)), model.net.n_outputs)
+        model.net_classes = (*known, *added)
+        model.recipe = replace(model.recipe, classes=model.net_classes)
+    return model.narrowed(classes=wanted)
+
+
+def _check_classes(model: Model, parts: Sequence[Trials], added: Sequence[str]) -> None:
+    """A pretrained class may go without trials if two others have some. A new one may not."""
     needed = getattr(model.net, "min_shots", 1)
-    short = [
-        f"{count} of {name}"
+    counts = {
+        name: sum(int((part.labels == label).sum()) for part in parts)
         for label, name in enumerate(model.recipe.classes)
-        if (count := sum(int((part.labels == label).sum()) for part in parts)) < needed
-    ]
-    if short:
+    }
+    short = [name for name, count in counts.items() if count < needed]
+    if not short:
+        return
+    where = listing(part.name for part in parts)
+    if hasattr(model.net, "min_shots") or len(counts) - len(short) < 2 or {*short} & {*added}:
         raise MizooError(
-            f"{listing(part.name for part in parts)}: calibration needs at least {needed} "
-            f"labelled trial{'s' * (needed > 1)} of every class, and found {listing(short)}. "
+            f"{where}: calibration needs at least {needed} labelled trial{'s' * (needed > 1)} of "
+            f"every class, and found {listing(f'{counts[name]} of {name}' for name in short)}. "
             "Check --events, or add a recording."
         )
+    taught = ",".join(name for name in counts if name not in short)
+    log.info("%s: no trial of %s. To leave those out: --classes %s", where, listing(short), taught)

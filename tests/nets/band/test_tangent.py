@@ -181,7 +181,7 @@ def test_it_is_sized_without_memory():
     [
         ({"bands": [10, 50]}, "below 40 Hz"),
         ({"bands": [12, 10]}, "rising"),
-        ({"n_times": 40}, "at least 1 s"),
+        ({"n_times": 39}, "at least 0.5 s"),
         ({"level": 3}, "level"),
         ({"penalty": 0}, "penalty"),
         ({"mirror": [0, 0]}, "each of the 2 classes"),
