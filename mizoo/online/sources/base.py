@@ -1,12 +1,19 @@
 """What a replayed file and a live stream have in common."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mizoo.errors import MizooError
+from mizoo.io.channels.kinds import sort_channels
+from mizoo.io.formats.contents import Contents, fetch_from
+from mizoo.io.options import ReadOptions
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder
+
+STALL_SECONDS = 1.0
 
 
 class Cue(NamedTuple):
@@ -41,6 +48,24 @@ class Source(Protocol):
     sfreq: float
 
     def __iter__(self) -> Iterator[Chunk]: ...
+
+
+class LiveSource(Source, Protocol):
+    """A source whose samples are made as time passes, so that an event can be placed among them."""
+
+    def now(self) -> float:
+        """The present, on the clock of the timestamps."""
+
+
+def eeg_rows(
+    name: str, labels: list[str], sfreq: float, kinds: Mapping[int, str], options: ReadOptions
+) -> dict[str, int]:
+    """Settle a stream's channel names as for a file, and give the row of each EEG channel."""
+    if options.sfreq and not math.isclose(options.sfreq, sfreq, rel_tol=1e-3):
+        raise MizooError(f"{name} states a rate of {sfreq:g} Hz. Drop --sfreq.")
+    nothing = fetch_from(np.empty((len(labels), 0)))
+    contents = Contents("stream", labels, sfreq, 0, nothing, kinds=dict(kinds))
+    return sort_channels(name, contents, options).eeg
 
 
 def feed(live: LiveDecoder, chunk: Chunk) -> list[Decision]:

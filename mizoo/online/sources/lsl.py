@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
@@ -11,13 +12,12 @@ import numpy as np
 
 from mizoo.decoder.decoder import Events
 from mizoo.errors import MizooError
-from mizoo.io.channels.kinds import sort_channels
 from mizoo.io.channels.units import band_amplitudes, decide_unit, unit_named
-from mizoo.io.formats.contents import Contents, fetch_from
+from mizoo.io.formats.contents import fetch_from
 from mizoo.io.markers.events import UNKNOWN, check_classes, marker_class, parse_events, tidy_name
 from mizoo.io.options import ReadOptions
 from mizoo.online.decision import Decision
-from mizoo.online.sources.base import Chunk, Cue
+from mizoo.online.sources.base import STALL_SECONDS, Chunk, Cue, eeg_rows
 from mizoo.online.sources.inlet import Inlet, described, library
 from mizoo.signal.recipe import Recipe
 
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.1
 PROBE_SECONDS = 1.0
-STALL_SECONDS = 1.0
+FOREIGN_CLOCK_SECONDS = 1.0
 MAX_NOTED_MARKERS = 20
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL writes units
 _OTHER_TYPES = {"stim", "eog", "ecg", "emg", "misc", "aux", "trigger", "markers"}
@@ -67,20 +67,23 @@ class LSLSource:
                 f"{self.name} is not a regularly sampled signal. If it holds cues, name it with "
                 "--markers, and the EEG stream with --lsl."
             )
-        if self._options.sfreq and not math.isclose(self._options.sfreq, self.sfreq, rel_tol=1e-3):
-            raise MizooError(f"{self.name} states a rate of {self.sfreq:g} Hz. Drop --sfreq.")
         types = [(kind or "").lower() for kind in described(info, "types")]
         kinds = {row: kind for row, kind in enumerate(types) if kind in _OTHER_TYPES}
-        nothing = fetch_from(np.empty((info.n_channels, 0)))
-        contents = Contents("LSL", self._eeg.labels, self.sfreq, 0, nothing, kinds=kinds)
-        rows = sort_channels(self.name, contents, self._options).eeg
-        self.channels = recipe.channels_in(rows, self.name)
-        self._rows = [rows[channel] for channel in self.channels]
+        rows = eeg_rows(self.name, self._eeg.labels, self.sfreq, kinds, self._options)
+        recipe.channels_in(rows, self.name)
+        self.channels, self._rows = tuple(rows), list(rows.values())
         stated = described(info, "units")[self._rows[0]] or ""
         self._stated_unit = _POWERS_OF_TEN.get(stated) or unit_named(stated)
         self._markers = None if markers is None else Inlet(markers, wait)
         self._noted: set[str] = set()
         self._code = 0.0
+        self._clock = library().local_clock
+        self._delays: deque[float] = deque(maxlen=200)
+        self._skew = 0.0
+
+    def now(self) -> float:
+        """The present, on the clock of the timestamps."""
+        return self._clock() - self._skew
 
     def __iter__(self) -> Iterator[Chunk]:
         """Yield chunks in microvolts, holding back the first until their unit is known."""
@@ -109,10 +112,17 @@ class LSLSource:
                 if rows:
                     restarted = self._eeg.restarts > restarts
                     heard, restarts = time.monotonic(), self._eeg.restarts
+                    self._follow_clock(times[-1])
                 elif time.monotonic() - heard > STALL_SECONDS:
                     state = "lost" if self._eeg.lost else "stalled"
                 samples = np.array(rows, dtype=np.float64).reshape(-1, len(self._eeg.labels))
                 yield Chunk(samples.T[self._rows], np.array(times), self._cues(), restarted, state)
+
+    def _follow_clock(self, newest: float) -> None:
+        """Some senders stamp by another clock than LSL's. Then the quickest arrival tells it."""
+        self._delays.append(self._clock() - newest)
+        least = min(self._delays)
+        self._skew = least if abs(least) > FOREIGN_CLOCK_SECONDS else 0.0
 
     def _microvolts(self, probe: np.ndarray) -> float | None:
         rows = range(len(probe))

@@ -143,6 +143,17 @@ def test_a_restarted_marker_stream_is_found_again_while_the_eeg_goes_on(outlet, 
     assert set(labels) == {"right_hand"}
 
 
+def test_the_present_is_on_the_clock_of_a_sender_that_stamps_by_the_calendar(outlet, decoder, raw):
+    eeg = outlet("Calendar", raw.ch_names)
+    source = LSLSource("Calendar", decoder.recipe)
+    assert source.channels == ("Fz", "C4", "Cz", "C3")
+    sent = time.time()
+    eeg.push_chunk(raw.get_data().T[:200].copy(), sent + raw.times[:200] - raw.times[199])
+    live = LiveDecoder(decoder, source.channels, source.sfreq)
+    until(source, live, lambda chunk, _: (chunk.timestamps > sent - 0.005).any())
+    assert sent - 0.005 <= source.now() <= time.time() + 0.005
+
+
 def test_two_amplifiers_that_describe_themselves_alike_are_refused(outlet, decoder, raw):
     _twins = outlet("Twin", raw.ch_names), outlet("Twin", raw.ch_names)
     with pytest.raises(MizooError, match="2 LSL streams are named 'Twin'"):
