@@ -2,15 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mizoo.decoder.decoder import Decoder
-from mizoo.decoder.predictions import Score, score
+from mizoo.decoder.predictions import score
+from mizoo.decoder.trial_order import order_balanced
 from mizoo.nets.base import Adaptive
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import UNKNOWN, Trials
 from mizoo.zoo.credits import OWN_RECORDINGS
+
+
+class Decoded(NamedTuple):
+    """One pass over a person's trials: the arguments of `order_balanced`."""
+
+    labels: np.ndarray
+    predictions: np.ndarray
+    follows: np.ndarray
 
 
 def held_out_scores(
@@ -20,30 +29,46 @@ def held_out_scores(
     by_subject = {}
     for subject in dict.fromkeys(trials.subject for trials in recordings):
         own = [trials for trials in recordings if trials.subject == subject]
-        predictions = np.concatenate([decoder.probabilities(t).argmax(1) for t in own])
-        result = score(np.concatenate([t.labels for t in own]), predictions)
-        if result.n_trials:
-            by_subject[subject] = result
+        labels = np.concatenate([trials.labels for trials in own])
+        if (labels != UNKNOWN).any():
+            predictions = np.concatenate([decoder.probabilities(t).argmax(1) for t in own])
+            follows = np.concatenate([np.arange(len(trials)) > 0 for trials in own])
+            by_subject[subject] = [Decoded(labels, predictions, follows)]
     adapts = decoder.recipe.normalize == "euclidean" or isinstance(decoder.net, Adaptive)
     uses = "all unlabelled trials of each file" if adapts else "nothing"
     return [score_entry(by_subject, data or OWN_RECORDINGS, protocol, uses)] if by_subject else []
 
 
 def score_entry(
-    by_subject: Mapping[str, Score], data: str, protocol: str, uses: str
+    by_subject: Mapping[str, Sequence[Decoded]], data: str, protocol: str, uses: str
 ) -> dict[str, Any]:
-    """Average over people. A name from a folder could identify someone, so it is replaced."""
+    """Average over each person's passes, such as seeds, and then over people."""
+    people = [_means([_measures(one) for one in passes]) for passes in by_subject.values()]
+    overall = {name: None if math.isnan(x) else round(x, 4) for name, x in _means(people).items()}
+    # A name from a folder could identify someone, so it is replaced.
     numbered = all(subject.isdigit() and len(subject) < 4 for subject in by_subject)
-    kappas = [result.kappa for result in by_subject.values() if not math.isnan(result.kappa)]
+    names = by_subject if numbered else [f"P{number + 1}" for number in range(len(people))]
     return {
         "data": data,
         "protocol": protocol,
         "uses": uses,
-        "accuracy": round(float(np.mean([result.accuracy for result in by_subject.values()])), 4),
-        "kappa": round(float(np.mean(kappas)), 4) if kappas else None,
-        "n_trials": sum(result.n_trials for result in by_subject.values()),
-        "subjects": {
-            subject if numbered else f"P{number}": round(result.accuracy, 4)
-            for number, (subject, result) in enumerate(by_subject.items(), start=1)
-        },
+        **overall,
+        "n_trials": round(sum(person["n_trials"] for person in people)),
+        "subjects": {n: round(p["accuracy"], 4) for n, p in zip(names, people, strict=True)},
     }
+
+
+def _measures(decoded: Decoded) -> dict[str, float]:
+    labels, predictions, _ = decoded
+    present = np.unique(labels[labels != UNKNOWN])
+    recalls = [np.mean(predictions[labels == label] == label) for label in present]
+    return score(labels, predictions)._asdict() | {
+        "balanced": float(np.mean(recalls)),
+        "order_balanced": order_balanced(*decoded),
+    }
+
+
+def _means(rows: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Average each measure over the rows in which it is defined."""
+    defined = {name: [row[name] for row in rows if not math.isnan(row[name])] for name in rows[0]}
+    return {name: float(np.mean(found)) if found else math.nan for name, found in defined.items()}

@@ -7,7 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-__all__ = ["Comparison", "calibration_error", "compare", "holm", "interval"]
+from mizoo.decoder.trial_order import order_balanced
+
+__all__ = ["Comparison", "calibration_error", "compare", "holm", "interval", "order_balanced"]
 
 _RESAMPLES = 5000
 

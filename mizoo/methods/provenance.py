@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mizoo._configs import config_names
 from mizoo.data.modules.trial import TrialDataModule
+from mizoo.zoo import catalog
 from mizoo.zoo.credits import OWN_RECORDINGS
 
-_NOT_SETTINGS = ("net", "net_args", "pretrained", "recipe")
+_NOT_SETTINGS = ("net", "net_args", "pretrained", "recipe", "teacher")
 
 
 def describe_training(
@@ -29,7 +31,18 @@ def describe_training(
     if data.augment:
         settings["augment"] = ", ".join(type(item).__name__ for item in data.augment)
     earlier = [entry for entry in about.get("data", []) if entry != used]
-    return {**about, "data": [*earlier, used], "settings": settings}
+    described = {**about, "data": [*earlier, used], "settings": settings}
+    if teacher := hparams.get("teacher"):
+        described["teacher"] = _public_teacher(teacher)
+    return described
+
+
+def _public_teacher(teacher: object) -> str:
+    """Name a zoo decoder or a shipped config. Anything else may be a private path."""
+    name = catalog.aliases().get(str(teacher), str(teacher))
+    if name in catalog.folders():
+        return name
+    return f"a fit of the config {name}" if name in config_names() else "another model"
 
 
 def _is_public(value: Any) -> bool:

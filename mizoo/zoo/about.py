@@ -4,17 +4,23 @@ from typing import Any
 
 from mizoo.errors import MizooError, check_option
 
+TRAINING_RECORDINGS = "recordings that it was trained on"
+
 _NUMBER = (int, float)
+_MAYBE_NUMBER = (*_NUMBER, type(None))
 _SCORE = {
     "data": str,
     "protocol": str,
     "uses": str,
     "accuracy": _NUMBER,
-    "kappa": (*_NUMBER, type(None)),
+    "kappa": _MAYBE_NUMBER,
+    "balanced": _MAYBE_NUMBER,
+    "order_balanced": _MAYBE_NUMBER,
     "n_trials": int,
     "subjects": {str: _NUMBER},
 }
 # A list stands for many of its item, and {str: shape} for a mapping with any keys.
+# A key whose shape allows None may be absent.
 _SHAPES: dict[str, Any] = {
     "summary": str,
     "licence": str,
@@ -23,6 +29,7 @@ _SHAPES: dict[str, Any] = {
     "command": str,
     "method": str,
     "base": str,
+    "teacher": str,
     "changes": [str],
     "data": [{"sources": [str], "n_subjects": int, "n_trials": int}],
     "settings": dict,
@@ -58,4 +65,4 @@ def _fits(value: Any, shape: Any) -> bool:
         return False
     if str in shape:
         return all(_fits(item, shape[str]) for item in value.values())
-    return all(key in value and _fits(value[key], inner) for key, inner in shape.items())
+    return all(_fits(value.get(key), inner) for key, inner in shape.items())

@@ -11,9 +11,17 @@ import jinja2
 import yaml
 
 from mizoo._text import markdown, printable
-from mizoo.zoo.credits import credit
+from mizoo.zoo.about import TRAINING_RECORDINGS
+from mizoo.zoo.catalog import successor
+from mizoo.zoo.credits import credits_of
 
 _REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
+_METRICS = {
+    "accuracy": "accuracy",
+    "kappa": "kappa",
+    "balanced": "balanced_accuracy",
+    "order_balanced": "order_balanced_accuracy",
+}
 _NORMALIZATIONS = {
     "euclidean": "Euclidean alignment of each recording",
     "global": "divided by the training set's standard deviation",
@@ -31,6 +39,7 @@ class Described(Protocol):
     net_name: str
     net_args: dict[str, Any]
     about: dict[str, Any]
+    public_name: str | None
 
 
 def render_card(decoder: Described, name: str) -> str:
@@ -38,7 +47,8 @@ def render_card(decoder: Described, name: str) -> str:
     about, recipe = decoder.about, decoder.recipe
     name = printable(name).replace("\n", " ")
     sources = [source for entry in about.get("data", []) for source in entry["sources"]]
-    sources += about.get("credits", []) + [score["data"] for score in about.get("scores", [])]
+    trained_on = credits_of(sources + about.get("credits", []))
+    scored_on = credits_of(score["data"] for score in about.get("scores", []))
     events = {f"T{number}": label for number, label in enumerate(recipe.classes, start=1)}
     pairs = ",".join(f"{marker}={label}" for marker, label in events.items())
     body = _template().render(
@@ -49,7 +59,10 @@ def render_card(decoder: Described, name: str) -> str:
         net_args=decoder.net_args,
         n_parameters=sum(parameter.numel() for parameter in decoder.net.parameters()),
         normalization=_NORMALIZATIONS[recipe.normalize],
-        credits=list(dict.fromkeys(filter(None, map(credit, sources)))),
+        trained_on=trained_on,
+        only_scored_on=[source for source in scored_on if source not in trained_on],
+        audited_in_sample=about.get("audit", {}).get("on") == TRAINING_RECORDINGS,
+        successor=successor(name) if decoder.public_name == name else None,
         python_usage=(
             f"import mizoo\n\ndecoder = mizoo.load({_literal(name)})\n"
             f'table = decoder.predict("run2.edf", events={_literal(events)})'
@@ -72,9 +85,9 @@ def _metadata(decoder: Described, name: str) -> dict[str, Any]:
                 "split": _line(score["protocol"]),
             },
             "metrics": [
-                {"type": metric, "value": score[metric]}
-                for metric in ("accuracy", "kappa")
-                if score[metric] is not None
+                {"type": metric, "value": score[key]}
+                for key, metric in _METRICS.items()
+                if score.get(key) is not None
             ],
         }
         for score in about.get("scores", [])

@@ -7,7 +7,7 @@ from scipy import stats
 from sklearn.metrics import cohen_kappa_score
 
 from mizoo.decoder.predictions import score
-from mizoo.evaluation.statistics import calibration_error, compare, holm, interval
+from mizoo.evaluation.statistics import calibration_error, compare, holm, interval, order_balanced
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=30))
@@ -53,3 +53,19 @@ def test_interval_is_near_scipys_bootstrap():
 
 def test_holm_of_a_worked_case():
     np.testing.assert_allclose(holm([0.04, np.nan, 0.01, 0.03]), [0.06, np.nan, 0.03, 0.06])
+
+
+def test_the_order_balanced_score_gives_nothing_for_guessing_a_change():
+    labels = np.array([0, 1, 0, 1, 1, 0, 1, 0, 0])
+    follows = np.arange(9) > 0
+    guesses = 1 - np.roll(labels, 1)
+    assert np.mean(guesses[1:] == labels[1:]) == 0.75
+    assert order_balanced(labels, guesses, follows) == 0.5
+    # Repeats: 1 of 2 right. Changes: 6 of 6.
+    assert order_balanced(labels, [1, 1, 0, 1, 1, 0, 1, 0, 1], follows) == 0.75
+
+
+def test_the_order_balanced_score_skips_first_trials_and_unknown_classes():
+    assert np.isnan(order_balanced([0, 1, 1, 0], [0, 1, 1, 0], [0, 1, 0, 1]))
+    assert np.isnan(order_balanced([0, 1, -1, -1], [0, 1, 1, 0], [0, 1, 1, 1]))
+    assert np.isnan(order_balanced([], [], []))

@@ -6,9 +6,9 @@ from huggingface_hub import ModelCard
 
 import mizoo
 from mizoo._configs import load_config
-from mizoo.zoo.card import render_card
 from mizoo.zoo.catalog import folders
 from tests.support import CAP_64, simulate_raw
+from tests.zoo.write_cards import current_card
 
 RAW = simulate_raw(4, CAP_64, markers=["cue"])
 
@@ -29,7 +29,7 @@ def test_it_decodes_and_its_card_is_complete(name):
     assert "2b" not in str(load_config(f"zoo/{name}")["data"])  # its licence forbids that
 
     text = (folder / "README.md").read_text(encoding="utf-8")
-    assert text == render_card(decoder, name)
+    assert text == current_card(name), "run python -m tests.zoo.write_cards"
     assert (
         ModelCard(text).data.eval_results[0].metric_value == decoder.about["scores"][0]["accuracy"]
     )

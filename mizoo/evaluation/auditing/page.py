@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from mizoo._text import printable
 from mizoo.evaluation import plotting
-from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE, INTACT, MOTOR_RHYTHM
+from mizoo.evaluation.auditing.evidence import INTACT, MOTOR_RHYTHM
+from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE
 from mizoo.evaluation.pages import render
 
 HEADLINES = {

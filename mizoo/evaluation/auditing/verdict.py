@@ -1,105 +1,24 @@
 """The artefact audit: does a decoder read the motor cortex, or the eyes and muscles?"""
 
-import functools
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from mizoo._files import StrPath
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError, listing
-from mizoo.evaluation.auditing import ablations
-from mizoo.evaluation.auditing.ablations import BANDS, FRONTAL, MOTOR, RHYTHM, region_of
+from mizoo.errors import MizooError
+from mizoo.evaluation.auditing.ablations import FRONTAL
+from mizoo.evaluation.auditing.evidence import BEFORE_CUE, INTACT, MOTOR_RHYTHM, Auditee
 from mizoo.evaluation.auditing.probes import frontal_probe, scalp_patterns
-from mizoo.io.finding import Entry
-from mizoo.io.markers.events import parse_events
-from mizoo.io.reading import ReadOptions, read
+from mizoo.evaluation.auditing.significance import Check
+from mizoo.io.reading import ReadOptions
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
 FORMAT_VERSION = 1
-PERMUTATIONS = 1999
-LEAST_TRIALS = 4  # in one recording: an ablation swaps signal among them
-
-INTACT = "intact"
-RHYTHM_ALONE = "7-32 Hz alone"
-MOTOR_RHYTHM = "7-32 Hz over the motor strip alone"
-BEFORE_CUE = "the window before the cue"
 FRONTAL_PROBE = "a new classifier on slow frontal signal"
-
-Ablation = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True)
-class _Score:
-    """Predictions for the labelled trials of all recordings."""
-
-    predictions: np.ndarray
-    labels: np.ndarray
-    recording: np.ndarray
-
-    @classmethod
-    def of(cls, parts: Sequence[Trials], predictions: np.ndarray) -> "_Score":
-        labels = np.concatenate([part.labels for part in parts])
-        recording = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        known = labels >= 0
-        return cls(predictions[known], labels[known], recording[known])
-
-    @property
-    def correct(self) -> np.ndarray:
-        return self.predictions == self.labels
-
-    @property
-    def chance(self) -> float:
-        return 1 / len(np.unique(self.labels))
-
-    @functools.cached_property
-    def accuracy(self) -> float:
-        return float(self._balanced_accuracy(self.labels))
-
-    @functools.cached_property
-    def null(self) -> np.ndarray:
-        """Accuracies with the labels shuffled within each recording. No label affects a
-        prediction, so nothing needs decoding again."""
-        rng = np.random.default_rng(0)
-        shuffled = np.tile(self.labels.astype(np.int16), (PERMUTATIONS, 1))
-        for index in np.unique(self.recording):
-            own = self.recording == index
-            shuffled[:, own] = rng.permuted(shuffled[:, own], axis=1)
-        return self._balanced_accuracy(shuffled)
-
-    @property
-    def p(self) -> float:
-        return float((1 + np.sum(self.null >= self.accuracy - 1e-9)) / (1 + PERMUTATIONS))
-
-    def echoes_previous_trial(self) -> bool:
-        """Whether classes tend to alternate, and knowing the last one explains this score."""
-        follows = np.append(False, np.diff(self.recording) == 0)
-        previous = np.where(follows, np.roll(self.labels, 1), -1)
-        alternates = np.mean((previous != self.labels)[follows]) > 1 - self.chance
-        return bool(alternates) and replace(self, recording=previous).p >= 0.01
-
-    def kept_of(self, other: "_Score") -> float:
-        """The share of the other's lead over chance that this score has."""
-        return (self.accuracy - self.chance) / (other.accuracy - other.chance)
-
-    def worse_than(self, other: "_Score") -> bool:
-        """A one-sided sign test on the trials where the two differ."""
-        lost, won = np.sum(other.correct & ~self.correct), np.sum(self.correct & ~other.correct)
-        return bool(stats.binom.sf(lost - 1, lost + won, 0.5) < 0.05)
-
-    def _balanced_accuracy(self, labels: np.ndarray) -> np.ndarray:
-        recalls = [
-            np.sum((labels == label) & (self.predictions == label), axis=-1) / count
-            for label, count in zip(*np.unique(self.labels, return_counts=True), strict=True)
-        ]
-        return np.mean(recalls, axis=0)
 
 
 def audit(
@@ -124,42 +43,29 @@ def audit(
         the same for each of the `checks`, and values for scalp `maps`.
     """
     decoder = decoder if isinstance(decoder, Decoder) else load(decoder)
-    recipe, options = decoder.recipe, ReadOptions(**reading)
-    sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
-    opened = [s.open(options) if isinstance(s, Entry) else read(s, options) for s in sources]
-    mappings = [parse_events(events) or _own_events(source, recipe) for source in sources]
-    parts = [recipe.trials(*pair) for pair in zip(opened, mappings, strict=True)]
-    _check_enough(parts)
+    sources = recordings if isinstance(recordings, list | tuple) else [recordings]
+    auditee = Auditee(decoder, sources, events, ReadOptions(**reading))
+    summary = pooled_audit([auditee], adapt)
+    probabilities = auditee.decode(auditee.parts, adapt)
+    maps = scalp_patterns(auditee.recipe, _shared_channels([auditee]), auditee.cut, probabilities)
+    return summary | {"maps": maps}
 
-    def cut(other: Recipe) -> list[Trials]:
-        with _no_notes():
-            return [other.trials(*pair) for pair in zip(opened, mappings, strict=True)]
 
-    def decode(trials: Sequence[Trials]) -> np.ndarray:
-        return np.concatenate([decoder.probabilities(part, adapt) for part in trials])
-
-    probabilities = decode(parts)
-    scores = {INTACT: _Score.of(parts, probabilities.argmax(axis=1))}
-    rng = np.random.default_rng(0)
-    donors = [rng.permutation(len(part)) for part in parts]
-    for name, ablate in _ablations(recipe, parts):
-        changed = [
-            replace(part, signals=ablate(part.signals, order))
-            for part, order in zip(parts, donors, strict=True)
-        ]
-        scores[name] = _Score.of(parts, decode(changed).argmax(axis=1))
-
+def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[str, Any]:
+    """Judge the models of several folds as one method. It is `audit` without the maps."""
+    each = [auditee.checks(adapt) for auditee in auditees]
+    names = [name for name in each[0] if all(name in checks for checks in each)]
+    scores = {name: Check.pooled([checks[name] for checks in each]) for name in names}
     skipped = []
-    try:
-        before = cut(replace(recipe, window=(-recipe.duration, 0.0)))
-        _check_enough(before)
-    except MizooError:
+    if BEFORE_CUE not in scores:
         skipped.append("The recordings hold too little signal before the cues to test there.")
-    else:
-        scores[BEFORE_CUE] = _Score.of(before, decode(before).argmax(axis=1))
-    shared = [name for name in opened[0].channels if all(name in r.channels for r in opened)]
+
+    def cut(recipe: Recipe) -> list[Trials]:
+        return [part for auditee in auditees for part in auditee.cut(recipe)]
+
     try:
-        scores[FRONTAL_PROBE] = _Score.of(*frontal_probe(recipe, shared, cut))
+        probed = frontal_probe(auditees[0].recipe, _shared_channels(auditees), cut)
+        scores[FRONTAL_PROBE] = Check.of(*probed)
     except MizooError as error:
         skipped.append(str(error))
 
@@ -172,44 +78,21 @@ def audit(
         "findings": findings,
         "skipped": skipped,
         "adapt": adapt,
-        "n_recordings": len(parts),
+        "n_recordings": sum(len(auditee.parts) for auditee in auditees),
         "n_trials": len(intact.labels),
         "chance": intact.chance,
         **_figures(intact),
         "checks": [{"name": name} | _figures(score) for name, score in scores.items()],
         "null": {"accuracy": null.tolist(), "count": counts.tolist()},
-        "maps": scalp_patterns(recipe, shared, cut, probabilities),
     }
 
 
-def _ablations(recipe: Recipe, parts: Sequence[Trials]) -> Iterator[tuple[str, Ablation]]:
-    """List the ablations that would change this decoder's input."""
-    used = np.any([part.signals.any(axis=(0, 2)) for part in parts], axis=0)
-    regions = np.array([region_of(name) for name in recipe.channels])
-    present = list(dict.fromkeys(regions[used].tolist()))
-
-    def channels(removed: np.ndarray) -> Ablation:
-        return lambda signals, donors: ablations.without_channels(signals, removed, donors)
-
-    def band(edges: Sequence[float], how: Callable[..., np.ndarray]) -> Ablation:
-        return lambda signals, donors: how(signals, recipe.sfreq, edges, donors)
-
-    if len(present) > 1:
-        for name in present:
-            yield f"{name} channels removed", channels(regions == name)
-        for name in present:
-            yield f"{name} channels alone", channels(regions != name)
-    low, high = recipe.band or (0.0, recipe.sfreq / 2)
-    for name, edges in BANDS.items():
-        if edges[0] < high and edges[1] > low:
-            yield f"{name} removed", band(edges, ablations.without_band)
-    rhythm, motor = band(RHYTHM, ablations.only_band), channels(regions != MOTOR)
-    if present != [MOTOR]:
-        yield RHYTHM_ALONE, rhythm
-    yield MOTOR_RHYTHM, lambda signals, donors: motor(rhythm(signals, donors), donors)
+def _shared_channels(auditees: Sequence[Auditee]) -> list[str]:
+    first, *others = [recording for auditee in auditees for recording in auditee.recordings]
+    return [name for name in first.channels if all(name in other.channels for other in others)]
 
 
-def _judge(scores: dict[str, _Score]) -> tuple[str, list[str]]:
+def _judge(scores: dict[str, Check]) -> tuple[str, list[str]]:
     intact, motor = scores[INTACT], scores[MOTOR_RHYTHM]
     frontal, before = scores.get(f"{FRONTAL} channels alone"), scores.get(BEFORE_CUE)
     score = f"{intact.accuracy:.2f} (chance {intact.chance:.2f}, p = {intact.p:.3g})"
@@ -252,34 +135,5 @@ def _judge(scores: dict[str, _Score]) -> tuple[str, list[str]]:
     return "inconclusive", [opening, f"{kept}; that takes more trials to judge.", *notes]
 
 
-def _figures(score: _Score) -> dict[str, float]:
+def _figures(score: Check) -> dict[str, float]:
     return {"accuracy": round(score.accuracy, 4), "p": round(score.p, 4)}
-
-
-def _own_events(source: object, recipe: Recipe) -> dict[str, str] | None:
-    events = source.events if isinstance(source, Entry) else None
-    return {mark: name for mark, name in (events or {}).items() if name in recipe.classes} or None
-
-
-def _check_enough(parts: Sequence[Trials]) -> None:
-    if len({label for part in parts for label in part.labelled().labels}) < 2:
-        raise MizooError(
-            f"{listing(part.name for part in parts)}: an audit needs labelled trials of two "
-            "classes or more. Name the markers with --events T1=left_hand,T2=right_hand."
-        )
-    if short := [part.name for part in parts if len(part) < LEAST_TRIALS]:
-        raise MizooError(
-            f"{listing(short)}: an audit needs {LEAST_TRIALS} trials in each recording, since "
-            "it swaps signal between them. Leave that recording out."
-        )
-
-
-@contextmanager
-def _no_notes() -> Iterator[None]:
-    """The audit's own windows drop trials and channels that the user never asked for."""
-    cutting = logging.getLogger("mizoo.signal.cutting")
-    was, cutting.disabled = cutting.disabled, True
-    try:
-        yield
-    finally:
-        cutting.disabled = was

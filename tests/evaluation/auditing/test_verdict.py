@@ -9,7 +9,8 @@ from mizoo.data import TrialDataModule
 from mizoo.errors import MizooError
 from mizoo.evaluation import audit
 from mizoo.evaluation.auditing import ablations
-from mizoo.evaluation.auditing.verdict import BEFORE_CUE, FRONTAL_PROBE, MOTOR_RHYTHM
+from mizoo.evaluation.auditing.evidence import BEFORE_CUE, MOTOR_RHYTHM
+from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE
 from mizoo.evaluation.benchmark.setups import training_config
 from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.io import find
