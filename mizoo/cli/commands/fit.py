@@ -84,9 +84,10 @@ class _CLI(LightningCLI):
         )
         parser.add_argument(
             "--scores_from",
-            type=dict[str, str] | None,
+            type=dict[str, str | list[str]] | None,
             help="For weights fitted on everyone: the `config`, `method` and `evaluation` of a "
-            "benchmark, which is then run to give the card of --out its scores.",
+            "benchmark, which gives the card of --out its scores, and the fold models to audit. "
+            "`results` names its folder, so that finished folds are not trained again.",
         )
         parser.add_optimizer_args((torch.optim.Optimizer,))
         parser.add_lr_scheduler_args(LRSchedulerTypeTuple)
@@ -154,15 +155,13 @@ class _CLI(LightningCLI):
             config.out and (config.audit or config.scores_from) and self.trainer.is_global_zero
         ):
             return
-        from mizoo.evaluation.cards import audit_summary, benchmark_scores
+        from mizoo.evaluation.cards import measurements
 
         decoder = load(Path(config.out))
-        if config.scores_from:
-            results = Path(self.trainer.log_dir or self.trainer.default_root_dir) / "benchmark"
-            scores = benchmark_scores(config.scores_from, results)
-            decoder.about |= {"scores": scores, "refitted": True}
-        if config.audit:
-            decoder.about["audit"] = audit_summary(decoder, self.datamodule)
+        results = Path(self.trainer.log_dir or self.trainer.default_root_dir) / "benchmark"
+        decoder.about |= measurements(
+            decoder, self.datamodule, config.scores_from, config.audit, results
+        )
         decoder.save(config.out)
 
     def _optimizers(self) -> Any:
