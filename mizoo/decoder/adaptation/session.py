@@ -1,6 +1,5 @@
 """Decoding one trial at a time, using only the past."""
 
-from collections import deque
 from typing import Generic
 
 import numpy as np
@@ -42,8 +41,7 @@ class Session(Generic[M]):
 
         self._feedback = Feedback(self._decoder) if adapt == "feedback" else None
         self._tta = None if tta is None else SelfTraining(self._decoder, resolve(decoder, tta))
-        self._recent: deque[Tensor] = deque(maxlen=self._tta.method.batch if self._tta else 0)
-        self._unlearned: Tensor | None = None
+        self._unlearned: tuple[Tensor, int] | None = None
         self._unlabelled: Tensor | None = None
         self._labelled: tuple[Tensor, int] | None = None
         self._was_taught = False
@@ -64,8 +62,12 @@ class Session(Generic[M]):
             raise MizooError("The trial holds NaN or infinite samples. Pass learn=False.")
         if learn and self._aligns:
             self._align_to(x)
-        self._unlearned = self._unlabelled = x.clone() if learn else None
-        return self._decoder.logits(self._normalize(x)).double().softmax(1)[0].numpy()
+        probabilities = self._decoder.logits(self._normalize(x)).double().softmax(1)[0].numpy()
+        self._unlabelled = None
+        if learn:
+            self._unlabelled = x.clone()
+            self._unlearned = self._unlabelled, int(probabilities.argmax())
+        return probabilities
 
     def teach(self, label: str | int | None) -> None:
         """Give the class, by name or index, of the trial that `step` has just decided.
@@ -89,14 +91,11 @@ class Session(Generic[M]):
     def catch_up(self) -> None:
         """Do the learning that `step` and `teach` put off. Otherwise the next `step` does it."""
         if self._unlearned is not None:
-            x, self._unlearned = self._unlearned, None
+            (x, predicted), self._unlearned = self._unlearned, None
             if isinstance(self._decoder.net, Adaptive):
                 self._decoder.net.adapt(self._normalize(x))
             if self._tta is not None:
-                n_new = 1 if len(self._recent) == self._recent.maxlen else len(self._recent) + 1
-                self._recent.append(x)
-                if len(self._recent) == self._recent.maxlen:
-                    self._tta.step(self._normalize(torch.cat([*self._recent])), n_new)
+                self._tta.learn(x, predicted, self._normalize)
         if self._labelled is not None and self._feedback is not None:
             lesson, self._labelled, self._was_taught = self._labelled, None, True
             self._feedback.learn(*lesson, self._normalize)

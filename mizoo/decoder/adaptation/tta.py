@@ -1,21 +1,25 @@
 """Test-time adaptation: a network trains itself on the unlabelled trials that it decodes."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import torch
 from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.nn.modules.dropout import _DropoutNd
 
-from mizoo.decoder.model import Model
+from mizoo.decoder.model import Model, in_batches
 from mizoo.errors import MizooError, check_option, listing
 from mizoo.losses.information import entropy, marginal_entropy
 from mizoo.nets.base import Fittable, Network
 
 CONFIDENT = 0.7
 """T-TIME counts a trial for a class above this tempered probability."""
+FIRST_STEP = 8
+"""Online, this many trials are decided before the first step."""
 MOMENTUM = 0.1
 OFFLINE_EPOCHS = 5
 
@@ -27,7 +31,9 @@ class TTA:
     Attributes:
         trains: The weights that take gradient steps: `nothing`, the batch `norms`' scales and
             shifts, the `body` below the classifier, or `all`.
-        batch: Trials in a step. Online, they are the latest ones.
+        batch: Trials in a step.
+        balanced: Fill a batch with each predicted class alike. Otherwise it holds the latest
+            trials, and a frequent class is split in two.
         lr: Adam's rate.
         temperature: Divides the logits, in the loss only.
         diversity: Reward an even spread of classes, as well as confidence.
@@ -38,6 +44,7 @@ class TTA:
 
     trains: str
     batch: int = 8
+    balanced: bool = True
     lr: float = 1e-3
     temperature: float = 1.0
     diversity: bool = True
@@ -81,27 +88,47 @@ class SelfTraining:
     """Trains a Model in place. The members of an ensemble each learn from their own output."""
 
     def __init__(self, model: Model, method: TTA) -> None:
-        self.method = method
-        self._model = model
+        self._model, self._method = model, method
+        self._latest: list[deque[Tensor]] = [
+            deque(maxlen=method.batch) for _ in range(model.net.n_outputs)
+        ]
+        self._n_seen = 0
         self._learners = [_Learner(member, method) for member in _members(model.net)]
 
-    def step(self, x: Tensor, n_new: int) -> None:
-        """Take one step on normalised trials, of which the last `n_new` were in no earlier step."""
-        correction = self._model.correction
-        with torch.no_grad():
-            offset = 0.0 if correction is None else correction(self._model.features(x))
-        for learner in self._learners:
-            learner.step(x, offset, n_new)
+    def learn(self, trial: Tensor, predicted: int, normalize: Callable[[Tensor], Tensor]) -> None:
+        """Take a decided trial `(1, n_chans, n_times)`; `normalize` makes network input of it."""
+        own = predicted if self._method.balanced else 0
+        self._latest[own].appendleft(trial)
+        self._n_seen += 1
+        if self._n_seen >= FIRST_STEP:
+            in_turn = zip_longest(*self._latest[own:], *self._latest[:own])
+            batch = [each for turn in in_turn for each in turn if each is not None]
+            x = normalize(torch.cat(batch[: self._method.batch]))
+            self._step(x, n_new=len(x) if self._n_seen == FIRST_STEP else 1)
 
     def fit(self, x: Tensor) -> None:
         """Go over all the normalised trials of a recording a few times, in a random order."""
         if len(x) < 2:
             return
-        order = torch.Generator().manual_seed(self.method.seed)
-        n_batches = max(1, len(x) // self.method.batch)
+        generator = torch.Generator().manual_seed(self._method.seed)
         for epoch in range(OFFLINE_EPOCHS):
-            for rows in torch.randperm(len(x), generator=order).tensor_split(n_batches):
-                self.step(x[rows], n_new=0 if epoch else len(rows))
+            order = torch.randperm(len(x), generator=generator)
+            if self._method.balanced:
+                with torch.no_grad():
+                    predicted = in_batches(self._model.logits, x).argmax(1).cpu()[order]
+                classes = [order[predicted == label] for label in predicted.unique()]
+                turns = torch.arange(len(x) // len(classes))
+                order = torch.stack([rows[turns % len(rows)] for rows in classes], 1).flatten()
+            for rows in order.tensor_split(max(1, len(x) // self._method.batch)):
+                self._step(x[rows], n_new=0 if epoch else len(rows))
+
+    def _step(self, x: Tensor, n_new: int) -> None:
+        """Take one step on normalised trials, of which the first `n_new` are in their first."""
+        correction = self._model.correction
+        with torch.no_grad():
+            offset = 0.0 if correction is None else correction(self._model.features(x))
+        for learner in self._learners:
+            learner.step(x, offset, n_new)
 
 
 class _Learner:
@@ -130,7 +157,7 @@ class _Learner:
                 loss.backward(inputs=self._weights)
                 self._optimiser.step()
                 self._optimiser.zero_grad()
-        self._counts += (logits[len(x) - n_new :].softmax(1) > CONFIDENT).sum(0).cpu()
+        self._counts += (logits[:n_new].softmax(1) > CONFIDENT).sum(0).cpu()
 
     @contextmanager
     def _training(self) -> Iterator[None]:
