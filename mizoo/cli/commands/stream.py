@@ -1,4 +1,4 @@
-"""Decode live from Lab Streaming Layer, or replay a file as if it were live.
+"""Decode live from Lab Streaming Layer or a BrainFlow board, or replay a file as if it were live.
 
 With cues (--markers, or a file's own), each trial is decided as its last sample arrives.
 Otherwise a window slides. A terminal gets a live view, and a pipe gets JSON lines. Damaged
@@ -9,18 +9,17 @@ examples:
   mizoo stream left-right --replay run2.edf --events T1=left_hand,T2=right_hand --save adapted
 """
 
-import signal
 import sys
-import threading
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from mizoo._files import check_replaceable
 from mizoo._text import printable
 from mizoo.cli import options
+from mizoo.cli.live import add_amplifier, check_amplifier, open_board, stop_requests
 from mizoo.errors import MizooError
 
 if TYPE_CHECKING:
@@ -35,11 +34,8 @@ _JSON_START = b'{"format":'
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
     group = parser.add_argument_group("input")
-    group.add_argument("--lsl", metavar="NAME", help="the EEG stream")
+    add_amplifier(group)
     group.add_argument("--markers", metavar="NAME", help="the LSL stream that carries the cues")
-    group.add_argument(
-        "--wait", type=float, default=5.0, metavar="S", help="how long to look for it (default 5)"
-    )
     group.add_argument("--replay", metavar="RECORDING", help="a file to play instead")
     group.add_argument(
         "--speed", type=float, help="of the replay: 1 (real time) in the view, else 0 (no waiting)"
@@ -119,7 +115,7 @@ def run(args: Namespace) -> int:
 
         sinks.append(DecisionOutlet(args.outlet, decoder.recipe.classes))
 
-    with _stop_requests() as stop:
+    with stop_requests() as stop:
         finished = False
         try:
             with ExitStack() as stack:
@@ -131,7 +127,7 @@ def run(args: Namespace) -> int:
                 if shown:
                     from mizoo.online.view import View
 
-                    title = f"{args.decoder} on {args.lsl or Path(args.replay).name}"
+                    title = f"{args.decoder} on {args.lsl or args.board or Path(args.replay).name}"
                     view = View(title, decoder.recipe.classes, tally, cued=hop is None)
                     stack.enter_context(view.on_screen())
                     sinks.append(view)
@@ -148,7 +144,7 @@ def run(args: Namespace) -> int:
                     finished = True
         finally:
             # A stream cannot be played again, so what it taught is kept even without --save.
-            rescued = tally.learned and not finished and (args.lsl or stop.is_set())
+            rescued = tally.learned and not finished and (not args.replay or stop.is_set())
             if folder := args.save or (_rescue_folder() if rescued else None):
                 live.decoder().save(folder)
                 print(printable(f"Saved the adapted decoder to {folder}"), file=sys.stderr)
@@ -160,13 +156,16 @@ def run(args: Namespace) -> int:
 def _check(args: Namespace) -> None:
     from mizoo.zoo.folder import check_destination
 
-    if (args.lsl is None) == (args.replay is None):
-        raise MizooError("Name one input: --lsl NAME or --replay RECORDING.")
-    if args.markers is not None and (args.replay or args.hop is not None):
-        raise MizooError("--markers gives cues to --lsl; it does not go with --replay or --hop.")
-    if args.events and (args.hop is not None or (args.lsl and not args.markers)):
+    if [args.lsl, args.board, args.replay].count(None) != 2:
+        raise MizooError("Name one input: --lsl NAME, --board NAME or --replay RECORDING.")
+    check_amplifier(args)
+    if args.markers is not None and (args.lsl is None or args.hop is not None):
+        raise MizooError(
+            "--markers gives cues to --lsl; it does not go with --replay, --board or --hop."
+        )
+    if args.events and (args.hop is not None or not (args.replay or args.markers)):
         raise MizooError("--events names cues, but windows slide: add --markers, or drop --hop.")
-    if args.lsl and args.speed is not None:
+    if not args.replay and args.speed is not None:
         raise MizooError("--speed sets the pace of --replay. A live stream has its own.")
     if args.save:
         check_destination(args.save.expanduser())
@@ -187,6 +186,8 @@ def _open_source(args: Namespace, recipe: "Recipe", shown: bool) -> tuple["Sourc
     from mizoo.online.sources.lsl import LSLSource
 
     hop = LIVE_HOP if args.hop is None and args.markers is None else args.hop
+    if args.board is not None:
+        return open_board(args, recipe, reading), hop
     return LSLSource(args.lsl, recipe, args.markers, args.events, reading, args.wait), hop
 
 
@@ -200,17 +201,3 @@ def _rescue_folder() -> Path:
     from platformdirs import user_data_path
 
     return user_data_path("mizoo") / "streams" / time.strftime("%Y-%m-%d_%H-%M-%S")
-
-
-@contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """Turn Ctrl-C and termination into a flag, so that neither cuts an update or a save short."""
-    stop = threading.Event()
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
