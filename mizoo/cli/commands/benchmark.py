@@ -41,6 +41,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="fetch the data, check everything, list the trainings",
     )
+    add(
+        "--device",
+        metavar="{cpu,cuda,auto}",
+        help="where to train and decode (default: as each config says, and decode on the CPU)",
+    )
     add("--no-report", action="store_true", help="write only results.csv and summary.md")
 
 
@@ -63,6 +68,7 @@ def run(args: Namespace) -> int:
         dry_run=args.dry_run,
         report=not args.no_report,
         short=args.short,
+        device=args.device,
     )
     if not results.cells:
         return 0

@@ -120,7 +120,7 @@ def _train_once(job: Job, split: Split, cells: Sequence[PlannedCell]) -> Iterato
             learn = _learner(job, cell, decoder)
             for sitting in drawn:
                 personal, cost = _timed(learn, sitting) if learn else (decoder, (0.0, 0.0))
-                sheet.add(sitting, decode(personal, sitting, evaluation), cost)
+                sheet.add(sitting, decode(personal, sitting, evaluation, setup.device), cost)
         else:
             _add_own_predictions(sheet, list(drawn), own, split)
         for name in cell.method.collect:
@@ -138,7 +138,9 @@ def _train_for_each_sitting(job: Job, split: Split, cells: Sequence[PlannedCell]
         for sheet, sitting in zip(sheets, alike, strict=True):
             use = sheet.cell.method.use
             decoder = trained.other_decoder(use) if use else trained.decoder
-            sheet.add(sitting, decode(decoder, sitting, sheet.cell.evaluation), cost)
+            sheet.add(
+                sitting, decode(decoder, sitting, sheet.cell.evaluation, job.setup.device), cost
+            )
     for sheet in sheets:
         values = trained.collected()
         for name in sheet.cell.method.collect:
@@ -174,7 +176,7 @@ def _learner(job: Job, cell: PlannedCell, base: Decoder) -> Callable[[Sitting], 
         return None
     if cell.finetuning is None:
         return lambda sitting: base.calibrate(sitting.support)
-    blueprint = Blueprint(cell.finetuning)
+    blueprint = Blueprint(cell.finetuning, job.setup.device)
     return lambda s: blueprint.fit(Split(s.support), base.recipe, job.repeat, base).decoder
 
 

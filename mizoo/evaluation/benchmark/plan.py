@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from mizoo.decoder.devices import find_device
 from mizoo.decoder.loading import load
 from mizoo.errors import MizooError
 from mizoo.evaluation.benchmark.protocols import CrossDataset, Fold, Protocol
@@ -71,8 +72,8 @@ def blamed_on(*where: object) -> Iterator[None]:
 class Plan:
     """The jobs of a benchmark. Making it lists the recordings, and cuts none."""
 
-    def __init__(self, benchmark: Benchmark) -> None:
-        self.benchmark = benchmark
+    def __init__(self, benchmark: Benchmark, device: str | None = None) -> None:
+        self.benchmark, self._device = benchmark, None if device is None else find_device(device)
         self.cells: list[PlannedCell] = []
         self._jobs: dict[str, Job] = {}
         self._cohorts: dict[str, Cohort] = {}
@@ -131,7 +132,7 @@ class Plan:
         if method.config is None:
             own = {k.removeprefix("data."): v for k, v in overrides.items()}
             tested = self._cohort(blocks[data] | own)
-            return Setup(load(str(method.decoder)), tested, tested, [])
+            return Setup(load(str(method.decoder)), tested, tested, [], self._device)
         settings = {f"data.{key}": None for key in SOURCE_KEYS}
         settings |= {f"data.{key}": value for key, value in block.items() if key != "people"}
         config = training_config(method.config, settings | overrides)
@@ -142,7 +143,7 @@ class Plan:
         tested = self._cohort(blocks[data]) if crosses else trained_on
         if crosses and tested is trained_on:
             raise MizooError("train and data are the same recordings, so every subject overlaps.")
-        setup = Setup(config, tested, trained_on, extras)
+        setup = Setup(config, tested, trained_on, extras, self._device)
         return self._setups.setdefault(setup.identity, setup)
 
     def _cohort(self, arguments: dict[str, Any]) -> Cohort:

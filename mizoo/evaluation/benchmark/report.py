@@ -76,7 +76,7 @@ def unfinished(results: Results) -> str:
 def summary_tables(results: Results) -> Iterator[tuple[str, Rows]]:
     """Yield a named table of text for each data and protocol, without columns that say nothing."""
     for (data, protocol), summary in results.summary.groupby(SETTING, sort=False):
-        online = summary["uses"].str.contains("unlabelled past").any()
+        online = summary["uses"].str.contains("labelled past").any()
         rows = [
             {
                 "Method": row.pipeline,
@@ -84,6 +84,7 @@ def summary_tables(results: Results) -> Iterator[tuple[str, Rows]]:
                 "Subjects": str(row.subjects),
                 "Accuracy (95% interval)": _with_interval(row.accuracy, row.low, row.high),
                 f"After {WARM_UP_TRIALS} trials": _number(row.late_accuracy) if online else "",
+                "Order-balanced": _number(row.order_balanced),
                 "Kappa": _number(row.kappa, ".2f") or "undefined",
                 "Calibration error": _number(row.ece),
                 "Gain on baseline": _with_interval(row.gain, row.gain_low, row.gain_high, "+.3f"),

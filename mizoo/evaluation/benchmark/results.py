@@ -90,7 +90,16 @@ class Results:
                 groups.setdefault((*(cell.keys[k] for k in ROW), subject), []).append(cell)
         rank = {row: n for n, row in enumerate(dict.fromkeys(key[:-1] for key in groups))}
         order = sorted(groups, key=lambda key: (rank[key[:-1]], len(key[-1]), key[-1]))
-        return pd.DataFrame([_score(groups[key], key[-1]) for key in order])
+        scores = pd.DataFrame([_score(groups[key], key[-1]) for key in order])
+        if len(scores):
+            scores.loc[~scores["protocol"].map(self.in_order), "order_balanced"] = np.nan
+        return scores
+
+    def in_order(self, protocol: str) -> bool:
+        """Whether a protocol tests whole stretches of trials, and not ones drawn at random."""
+        settings = self.plan.get("settings", {}).get("protocols", {})
+        splits = {str(name): entry["split"] for name, entry in settings.items() if entry}
+        return splits.get(protocol) not in ("within-subject", "held-out")
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -107,6 +116,7 @@ class Results:
                 row |= {"method": own["method"].iloc[0], "uses": "; ".join(own["uses"].unique())}
                 row |= {"subjects": len(own), "low": low, "high": high}
                 row |= own[["accuracy", "late_accuracy", "kappa", "chance"]].mean().to_dict()
+                row |= {"order_balanced": own["order_balanced"].mean()}
                 row |= {"ece": self._pooled_error(data, protocol, pipeline)}
                 rows.append(row | self._against_baseline(own, scores))
             table = pd.DataFrame(rows)
@@ -182,12 +192,14 @@ def _score(cells: list[Cell], subject: str) -> dict[str, Any]:
         p, labels = trials["probabilities"][run], trials["label"][run]
         correct = p.argmax(axis=1) == labels
         late = correct[trials["step"][run] >= WARM_UP_TRIALS]
+        follows = (trials["step"][run] > 0) & (np.diff(trials["position"][run], prepend=0) == 1)
         for name, value in {
             "accuracy": correct.mean(),
             "kappa": score(labels, p.argmax(axis=1)).kappa,
             "ece": statistics.calibration_error(correct, p.max(axis=1)),
             "late_accuracy": late.mean() if len(late) else np.nan,
             "n_test": len(labels),
+            "order_balanced": statistics.order_balanced(labels, p.argmax(axis=1), follows),
         }.items():
             measured.setdefault(name, []).append(value)
     collected: dict[str, list[float]] = {}

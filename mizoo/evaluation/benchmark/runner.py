@@ -37,6 +37,7 @@ def run_benchmark(
     dry_run: bool = False,
     report: bool = True,
     short: bool = False,
+    device: str | None = None,
 ) -> Results:
     """Run the cells of a benchmark that `out` lacks, and write its tables and report there.
 
@@ -52,6 +53,8 @@ def run_benchmark(
         dry_run: Check everything, and write nothing.
         report: If False, write only results.csv and summary.md.
         short: Run the file's `short` section, which is cut to fit a CPU.
+        device: `cpu`, `cuda`, `cuda:N` or `auto`, for training and decoding. By default each
+            config decides where it trains, and decoding is on the CPU.
 
     Returns:
         Every finished cell in `out`, whichever process ran it.
@@ -71,7 +74,7 @@ def run_benchmark(
         for module in benchmark.plots if report else ():
             find_function(f"{module}.figures")
 
-    plan = Plan(benchmark)
+    plan = Plan(benchmark, device)
     chosen = [(j, [c for c in j.cells if c.keys["method"] in methods]) for j in plan.jobs]
     work = [(job, cells) for job, cells in chosen if cells][shard[0] - 1 :: shard[1]]
     pending = work if again else _missing(work, [store, *others])

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 
 from mizoo.decoder.adaptation.modes import decoded
 from mizoo.decoder.decoder import Decoder
@@ -84,8 +85,11 @@ def sittings(
             yield Sitting(subject, draw, take(own, support), [], take(own, scored), scored)
 
 
-def decode(decoder: Decoder, sitting: Sitting, evaluation: Evaluation) -> np.ndarray:
+def decode(
+    decoder: Decoder, sitting: Sitting, evaluation: Evaluation, device: torch.device | None = None
+) -> np.ndarray:
     """Return the probabilities of the scored trials. Only `feedback` is given their labels."""
+    decoder = decoder if device is None else decoder.to(device)
     adapt, tta = evaluation.adapt, evaluation.tta
     for part in sitting.block:
         decoder = decoded(decoder, part, "online", tta)[1]

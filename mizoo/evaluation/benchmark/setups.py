@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import torch
 
 from mizoo._configs import load_config
 from mizoo.data.cache import cache_folder
@@ -94,6 +95,7 @@ class Setup:
         tested: The data to test on.
         trained_on: The data to train on, which is `tested` unless the protocol crosses data sets.
         extras: More data to train on.
+        device: Where to train and decode. If None, the config decides the first.
     """
 
     def __init__(
@@ -102,7 +104,9 @@ class Setup:
         tested: Cohort,
         trained_on: Cohort,
         extras: Sequence[Cohort],
+        device: torch.device | None = None,
     ) -> None:
+        self.device = device
         self.pretrained = model if isinstance(model, Decoder) else None
         self.config = {} if isinstance(model, Decoder) else model
         self.tested, self.trained_on, self.extras = tested, trained_on, extras
@@ -126,7 +130,7 @@ class Setup:
 
     @cached_property
     def blueprint(self) -> Blueprint:
-        return Blueprint(self.config)
+        return Blueprint(self.config, self.device)
 
     @cached_property
     def recipe(self) -> Recipe:

@@ -31,7 +31,6 @@ from mizoo.methods.hardware import suited_settings
 from mizoo.signal.recipe import Recipe
 
 _ONE_QUIET_PROCESS = {
-    "devices": 1,
     "num_nodes": 1,
     "strategy": "auto",
     "enable_progress_bar": False,
@@ -82,7 +81,8 @@ class Trained:
 class Blueprint:
     """A config that is checked once, and then builds fresh objects without parsing."""
 
-    def __init__(self, config: Mapping[str, Any]) -> None:
+    def __init__(self, config: Mapping[str, Any], device: torch.device | None = None) -> None:
+        self._device = device
         sections = {key: config[key] for key in ("model", "data", "trainer") if config.get(key)}
         try:
             self._config = _parser().parse_object(sections, defaults=False).as_dict()
@@ -129,6 +129,11 @@ class Blueprint:
 
     def _trainer(self, method: Method, ours: list[Callback], scratch: str) -> Trainer:
         settings = _build(self._config.get("trainer", {}))
+        if self._device is not None:
+            index = self._device.index
+            settings |= {"accelerator": self._device.type, "devices": [index] if index else 1}
+        else:
+            settings["devices"] = 1
         callbacks = [*as_list(settings.get("callbacks")), *ours]
         return Trainer(
             **settings

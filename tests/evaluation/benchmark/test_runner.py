@@ -450,3 +450,12 @@ def test_test_time_adaptation_and_feedback_are_evaluations_of_one_training(run, 
     assert len(fits) == 1
     for changed in adapted:
         assert changed[0] == pytest.approx(plain[0]) and changed[-1] != pytest.approx(plain[-1])
+
+
+def test_the_device_overrules_the_configs_and_an_absent_one_is_refused(run, monkeypatch):
+    methods = {"CSP": CSP | {"set": {"trainer.accelerator": "tpu"}}}
+    results = run({"device": "cpu"}, protocols={"one": ONE_FOLD}, methods=methods)
+    assert results.summary.order_balanced.item() > 0.8
+    monkeypatch.setattr("torch.cuda.is_available", lambda: False)
+    with pytest.raises(MizooError, match="(?i)cuda"):
+        run({"device": "cuda"})
