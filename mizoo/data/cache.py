@@ -1,9 +1,8 @@
 """Cut trials, kept on disk and memory-mapped: one entry per recording and Recipe."""
 
-import hashlib
+import dataclasses
 import json
 import math
-import os
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -11,90 +10,81 @@ from typing import Any
 
 import numpy as np
 import torch
-from filelock import FileLock
 
-from mizoo._files import StrPath, atomic_file, write_text
-from mizoo._version import __version__
+from mizoo._cache_folder import cache_folder, claim, entry_lock, entry_stem, unusable, write_part
 from mizoo.errors import MizooError
 from mizoo.signal.trials import Trials
 
-CACHE_VERSION = 1
+__all__ = ["cache_folder", "cached"]
+
+CACHE_VERSION = 2
+_NOT_STORED = ("name", "subject", "session", "run", "origin")
 
 
-def cache_folder(folder: StrPath | None = None) -> Path:
-    """Create the cache: the folder given, else `$MIZOO_CACHE`, else the user's cache folder."""
-    from platformdirs import user_cache_path
-
-    path = Path(folder or os.environ.get("MIZOO_CACHE") or user_cache_path("mizoo")).expanduser()
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise _unusable(path, error) from error
-    return path
+def trials_stem(folder: Path, settings: Any) -> Path:
+    return entry_stem(folder, [CACHE_VERSION, settings])
 
 
 def cached(folder: Path, settings: Any, build: Callable[[], Trials]) -> Trials:
     """Fetch the trials that `settings` identify, building them once even if processes race."""
-    identity = json.dumps([CACHE_VERSION, __version__, settings], sort_keys=True, default=str)
-    stem = folder / hashlib.sha256(identity.encode()).hexdigest()[:32]
-    if (trials := _read(stem)) is not None:
-        return trials
-    try:
-        with FileLock(stem.with_suffix(".lock")):
-            if (trials := _read(stem)) is None:
-                for leftover in folder.glob(f".{stem.name}.*.tmp"):  # from a killed process
-                    leftover.unlink()
-                _write(stem, build())
-                trials = _read(stem)
-    except OSError as error:
-        raise _unusable(folder, error) from error
+    stem = trials_stem(folder, settings)
+    if (trials := _read(stem)) is None:
+        try:
+            with entry_lock(stem):
+                if (trials := _read(stem)) is None:
+                    _write(stem, build())
+                    trials = _read(stem)
+        except OSError as error:
+            raise unusable(folder, error) from error
     if trials is None:
         raise MizooError(
             f"{folder}: the cache does not read back. Choose another --data.cache_dir."
         )
+    claim(stem)
     return trials
 
 
-def _unusable(folder: Path, error: OSError) -> MizooError:
-    return MizooError(
-        f"{folder}: cannot use it as the cache ({error.strerror or error}). "
-        "Free some space, or choose another with --data.cache_dir or MIZOO_CACHE."
-    )
-
-
-def _checksum(trials: Trials) -> int:
-    checksum = 0
-    for array in (trials.signals, trials.labels, trials.onsets):
+def _checksum(index: dict[str, Any], signals: list[np.ndarray]) -> int:
+    checksum = zlib.crc32(json.dumps(index).encode())
+    for array in signals:
         checksum = zlib.crc32(array.data, checksum)
     return checksum
 
 
 def _write(stem: Path, trials: Trials) -> None:
-    with atomic_file(stem.with_suffix(".f32")) as path:
-        path.write_bytes(trials.signals.data)
-    index = {
-        "shape": trials.signals.shape,
-        "labels": trials.labels.tolist(),
-        "onsets": trials.onsets.tolist(),
-        "checksum": _checksum(trials),
-    }
-    write_text(stem.with_suffix(".json"), json.dumps(index))
+    """Put float32 arrays end to end in one file, and every other field in an index."""
+    index: dict[str, Any] = {"signals": {}, "arrays": {}, "values": {}}
+    signals = []
+    for name in (field.name for field in dataclasses.fields(trials)):
+        value = getattr(trials, name)
+        if isinstance(value, np.ndarray) and value.dtype == np.float32:
+            index["signals"][name] = value.shape
+            signals.append(value.ravel())
+        elif isinstance(value, np.ndarray):
+            index["arrays"][name] = [value.dtype.name, value.tolist()]
+        elif name not in _NOT_STORED:
+            index["values"][name] = value
+    write_part(stem.with_suffix(".f32"), *(array.data for array in signals))
+    write_part(stem.with_suffix(".json"), json.dumps([index, _checksum(index, signals)]).encode())
 
 
 def _read(stem: Path) -> Trials | None:
     """Return None for an entry that is absent or damaged."""
     try:
-        index = json.loads(stem.with_suffix(".json").read_bytes())
-        path, size = stem.with_suffix(".f32"), math.prod(index["shape"])
-        if path.stat().st_size != 4 * size:
+        index, checksum = json.loads(stem.with_suffix(".json").read_bytes())
+        path, shapes = stem.with_suffix(".f32"), index["signals"]
+        sizes = [math.prod(shape) for shape in shapes.values()]
+        if path.stat().st_size != 4 * sum(sizes):
             return None
         # Unlike numpy.memmap this keeps no file open, and a data set can have thousands.
-        signals = torch.from_file(str(path), shared=False, size=size, dtype=torch.float32)
-        trials = Trials(
-            signals.numpy().reshape(index["shape"]),
-            np.array(index["labels"], dtype=np.int64),
-            np.array(index["onsets"], dtype=np.float64),
-        )
-        return trials if _checksum(trials) == index["checksum"] else None
-    except (OSError, ValueError, KeyError, TypeError):
+        stored = torch.from_file(str(path), shared=False, size=sum(sizes), dtype=torch.float32)
+        signals = [part.numpy() for part in stored.split(sizes)]
+        if _checksum(index, signals) != checksum:
+            return None
+    except (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError):
         return None
+    fields = {name: part.reshape(shapes[name]) for name, part in zip(shapes, signals, strict=True)}
+    fields |= {name: np.array(values, dtype) for name, (dtype, values) in index["arrays"].items()}
+    for name, value in index["values"].items():
+        fields[name] = tuple(value) if isinstance(value, list) else value
+    return Trials(**fields)

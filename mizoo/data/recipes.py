@@ -19,6 +19,7 @@ _DEFAULTS = {
     "window": list(DEFAULT_WINDOW),
     "normalize": "euclidean",
     "reference": "recorded",
+    "overlap": True,
 }
 
 
@@ -31,24 +32,34 @@ def new_recipe(source: Source, settings: Mapping[str, Any]) -> Recipe:
     """Fill in what the settings leave open from the first recording."""
     channels, sfreq = settings["channels"], settings["sfreq"]
     if channels in (None, "sensorimotor") or sfreq is None:
-        first = source.entries[0].open(source.options)
+        first, (present, rate) = source.entries[0], source.first_layout()
         if sfreq is None:
-            sfreq = first.sfreq
+            sfreq = rate
             log.info("Resampling every recording to %g Hz, the rate of %s.", sfreq, first.name)
         if channels is None:
-            channels = first.channels
+            channels = present
         elif channels == "sensorimotor":
-            channels = [name for name in SENSORIMOTOR if name in first.channels]
+            channels = [name for name in SENSORIMOTOR if name in present]
             if not channels:
                 raise MizooError(
-                    f"{first.name} has no sensorimotor channel, only {listing(first.channels)}."
+                    f"{first.name} has no sensorimotor channel, only {listing(present)}."
                 )
     classes = name_list(settings["classes"] or source.classes())
     if not classes:
         raise MizooError("No recording has labelled trials. Name the markers with --data.events.")
-    return Recipe(
-        **{**settings, "channels": name_list(channels), "sfreq": sfreq, "classes": classes}
-    )
+    decided = {"channels": name_list(channels), "sfreq": sfreq, "classes": classes}
+    if source.facts and as_lists(settings["window"]) == _DEFAULTS["window"]:
+        decided["window"] = window = within_imagery(DEFAULT_WINDOW, source.facts.imagery)
+        if window != DEFAULT_WINDOW:
+            log.info("Using %g to %g s, where the imagery of %s ends.", *window, source.dataset)
+    return Recipe(**{**settings, **decided})
+
+
+def within_imagery(window: Sequence[float], imagery: float) -> tuple[float, float]:
+    """End a window with the imagery. If under a second is left, it starts earlier, from the cue."""
+    if window[1] <= imagery:
+        return window[0], window[1]
+    return min(window[0], max(0.0, imagery - 1.0)), imagery
 
 
 def inherited_recipe(source: Source, settings: Mapping[str, Any], trained: Recipe) -> Recipe:

@@ -9,6 +9,9 @@ from mizoo.errors import MizooError
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Recording
 
+Labels = int | str | Iterable[int | str] | None
+_MOST_LABELS = 100_000
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -47,6 +50,23 @@ class Entry:
 def unpadded(label: object) -> str:
     """Write a number without leading zeros, and leave any other label alone."""
     return re.sub(r"^0+(?=\d+$)", "", str(label).strip())
+
+
+def parse_labels(what: str, labels: Labels) -> list[str] | None:
+    """Read subjects or runs, given as a list or as text such as `1-5,15`."""
+    if labels is None:
+        return None
+    items = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
+    result: list[str] = []
+    for part in (part.strip() for item in items for part in str(item).split(",")):
+        span = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", part)
+        if span and 0 <= int(span[2]) - int(span[1]) < _MOST_LABELS:
+            result += map(str, range(int(span[1]), int(span[2]) + 1))
+        elif part:
+            result.append(unpadded(part))
+    if not result:
+        raise MizooError(f"The list of {what} is empty. Name some, or leave it out.")
+    return list(dict.fromkeys(result))
 
 
 def natural_order(text: str) -> list[tuple[int, str]]:

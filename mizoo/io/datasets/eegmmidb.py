@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mizoo.errors import MizooError, listing
+from mizoo.io.datasets.downloads import withholding
+from mizoo.io.datasets.facts import Facts
 from mizoo.io.entry import Entry, file_identity
 from mizoo.io.options import ReadOptions
 from mizoo.io.reading import read
@@ -21,6 +23,19 @@ _IMAGINED_LEFT_RIGHT = ("4", "8", "12")
 _BASELINES = {1: "eyes_open", 2: "eyes_closed"}
 _BASELINE_WINDOWS = 21  # as many as a subject has of each class in three runs
 _TRIAL_SECONDS = 4.1
+
+FACTS = Facts(
+    name="eegmmidb",
+    people="eegmmidb",
+    subjects=tuple(str(number) for number in range(1, _N_SUBJECTS + 1)),
+    classes=("left_hand", "right_hand", "both_hands", "feet", "rest", *_BASELINES.values()),
+    rest_is_pause=True,
+    imagery=_TRIAL_SECONDS,
+    gigabytes=0.85,  # of the three default runs
+    title="PhysioNet EEG Motor Movement/Imagery (Schalk et al. 2004; Goldberger et al. 2000)",
+    licence="ODC-By 1.0",
+    link="https://physionet.org/content/eegmmidb/1.0.0/",
+)
 
 
 def run_events(run: int) -> dict[str, str]:
@@ -84,16 +99,19 @@ def _open(path: Path, run: int, options: ReadOptions) -> Recording:
 def entries(subjects: Sequence[str] | None, runs: Sequence[str] | None) -> list[Entry]:
     """List the recordings asked for, downloading only those that are not there yet."""
     root = data_root("MNE_DATASETS_EEGBCI_PATH")
-    everyone = [str(number) for number in range(1, _N_SUBJECTS + 1)]
     paths = {
         (subject, run): root / _FOLDER / f"S{subject:03d}" / f"S{subject:03d}R{run:02d}.edf"
-        for subject in _numbers("subject", subjects or everyone, _N_SUBJECTS)
+        for subject in _numbers("subject", subjects or FACTS.subjects, _N_SUBJECTS)
         for run in _numbers("run", runs or _IMAGINED_LEFT_RIGHT, _N_RUNS)
     }
-    if absent := {key: path for key, path in paths.items() if not path.is_file()}:
+    absent = {key: path for key, path in paths.items() if not path.is_file()}
+    withheld = withholding.get()
+    if absent and withheld is None:
         _download(root, absent)
     return [
-        Entry(
+        withheld.stand_in(FACTS, str(subject), "1", str(run), run_events(run))
+        if withheld and (subject, run) in absent
+        else Entry(
             subject=str(subject),
             session="1",
             run=str(run),
