@@ -1,5 +1,6 @@
 """Dividing trials before anything is fitted to them."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
@@ -8,9 +9,12 @@ import numpy as np
 
 from mizoo.errors import MizooError, check_option, listing
 from mizoo.io.entry import unpadded
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import UNKNOWN, Trials
+
+log = logging.getLogger(__name__)
 
 UNITS = ("auto", "subject", "session", "recording", "time")
+_NOT_LUCK = 0.001
 
 Amount = float | Sequence[int | str]
 
@@ -124,14 +128,75 @@ def _by_time(
     for subject in dict.fromkeys(trials.subject for trials in recordings):
         own = [trials for trials in recordings if trials.subject == subject]
         total = sum(map(len, own))
-        to_keep = total - max(1, round(share * total))
-        for trials in own:
-            cut = min(max(to_keep, 0), len(trials))
-            to_keep -= len(trials)
-            early, late = trials[:cut], trials[cut:]
+        for trials, early in zip(
+            own, earliest(own, total - max(1, round(share * total))), strict=True
+        ):
+            late = trials[~early]
             if len(late):
-                early = early[early.onsets <= late.onsets[0] - gap + 1e-6]
+                early &= _distances(trials.onsets, late.onsets) >= gap - 1e-6
                 held.append(late)
-            if len(early):
-                kept.append(early)
+            if early.any():
+                kept.append(trials[early])
     return kept, held
+
+
+def _distances(onsets: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Seconds from each onset to the nearest of the others."""
+    fenced = np.concatenate([[-np.inf], np.sort(others), [np.inf]])
+    after = np.searchsorted(fenced, onsets)
+    return np.minimum(onsets - fenced[after - 1], fenced[after] - onsets)
+
+
+def earliest(recordings: Sequence[Trials], count: int) -> list[np.ndarray]:
+    """Mark the first `count` trials, in a mask per recording.
+
+    Where trials are grouped by class, so that the first or the others would lack one, each class
+    gives its own first trials, in proportion.
+    """
+    labels = np.concatenate([trials.labels for trials in recordings])
+    early = np.arange(len(labels)) < count
+    if _splits_classes(labels, early):
+        log.warning(
+            "%s: its trials are grouped by class, so each class is split by its own order. If the "
+            "classes were recorded in turn, drift alone can tell them apart.",
+            recordings[0].name,
+        )
+        early[np.argsort(_progress(labels), kind="stable")] = early.copy()
+    return np.split(early, np.cumsum([len(trials) for trials in recordings])[:-1])
+
+
+def shuffled_if_sorted(trials: Trials, seed: int = 0) -> Trials:
+    """Merge the classes of a recording that is sorted by class at random, each in its order."""
+    if not _is_sorted(trials.labels):
+        return trials
+    slots = np.random.default_rng(seed).permutation(trials.labels)
+    order = np.empty(len(trials), dtype=int)
+    order[np.argsort(slots, kind="stable")] = np.argsort(trials.labels, kind="stable")
+    return trials[order]
+
+
+def _progress(labels: np.ndarray) -> np.ndarray:
+    """How far through its own class each trial is, from 0 to 1."""
+    progress = np.empty(len(labels))
+    for label in np.unique(labels):
+        rows = labels == label
+        progress[rows] = (np.arange(rows.sum()) + 0.5) / rows.sum()
+    return progress
+
+
+def _is_sorted(labels: np.ndarray) -> bool:
+    """Tell whether each class is one block, which a few trials could be by chance."""
+    known = labels[labels != UNKNOWN]
+    counts = np.unique(known, return_counts=True)[1]
+    return len(counts) > 1 and counts.min() >= 4 and np.count_nonzero(np.diff(known)) < len(counts)
+
+
+def _splits_classes(labels: np.ndarray, early: np.ndarray) -> bool:
+    """Tell whether a side lacks a class, and more than bad luck is to blame."""
+    known = labels != UNKNOWN
+    for side in (labels[known & early], labels[known & ~early]):
+        for label in set(labels[known].tolist()) - set(side.tolist()):
+            luck = (labels[known] != label).mean() ** len(side)
+            if len(side) > 1 and (luck < _NOT_LUCK or _is_sorted(labels)):
+                return True
+    return False

@@ -47,6 +47,25 @@ def test_a_time_split_holds_out_the_end_and_drops_overlapping_windows():
     assert kept.onsets.tolist() == [0, 1, 2, 3, 4]
 
 
+def labelled(labels, name="a"):
+    return Trials(
+        np.zeros((len(labels), 1, 4)), np.array(labels), np.arange(len(labels)) * 1.0, name
+    )
+
+
+def test_trials_grouped_by_class_give_the_end_of_each_class(caplog):
+    (kept,), (held,) = hold_out([labelled([0] * 10 + [1] * 10)], 0.2, gap=2.0)
+    assert held.onsets.tolist() == [8, 9, 18, 19] and "grouped by class" in caplog.text
+    assert kept.onsets.tolist() == [*range(7), *range(11, 17)]
+    runs = [labelled([0, 1] * 20, "hands"), labelled([2, 3] * 20, "feet")]
+    assert [t.onsets.tolist() for t in hold_out(runs, 0.4)[1]] == [list(range(24, 40))] * 2
+
+
+def test_a_class_that_luck_leaves_out_does_not_break_the_order_of_time():
+    _, (held,) = hold_out([labelled([0, 1] * 8 + [1] * 4)], 0.2)
+    assert held.onsets.tolist() == [16, 17, 18, 19]
+
+
 def test_an_unmet_requirement_is_named():
     with pytest.raises(MizooError, match="at least 2 of them, but subject 1 has only 1"):
         hold_out(ALL[:1], 0.5, "session")

@@ -13,7 +13,7 @@ from torch import Tensor
 from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.data.splits import Split
+from mizoo.data.splits import Split, earliest, shuffled_if_sorted
 from mizoo.errors import MizooError
 from mizoo.signal.alignment import OnlineAlignment, as_tensor
 from mizoo.signal.trials import UNKNOWN, Trials
@@ -112,13 +112,13 @@ class StreamDataModule(TrialDataModule):
 
     def _divide(self, recordings: Sequence[Trials]) -> tuple[list[Trials], list[Trials]]:
         initial, stream = [], []
-        left = sum(map(len, recordings)) if self.initial is None else self.initial
-        for trials in recordings:
-            labelled = trials.labels != UNKNOWN
-            kept = labelled & (labelled.cumsum() <= left)
-            left -= int(kept.sum())
+        count = sum(map(len, recordings)) if self.initial is None else self.initial
+        first = earliest([trials.labelled() for trials in recordings], count) if recordings else []
+        for trials, early in zip(recordings, first, strict=True):
+            kept = trials.labels != UNKNOWN
+            kept[kept.copy()] = early
             initial.append(trials[kept])
-            stream.append(trials[~kept])
+            stream.append(shuffled_if_sorted(trials[~kept], self.seed))
         return [part for part in initial if len(part)], [part for part in stream if len(part)]
 
     def _stream_set(self) -> TrialSet | None:
