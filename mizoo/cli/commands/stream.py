@@ -13,6 +13,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
@@ -23,9 +24,9 @@ from mizoo.cli.live import add_amplifier, check_amplifier, open_board, stop_requ
 from mizoo.errors import MizooError
 
 if TYPE_CHECKING:
+    from mizoo.decoder.decoder import Decoder
     from mizoo.online.decision import Decision
     from mizoo.online.sources.base import Source
-    from mizoo.signal.recipe import Recipe
 
 LIVE_HOP = 0.1
 _JSON_START = b'{"format":'
@@ -43,6 +44,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_events(parser)
 
     group = parser.add_argument_group("deciding")
+    options.add_narrowing(group)
+    group.add_argument(
+        "--early",
+        type=float,
+        metavar="P",
+        help="decide a cued trial as soon as a class has this probability",
+    )
     group.add_argument(
         "--hop",
         type=float,
@@ -65,11 +73,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="online",
         help="learn from the past (default), from its cues' labels too, or not at all",
     )
-    group.add_argument(
-        "--tta",
-        choices=["adabn", "tent", "t-time", "shot"],
-        help="let the network train itself on the unlabelled trials",
-    )
+    options.add_tta(group)
     group.add_argument(
         "--forgetting",
         type=float,
@@ -95,15 +99,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     _check(args)
-    from mizoo.decoder.loading import load
     from mizoo.online.live import LiveDecoder
     from mizoo.online.sources.base import feed
     from mizoo.online.tally import Tally
 
     shown = sys.stdout.isatty() and not args.json
-    decoder = load(args.decoder)
-    source, hop = _open_source(args, decoder.recipe, shown)
-    names = ("adapt", "tta", "smoothing", "threshold", "forgetting", "jitter")
+    decoder = options.decoder(args)
+    source, hop = _open_source(args, decoder, shown)
+    names = ("adapt", "tta", "early", "smoothing", "threshold", "forgetting", "jitter")
     settings = {name: getattr(args, name) for name in names}
     live = LiveDecoder(
         decoder, source.channels, source.sfreq, hop=hop, name=source.name, **settings
@@ -173,7 +176,7 @@ def _check(args: Namespace) -> None:
         check_replaceable(args.out, _JSON_START, "decisions")
 
 
-def _open_source(args: Namespace, recipe: "Recipe", shown: bool) -> tuple["Source", float | None]:
+def _open_source(args: Namespace, decoder: "Decoder", shown: bool) -> tuple["Source", float | None]:
     from mizoo.io.reading import ReadOptions, read
 
     reading = ReadOptions(**options.reading(args))
@@ -181,10 +184,11 @@ def _open_source(args: Namespace, recipe: "Recipe", shown: bool) -> tuple["Sourc
         from mizoo.online.sources.playback import Replay
 
         speed = float(shown) if args.speed is None else args.speed
-        replay = Replay(read(args.replay, reading), recipe, args.events, args.hop, speed)
+        replay = Replay(read(args.replay, reading), decoder.recipe, args.events, args.hop, speed)
         return replay, replay.hop
     from mizoo.online.sources.lsl import LSLSource
 
+    recipe = replace(decoder.recipe, classes=decoder.net_classes)  # a cue may name any of them
     hop = LIVE_HOP if args.hop is None and args.markers is None else args.hop
     if args.board is not None:
         return open_board(args, recipe, reading), hop

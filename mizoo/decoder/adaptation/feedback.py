@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 
 import torch
 from torch import Tensor
 
 from mizoo.decoder.correction import Correction
-from mizoo.decoder.model import Model, in_batches
+from mizoo.decoder.model import Model
 from mizoo.nets.band.regression import logistic_update
 
 KEPT = 60
@@ -35,7 +36,7 @@ class Feedback:
     def __init__(self, model: Model) -> None:
         self._model, self._prior = model, model.correction
         self._examples: list[_Example] = []
-        self._n_taught = self._refreshed_at = 0
+        self.n_taught = self._refreshed_at = 0
 
     def learn(self, trial: Tensor, label: int, normalize: Callable[[Tensor], Tensor]) -> None:
         """Take one more trial `(1, n_chans, n_times)`; `normalize` makes network input of it."""
@@ -43,30 +44,34 @@ class Feedback:
         if len(same) == KEPT:
             del self._examples[same[0]]
         self._examples.append(_Example(trial, label, torch.empty(0), torch.empty(0)))
-        self._n_taught += 1
+        self.n_taught += 1
         # Alignment and the network move on, most of all early, and outdate what was measured.
         stale = self._examples[-1:]
-        if self._n_taught >= min(REFRESH_GROWTH * self._refreshed_at, self._refreshed_at + KEPT):
-            stale, self._refreshed_at = self._examples, self._n_taught
-        x = normalize(torch.cat([example.trial for example in stale]))
-        self._measure(stale, x)
-        self._model.correction = self._fit(x).plus(self._prior)
+        if self.n_taught >= min(REFRESH_GROWTH * self._refreshed_at, self._refreshed_at + KEPT):
+            stale, self._refreshed_at = self._examples, self.n_taught
+        for _, alike in groupby(stale, lambda example: example.trial.shape):
+            examples = list(alike)
+            self._measure(examples, normalize(torch.cat([each.trial for each in examples])))
+        model = self._model
+        correction = self._fit(normalize(trial)).at(model.outputs, model.net.n_outputs)
+        model.correction = correction.plus(self._prior)
 
     def _measure(self, examples: list[_Example], x: Tensor) -> None:
-        features, logits = in_batches(self._model.features, x), in_batches(self._model.net, x)
+        features, logits = self._model._features_and_logits(x)
         if self._prior is not None:
             logits = logits + self._prior(features)
-        for example, *found in zip(examples, features, logits, strict=True):
+        for example, *found in zip(examples, features, logits[:, self._model.outputs], strict=True):
             example.features, example.logits = found
 
     def _fit(self, x: Tensor) -> Correction:
         features = torch.stack([example.features for example in self._examples])
         logits = torch.stack([example.logits for example in self._examples])
-        labels = torch.tensor([example.label for example in self._examples], device=x.device)
+        labels = torch.tensor([example.label for example in self._examples])
         centre = features.mean(0)
         features = features - centre
         if own_way := getattr(self._model.net, "calibration_directions", None):
-            directions = own_way(features, x)
+            device = self._model.device
+            directions = own_way(features.to(device), x.to(device)).cpu()
         else:
             directions = features * FEATURE_VARIANCE / features.square().sum(1).mean().add(1e-12)
         # The classes' shares explain part of the labels. They are left out of the correction, so

@@ -8,7 +8,7 @@ from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
 from mizoo.decoder.model import M, Model, in_batches
 from mizoo.errors import MizooError, check_option
 from mizoo.nets.base import Adaptive
-from mizoo.signal.alignment import mean_covariance
+from mizoo.signal.alignment import own_covariance
 from mizoo.signal.trials import UNKNOWN, Trials
 
 ADAPT_MODES = ("offline", *CAUSAL_MODES)
@@ -29,16 +29,16 @@ def decoded(
     check_mode(model, adapt, tta)
     if adapt in ("online", "feedback"):
         return _in_order(model, trials, adapt, tta)
-    x = model.normalize(trials.signals, own=adapt == "offline")
-    if adapt == "offline" and (tta is not None or isinstance(model.net, Adaptive)):
+    x, rest = model.align(trials, own=adapt == "offline")
+    method = resolve(model, tta, adapt)
+    if adapt == "offline" and (method is not None or isinstance(model.net, Adaptive)):
         model = model.copy()
-        if isinstance(model.net, Adaptive):
-            model.net.adapt(x)
-        if tta is not None:
-            SelfTraining(model, resolve(model, tta)).fit(x)
-            if model.recipe.normalize == "euclidean":
-                model.reference = mean_covariance(trials.signals)
-                model.reference_trials = len(trials)
+        model.adapt(x, rest)
+        if method is not None:
+            SelfTraining(model, method).fit(x)
+        if model.recipe.normalize == "euclidean" and method is not None:
+            model.reference = own_covariance(trials.signals, trials.rest())
+            model.reference_trials = len(trials)
         model.mark_changed("adapted to the unlabelled trials of a recording")
     return in_batches(model.logits, x).double().softmax(1).numpy(), model
 
@@ -46,10 +46,7 @@ def decoded(
 def check_mode(model: Model, adapt: str, tta: str | TTA | None) -> None:
     """Refuse a mode or a method that this Decoder can use on no recording."""
     check_option("adapt mode", adapt, ADAPT_MODES)
-    if tta is not None:
-        resolve(model, tta)
-        if adapt == "none":
-            raise MizooError("--tta learns from the recording, which --adapt none forbids.")
+    resolve(model, tta, adapt)
 
 
 def _in_order(model: M, trials: Trials, adapt: str, tta: str | TTA | None) -> tuple[np.ndarray, M]:
@@ -58,9 +55,11 @@ def _in_order(model: M, trials: Trials, adapt: str, tta: str | TTA | None) -> tu
             f"{trials.name}: --adapt feedback learns from labels, and no trial has one. "
             "Name the classes with --events, or use --adapt online."
         )
+    model.check_length(trials.signals.shape[-1], trials.name)
     session, found = Session(model, adapt, tta=tta), []
-    for trial, label in zip(trials.signals, trials.labels, strict=True):
-        found.append(session.step(trial))
+    for row, label in enumerate(trials.labels):
+        rest = None if trials.baseline is None else trials.baseline[row]
+        found.append(session.step(trials.signals[row], rest=rest))
         if adapt == "feedback":
             session.teach(label)
     return np.stack(found), session.decoder()

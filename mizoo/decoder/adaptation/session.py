@@ -6,15 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mizoo.decoder.adaptation.artefacts import ArtefactGuard
 from mizoo.decoder.adaptation.feedback import Feedback
 from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
 from mizoo.decoder.model import M
 from mizoo.errors import MizooError, check_option
-from mizoo.nets.base import Adaptive
 from mizoo.signal.alignment import OnlineAlignment, as_tensor, in_use, mean_covariance, whitener
 from mizoo.signal.trials import UNKNOWN
 
 CAUSAL_MODES = ("online", "feedback", "none")
+Signal = np.ndarray | Tensor
 
 
 class Session(Generic[M]):
@@ -28,45 +29,50 @@ class Session(Generic[M]):
         self, decoder: M, adapt: str, forgetting: float = 0.0, tta: str | TTA | None = None
     ) -> None:
         check_option("adapt mode for a session", adapt, CAUSAL_MODES)
-        self._learns = adapt != "none"
-        if tta is not None and not self._learns:
-            raise MizooError("--tta learns from the recording, which --adapt none forbids.")
-        self._decoder = decoder.copy() if self._learns else decoder
+        self._method = resolve(decoder, tta, adapt)
+        self._learns, self._takes_labels = adapt != "none", adapt == "feedback"
         self._aligns = self._learns and decoder.recipe.normalize == "euclidean"
         self._alignment = OnlineAlignment(len(decoder.recipe.channels), forgetting)
-        self._whitener: Tensor | None = None
+        # Plain alignment of a Recipe with no baseline is pinned by published probabilities.
+        guarded = tta is not None or self._takes_labels or decoder.recipe.baseline is not None
+        self._guard = ArtefactGuard() if guarded else None
+        self._original = decoder
+        self._start()
         if decoder.reference is not None and decoder.reference_trials:
             self._alignment.covariance.copy_(decoder.reference)
             self._alignment.count.fill_(decoder.reference_trials)
-
-        self._feedback = Feedback(self._decoder) if adapt == "feedback" else None
-        self._tta = None if tta is None else SelfTraining(self._decoder, resolve(decoder, tta))
-        self._unlearned: tuple[Tensor, int] | None = None
-        self._unlabelled: Tensor | None = None
+        self._decided: Tensor | None = None
+        self._unlearned: tuple[Tensor, Tensor | None, int] | None = None
         self._labelled: tuple[Tensor, int] | None = None
-        self._was_taught = False
+
+    @property
+    def knows_the_person(self) -> bool:
+        """Whether a trial that leaves no trace would be aligned by more than itself."""
+        return not self._aligns or bool(self._alignment.count > 0)
+
+    def is_artefact(self, trial: Signal) -> bool:
+        """Tell whether `step` would find this trial too loud to learn from."""
+        return self._guard is not None and not self._guard.is_sound(as_tensor(trial))
 
     @torch.no_grad()
-    def step(self, trial: np.ndarray | Tensor, learn: bool = True) -> np.ndarray:
+    def step(self, trial: Signal, learn: bool = True, rest: Signal | None = None) -> np.ndarray:
         """Return the class probabilities of one trial from `Recipe.process`.
 
         Args:
             trial: `(n_chans, n_times)`.
             learn: If False, the trial leaves no trace. Use that for a damaged window.
+            rest: The Recipe's `baseline` before this trial, if there is one, made in the same way.
         """
         self.catch_up()
-        x = as_tensor(trial)[None]
+        x, self._decided = as_tensor(trial)[None], None
         self._decoder.net.check_input(x)
-        learn = learn and self._learns and bool(x.any())
-        if learn and not x.isfinite().all():
-            raise MizooError("The trial holds NaN or infinite samples. Pass learn=False.")
-        if learn and self._aligns:
-            self._align_to(x)
-        probabilities = self._decoder.logits(self._normalize(x)).double().softmax(1)[0].numpy()
-        self._unlabelled = None
-        if learn:
-            self._unlabelled = x.clone()
-            self._unlearned = self._unlabelled, int(probabilities.argmax())
+        if not (learn and self._learns and x.any() and self._admit(x)):
+            return self._probabilities(x)
+        x, before = x.clone(), self._usable(rest)
+        if self._aligns:
+            self._align_to(x, before)
+        probabilities = self._probabilities(x)
+        self._decided, self._unlearned = x, (x, before, int(probabilities.argmax()))
         return probabilities
 
     def teach(self, label: str | int | None) -> None:
@@ -74,7 +80,7 @@ class Session(Generic[M]):
 
         It needs `adapt="feedback"`. None, -1 and a trial that left no trace teach nothing.
         """
-        if self._feedback is None:
+        if not self._takes_labels:
             raise MizooError('Labels teach only a session that has adapt="feedback".')
         classes = self._decoder.recipe.classes
         if isinstance(label, str):
@@ -84,20 +90,19 @@ class Session(Generic[M]):
             return
         if label not in range(len(classes)):
             raise MizooError(f"A label is a class or 0 to {len(classes) - 1}, not {label!r}.")
-        if self._unlabelled is not None:
-            self._labelled, self._unlabelled = (self._unlabelled, int(label)), None
+        if self._decided is not None:
+            self._labelled, self._decided = (self._decided, int(label)), None
 
     @torch.no_grad()
     def catch_up(self) -> None:
         """Do the learning that `step` and `teach` put off. Otherwise the next `step` does it."""
         if self._unlearned is not None:
-            (x, predicted), self._unlearned = self._unlearned, None
-            if isinstance(self._decoder.net, Adaptive):
-                self._decoder.net.adapt(self._normalize(x))
+            (x, rest, predicted), self._unlearned = self._unlearned, None
+            self._decoder.adapt(self._normalize(x), None if rest is None else self._normalize(rest))
             if self._tta is not None:
                 self._tta.learn(x, predicted, self._normalize)
-        if self._labelled is not None and self._feedback is not None:
-            lesson, self._labelled, self._was_taught = self._labelled, None, True
+        if self._labelled is not None:
+            lesson, self._labelled = self._labelled, None
             self._feedback.learn(*lesson, self._normalize)
 
     def decoder(self) -> M:
@@ -109,25 +114,50 @@ class Session(Generic[M]):
             decoder.reference_trials = int(self._alignment.count)
         if self._learns:
             decoder.mark_changed("adapted online to unlabelled trials")
-        if self._was_taught:
+        if self._feedback.n_taught:
             decoder.mark_changed("taught online by the labels of decided trials")
         return decoder
 
-    def _align_to(self, x: Tensor) -> None:
+    def _start(self) -> None:
+        self._decoder = self._original.copy() if self._learns else self._original
+        self._feedback = Feedback(self._decoder)
+        self._tta = None if self._method is None else SelfTraining(self._decoder, self._method)
+        self._whitener: Tensor | None = None
+        self._alignment.reset()
+
+    def _admit(self, x: Tensor) -> bool:
+        if not x.isfinite().all():
+            raise MizooError("The trial holds NaN or infinite samples. Pass learn=False.")
+        if self._guard is None:
+            return True
+        sound = self._guard.admit(x[0])
+        if self._guard.was_misled():
+            self._start()
+        return sound
+
+    def _usable(self, rest: Signal | None) -> Tensor | None:
+        if rest is None or not self._aligns:
+            return None
+        rest = as_tensor(rest)
+        sound = rest.any() and rest.isfinite().all() and not self.is_artefact(rest)
+        return rest[None].clone() if sound else None
+
+    def _align_to(self, x: Tensor, rest: Tensor | None) -> None:
         alignment = self._alignment
         inherited = self._whitener is None
         if inherited and not torch.equal(in_use(alignment.covariance), (x[0] != 0).any(-1)):
             alignment.reset()  # a stored mean from another montage says nothing of this one
-        alignment.update(x[0])
+        alignment.update(x[0], None if rest is None else rest[0])
         self._whitener = whitener(alignment.covariance).float()
 
     def _normalize(self, x: Tensor) -> Tensor:
         if self._whitener is not None:
             return self._whitener @ x
-        if not self._aligns:
-            return self._decoder.normalize(x, own=False)
-        if not x.any():
+        if self._aligns and not x.any():
             return x
-        if self._alignment.count > 0:
+        if self.knows_the_person:
             return self._decoder.normalize(x, own=False)
         return whitener(mean_covariance(x)).float() @ x
+
+    def _probabilities(self, x: Tensor) -> np.ndarray:
+        return self._decoder.logits(self._normalize(x)).double().softmax(1)[0].numpy()

@@ -66,8 +66,12 @@ METHODS = {
 }
 
 
-def resolve(model: Model, tta: str | TTA) -> TTA:
-    """Look a method up, and refuse one that the network cannot use."""
+def resolve(model: Model, tta: str | TTA | None, adapt: str) -> TTA | None:
+    """Look a method up, and refuse one that the network or the mode cannot use."""
+    if tta is None:
+        return None
+    if adapt == "none":
+        raise MizooError("--tta learns from the recording, which --adapt none forbids.")
     if not isinstance(tta, TTA):
         check_option("tta method", tta, METHODS)
     method = tta if isinstance(tta, TTA) else METHODS[tta]
@@ -89,11 +93,9 @@ class SelfTraining:
 
     def __init__(self, model: Model, method: TTA) -> None:
         self._model, self._method = model, method
-        self._latest: list[deque[Tensor]] = [
-            deque(maxlen=method.batch) for _ in range(model.net.n_outputs)
-        ]
+        self._latest: list[deque[Tensor]] = [deque(maxlen=method.batch) for _ in model.outputs]
         self._n_seen = 0
-        self._learners = [_Learner(member, method) for member in _members(model.net)]
+        self._learners = [_Learner(member, method, model.outputs) for member in _members(model.net)]
 
     def learn(self, trial: Tensor, predicted: int, normalize: Callable[[Tensor], Tensor]) -> None:
         """Take a decided trial `(1, n_chans, n_times)`; `normalize` makes network input of it."""
@@ -103,7 +105,9 @@ class SelfTraining:
         if self._n_seen >= FIRST_STEP:
             in_turn = zip_longest(*self._latest[own:], *self._latest[:own])
             batch = [each for turn in in_turn for each in turn if each is not None]
-            x = normalize(torch.cat(batch[: self._method.batch]))
+            del batch[self._method.batch :]
+            n_times = min(each.shape[-1] for each in batch)
+            x = normalize(torch.cat([each[..., :n_times] for each in batch]))
             self._step(x, n_new=len(x) if self._n_seen == FIRST_STEP else 1)
 
     def fit(self, x: Tensor) -> None:
@@ -115,7 +119,7 @@ class SelfTraining:
             order = torch.randperm(len(x), generator=generator)
             if self._method.balanced:
                 with torch.no_grad():
-                    predicted = in_batches(self._model.logits, x).argmax(1).cpu()[order]
+                    predicted = in_batches(self._model.logits, x).argmax(1)[order]
                 classes = [order[predicted == label] for label in predicted.unique()]
                 turns = torch.arange(len(x) // len(classes))
                 order = torch.stack([rows[turns % len(rows)] for rows in classes], 1).flatten()
@@ -124,16 +128,16 @@ class SelfTraining:
 
     def _step(self, x: Tensor, n_new: int) -> None:
         """Take one step on normalised trials, of which the first `n_new` are in their first."""
-        correction = self._model.correction
+        model = self._model
         with torch.no_grad():
-            offset = 0.0 if correction is None else correction(self._model.features(x))
+            offset = 0.0 if model.correction is None else model.correction(model.features(x))
         for learner in self._learners:
-            learner.step(x, offset, n_new)
+            learner.step(x.to(model.device), offset, n_new)
 
 
 class _Learner:
-    def __init__(self, net: Network, method: TTA) -> None:
-        self._net, self._method = net, method
+    def __init__(self, net: Network, method: TTA, outputs: list[int]) -> None:
+        self._net, self._method, self._outputs = net, method, outputs
         self._norms = _norms(net)
         self._in_training: list[nn.Module] = [*self._norms]
         if method.dropout:
@@ -142,12 +146,12 @@ class _Learner:
         self._optimiser = None
         if self._weights:
             self._optimiser = torch.optim.Adam(self._weights, method.lr, fused=True)
-        self._counts = torch.zeros(net.n_outputs)
+        self._counts = torch.zeros(len(outputs))
         self._n_steps = 0
 
     def step(self, x: Tensor, offset: Tensor | float, n_new: int) -> None:
-        with self._training(), torch.set_grad_enabled(self._optimiser is not None):
-            logits = (self._net(x) + offset) / self._method.temperature
+        with self._training(x.device), torch.set_grad_enabled(self._optimiser is not None):
+            logits = (self._net(x).cpu() + offset)[:, self._outputs] / self._method.temperature
             if self._optimiser is None:
                 return
             loss = entropy(logits).mean()
@@ -157,10 +161,10 @@ class _Learner:
                 loss.backward(inputs=self._weights)
                 self._optimiser.step()
                 self._optimiser.zero_grad()
-        self._counts += (logits[:n_new].softmax(1) > CONFIDENT).sum(0).cpu()
+        self._counts += (logits[:n_new].softmax(1) > CONFIDENT).sum(0)
 
     @contextmanager
-    def _training(self) -> Iterator[None]:
+    def _training(self, device: torch.device) -> Iterator[None]:
         """Switch norms and dropout on, with random numbers that neither read nor move torch's."""
         momenta = [norm.momentum for norm in self._norms]
         self._n_steps += 1
@@ -169,8 +173,10 @@ class _Learner:
                 norm.momentum = MOMENTUM
             for module in self._in_training:
                 module.training = True
-            with torch.random.fork_rng(devices=[]):
-                torch.default_generator.manual_seed(self._method.seed * 1_000_003 + self._n_steps)
+            gpus = [device.index or 0] if device.type == "cuda" else []
+            generator = torch.cuda.default_generators[gpus[0]] if gpus else torch.default_generator
+            with torch.random.fork_rng(devices=gpus):
+                generator.manual_seed(self._method.seed * 1_000_003 + self._n_steps)
                 yield
         finally:
             for norm, momentum in zip(self._norms, momenta, strict=True):
