@@ -1,18 +1,16 @@
 """ShallowFBCSPNet (Schirrmeister et al. 2017): braindecode's function, in one convolution."""
 
-import math
 from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from mizoo.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.layers.checks import check_fractions, check_sizes
 from mizoo.nets.layers.folded_norm import centred, filter_and_norm
-from mizoo.nets.layers.fused import convolve, without_autocast
+from mizoo.nets.layers.fused import average, convolve, without_autocast
 from mizoo.nets.layers.pointwise import Dropout
 from mizoo.nets.registry import register
 
@@ -80,8 +78,5 @@ class ShallowNet(Network):
             kernel = self.spatial.mT @ self.temporal
             bias = self.spatial.sum(2) @ self.temporal_bias + kernel.sum(2) @ level
         maps = filter_and_norm(self.norm, partial(convolve, x), kernel, bias)
-        # Overlapping windows share their blocks, so each sample is added once.
-        block = math.gcd(self.pool, self.pool_stride)
-        power = F.avg_pool2d(maps * maps, (1, block))
-        power = F.avg_pool2d(power, (1, self.pool // block), (1, self.pool_stride // block))
+        power = average(maps * maps, self.pool, self.pool_stride)
         return self.dropout(power.clamp(min=_POWER_FLOOR).log()).flatten(1)

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from mizoo.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.braindecode import catalogue
+from mizoo.nets.braindecode.acceleration import accelerate_in_place
 from mizoo.nets.registry import BRAINDECODE_PREFIX, register
 
 _WEIGHTED_LAYERS = (nn.Linear, nn.Conv1d, nn.Conv2d)
@@ -32,13 +33,14 @@ _HINTS = {
 
 @register(BRAINDECODE_PREFIX)
 class BraindecodeNetwork(Network):
-    """Holds the untouched braindecode module as `model`, and finds its features and its head.
+    """Holds braindecode's module as `model`, and finds its features and its head.
 
     Features are the input of the model's own last layer, which `head` names.
 
     Args:
         class_name: A class of `braindecode.models`.
         input_scale: Multiplies the input: 1e-6 for a model that was trained on volts.
+        accelerate: Compute the same function faster, as `mizoo.nets.accelerate` does.
         **args: The class's own arguments as plain data; activations go by name, as in `ELU`.
     """
 
@@ -53,6 +55,7 @@ class BraindecodeNetwork(Network):
         sfreq: float,
         channels: Sequence[str] | None = None,
         input_scale: float = 1.0,
+        accelerate: bool = True,
         **args: Any,
     ) -> None:
         super().__init__(
@@ -60,7 +63,9 @@ class BraindecodeNetwork(Network):
         )
         if not isinstance(input_scale, int | float) or not 0 < input_scale < math.inf:
             raise MizooError(f"input_scale must be a positive number, not {input_scale!r}.")
-        self.class_name, self.input_scale = class_name, input_scale
+        if not isinstance(accelerate, bool):
+            raise MizooError(f"accelerate must be true or false, not {accelerate!r}.")
+        self.class_name, self.input_scale, self.accelerate = class_name, input_scale, accelerate
         self._class = catalogue.find_class(class_name)
         self._args = catalogue.decode_arguments(self._class, args, sfreq)
         self._call_args: dict[str, Any] = {}
@@ -144,6 +149,8 @@ class BraindecodeNetwork(Network):
                     self._size()
                 else:
                     self._instantiate()
+                    if self.accelerate:
+                        accelerate_in_place(self.model)
                     self._examine()
         except Exception as error:
             raise MizooError(

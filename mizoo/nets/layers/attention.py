@@ -13,6 +13,9 @@ from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, wi
 from mizoo.nets.layers.pointwise import LEAST_EXPONENT, LOG2_E, Dropout, Linear, dropout_mask
 from mizoo.nets.layers.position_codes import PositionCode
 
+# Measured crossover: fewer tokens do not fill a vector either.
+_TOKENS_FROM = 12
+
 
 def attend(queries: Tensor, keys: Tensor, values: Tensor, dropout: float = 0.0) -> Tensor:
     """Compute `F.scaled_dot_product_attention` of tensors `(batch, n_heads, n_tokens, width)`.
@@ -20,7 +23,8 @@ def attend(queries: Tensor, keys: Tensor, values: Tensor, dropout: float = 0.0) 
     Heads in EEG networks are a few numbers wide, too few to fill a CPU's vectors. So tokens go on
     the last axis, which the stock kernel cannot do.
     """
-    if not eager_cpu(queries) or dropout == 1 or not queries.numel():
+    few = keys.shape[2] < _TOKENS_FROM or not queries.numel()
+    if not eager_cpu(queries) or few or dropout == 1:
         return F.scaled_dot_product_attention(queries, keys, values, dropout_p=dropout)
     scaled = at_least_float32(queries) * (LOG2_E / math.sqrt(keys.shape[-1]))
     q, k, v = (at_least_float32(x).mT.contiguous().flatten(0, 1) for x in (scaled, keys, values))

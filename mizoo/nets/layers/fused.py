@@ -122,6 +122,13 @@ def _kernel_gradient(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
     return torch.cat(products, 2).unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
 
 
+def average(maps: Tensor, width: int, stride: int) -> Tensor:
+    """Average over windows of time. Overlapping ones share blocks, so a sample is added once."""
+    block = math.gcd(width, stride)
+    blocks = F.avg_pool2d(maps, (1, block))
+    return F.avg_pool2d(blocks, (1, width // block), (1, stride // block))
+
+
 def convolve(x: Tensor, kernel: Tensor, bias: Tensor | None = None, stride: int = 1) -> Tensor:
     """Compute `conv1d(x, kernel, bias, stride)` as feature maps, by the cheaper of two routes.
 

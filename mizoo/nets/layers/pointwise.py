@@ -14,8 +14,8 @@ LOG2_E = 1 / math.log(2)
 # Exponents are held above this, since exp2 and what follows it are slow on subnormal numbers.
 LEAST_EXPONENT = -60
 _LEVELS = 1 << 16
-# Measured crossover, in multiply-adds, above which oneDNN's product pays for its set-up.
-_ONEDNN_FROM = 1 << 23
+# Measured crossovers, in rows and in multiply-adds, above which oneDNN pays for its set-up.
+_ONEDNN_ROWS, _ONEDNN_WORK = 512, 1 << 23
 
 
 def elu(x: Tensor) -> Tensor:
@@ -49,9 +49,9 @@ def dropout_mask(shape: Sequence[int], p: float, dtype: torch.dtype) -> Tensor:
 class Dropout(nn.Dropout):
     """`nn.Dropout` by `dropout_mask`."""
 
-    def forward(self, input: Tensor) -> Tensor:
-        if not (self.training and eager_cpu(input) and 0 < self.p < 1):
-            return super().forward(input)
+    def forward(self: nn.Dropout, input: Tensor) -> Tensor:
+        if not (self.training and eager_cpu(input) and 0 < self.p < 1) or self.inplace:
+            return nn.Dropout.forward(self, input)
         layout = torch.empty_like(input, device="meta").stride()
         mask = dropout_mask([input.numel()], self.p, input.dtype)
         return input * mask.as_strided(input.shape, layout)
@@ -65,7 +65,8 @@ def linear(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
     """
     # torch keeps 1 x 1 convolutions of smaller batches from oneDNN.
     fits = eager_cpu(x) and x.ndim == 3 and len(x) >= 16 and x.dtype == torch.float32
-    if not fits or x.numel() * len(weight) < _ONEDNN_FROM or torch.is_autocast_enabled("cpu"):
+    pays = fits and len(x) * x.shape[1] >= _ONEDNN_ROWS and x.numel() * len(weight) >= _ONEDNN_WORK
+    if not pays or torch.is_autocast_enabled("cpu"):
         return F.linear(x, weight, bias)
     return F.conv2d(as_maps(x), weight[:, :, None, None], bias).squeeze(2).mT
 

@@ -20,7 +20,7 @@ def assert_same_function(ours, theirs, inputs):
 
 
 @pytest.mark.parametrize("gain", [1, 100])
-@pytest.mark.parametrize("sizes", [(1, 1), (7, 9), (170, 180)])  # the last in pieces of 4 heads
+@pytest.mark.parametrize("sizes", [(1, 1), (7, 19), (170, 180)])  # the last in pieces of 4 heads
 def test_attend_is_scaled_dot_product_attention(sizes, gain):
     inputs = heads(*sizes, gain)
     assert_same_function(attend(*inputs), F.scaled_dot_product_attention(*inputs), inputs)
@@ -35,7 +35,7 @@ def test_dropout_acts_on_the_weights_after_the_softmax(monkeypatch):
 
 
 def test_gradients_for_each_trial_come_from_the_stock_operators():
-    queries, keys, values = heads(3, 3)
+    queries, keys, values = heads(13, 13)
     (expected,) = torch.autograd.grad(attend(queries, keys, values).sum(), queries)
     gradient = torch.func.grad(lambda *trial: attend(*(x[None] for x in trial)).sum())
     assert_close(torch.func.vmap(gradient)(queries, keys, values), expected)
