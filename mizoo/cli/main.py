@@ -23,6 +23,7 @@ COMMANDS = {
     "test": "score on the test trials (LightningCLI)",
     "predict": "predict the test trials (LightningCLI)",
     "benchmark": "compare methods and write a report",
+    "cache": "show, prune or clear the cache of cut trials",
     "audit": "check whether a decoder reads the motor cortex",
     "publish": "upload a decoder to the Hugging Face Hub",
     "export": "write a decoder as an ONNX model",

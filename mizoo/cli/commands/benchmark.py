@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--dry-run",
         action="store_true",
-        help="fetch the data, check everything, list the trainings",
+        help="check everything, and list the trainings and downloads without making any",
     )
     add(
         "--device",

@@ -1,6 +1,7 @@
 """Expand a benchmark into jobs: trainings, each with the cells that evaluate it."""
 
 import itertools
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -19,6 +20,9 @@ from mizoo.evaluation.benchmark.setups import (
     training_config,
 )
 from mizoo.evaluation.benchmark.spec import Benchmark, Evaluation, MethodEntry
+from mizoo.io.datasets.downloads import NotDownloaded
+
+log = logging.getLogger(__name__)
 
 # Part of every cell's name. Change it only if the same settings come to mean another experiment.
 _RESULTS_EDITION = "0.1.0"
@@ -83,7 +87,10 @@ class Plan:
             for protocol in map(str, method.protocols or benchmark.protocols):
                 for data in map(str, benchmark.protocols[protocol].data):
                     with blamed_on(benchmark.name, f"{name} on {data}, {protocol}"):
-                        self._add(name, protocol, data)
+                        try:
+                            self._add(name, protocol, data)
+                        except NotDownloaded as withheld:  # in a dry run alone
+                            log.info("%s So %s is left out.", withheld, name)
             _name_pipelines(self.cells[first:])
         self.jobs = list(self._jobs.values())
 

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mizoo.data.splits import earliest
 from mizoo.errors import MizooError, listing
 from mizoo.evaluation.benchmark.schema import at_least
 from mizoo.io.finding import Entry
@@ -230,7 +231,8 @@ class Chronological(Protocol):
                 f"training on the first {cut} trials needs more than {cut}, and subject "
                 f"{fold.subjects[0]} has {total}. Change train."
             )
-        return Division(take(own, np.arange(cut)), take(own, np.arange(cut, total)))
+        early = np.concatenate(earliest(own, cut))
+        return Division(take(own, np.flatnonzero(early)), take(own, np.flatnonzero(~early)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from fnmatch import fnmatchcase
 from importlib import metadata
 from typing import Any
@@ -20,6 +21,7 @@ from mizoo.evaluation.benchmark.results import Results
 from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.evaluation.benchmark.store import Store
 from mizoo.evaluation.benchmark.training import quiet_trainers
+from mizoo.io.datasets.downloads import Withheld, downloads_withheld
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +52,7 @@ def run_benchmark(
         shard: `(i, n)` runs every n-th training, starting with the i-th.
         reuse: Other results folders; identical cells are copied from them instead of run.
         again: Run the chosen cells even if they are finished, as after a change to the code.
-        dry_run: Check everything, and write nothing.
+        dry_run: Check what is on disk, list the downloads and trainings, and write nothing.
         report: If False, write only results.csv and summary.md.
         short: Run the file's `short` section, which is cut to fit a CPU.
         device: `cpu`, `cuda`, `cuda:N` or `auto`, for training and decoding. By default each
@@ -74,13 +76,16 @@ def run_benchmark(
         for module in benchmark.plots if report else ():
             find_function(f"{module}.figures")
 
-    plan = Plan(benchmark, device)
+    with downloads_withheld() if dry_run else nullcontext(Withheld()) as withheld:
+        plan = Plan(benchmark, device)
     chosen = [(j, [c for c in j.cells if c.keys["method"] in methods]) for j in plan.jobs]
     work = [(job, cells) for job, cells in chosen if cells][shard[0] - 1 :: shard[1]]
     pending = work if again else _missing(work, [store, *others])
     record = _record(plan)
     with quiet_trainers():
-        _check(pending, benchmark.name, dry_run)
+        for line in withheld.lines():
+            log.info("%s. Its trainings are not checked.", line)
+        _check([pair for pair in pending if pair[0].setup.is_on_disk], benchmark.name, dry_run)
         log.info("%d of %d trainings to run.", len(pending), len(work))
         if dry_run:
             for job, cells in pending:

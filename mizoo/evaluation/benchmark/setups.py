@@ -14,7 +14,7 @@ import torch
 from mizoo._configs import load_config
 from mizoo.data.cache import cache_folder
 from mizoo.data.sources import Source
-from mizoo.data.splits import Split
+from mizoo.data.splits import Split, shuffled_if_sorted
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, listing
 from mizoo.evaluation.benchmark.protocols import Fold, Protocol, labels_of, subjects_of
@@ -67,7 +67,7 @@ class Cohort:
 
     def __init__(self, arguments: Mapping[str, Any], people: object = None) -> None:
         self.source = Source(**{key: arguments.get(key) for key in SOURCE_KEYS})
-        dataset = str(self.source.dataset or "recordings").lower()
+        dataset = str(self.source.dataset or "recordings").lower().partition("(")[0]
         self.people = str(people or _SAME_PEOPLE.get(dataset, dataset))
         self._trials: dict[Recipe, list[Trials]] = {}
 
@@ -78,12 +78,12 @@ class Cohort:
         return digest(entries, str(self.source.events), options, self.people)
 
     def trials(self, recipe: Recipe, cache_dir: str | None) -> list[Trials]:
-        """The labelled trials of each recording."""
+        """The labelled trials of each recording. An order by class would leak to online methods."""
         if recipe not in self._trials:
             if len(self._trials) == _RECIPES_KEPT:
                 del self._trials[next(iter(self._trials))]
             loaded = [part.labelled() for part in self.source.load(recipe, cache_folder(cache_dir))]
-            self._trials[recipe] = [part for part in loaded if len(part)]
+            self._trials[recipe] = [shuffled_if_sorted(part) for part in loaded if len(part)]
         return self._trials[recipe]
 
 
@@ -127,6 +127,12 @@ class Setup:
                 arguments.pop(key, None)
         cohorts = [cohort.identity for cohort in (self.tested, self.trained_on, *self.extras)]
         return digest(unnamed, cohorts, start and _fingerprint(load(start)))
+
+    @property
+    def is_on_disk(self) -> bool:
+        """False in a dry run that has withheld a download."""
+        cohorts = (self.tested, self.trained_on, *self.extras)
+        return not any(e.identity.startswith("absent:") for c in cohorts for e in c.source.entries)
 
     @cached_property
     def blueprint(self) -> Blueprint:

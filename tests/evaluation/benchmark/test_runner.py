@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import shutil
 import signal
@@ -6,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,6 +24,7 @@ from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.evaluation.benchmark.store import PLAN_FILE, Store
 from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.methods import ClosedForm
+from tests.support import simulate_raw
 
 CSP = {"config": "classical/csp-lda"}
 ONE_FOLD = {"split": "leave-one-subject-out", "data": "sim", "only": [1]}
@@ -459,3 +462,32 @@ def test_the_device_overrules_the_configs_and_an_absent_one_is_refused(run, monk
     monkeypatch.setattr("torch.cuda.is_available", lambda: False)
     with pytest.raises(MizooError, match="(?i)cuda"):
         run({"device": "cuda"})
+
+
+def test_a_dry_run_says_what_it_would_download_and_fetches_nothing(
+    run_cli, config, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("MNE_DATA", str(tmp_path / "data"))
+    monkeypatch.setenv("MNE_DATASETS_EEGBCI_PATH", str(tmp_path / "data"))
+    monkeypatch.setattr("socket.getaddrinfo", lambda *_, **__: pytest.fail("it went online"))
+    settings = config()
+    settings["data"]["far"] = {"dataset": "eegmmidb", "subjects": "30-32"}
+    settings["protocols"]["loso"]["data"] = ["sim", "far"]
+    (tmp_path / "b.yaml").write_text(json.dumps(settings))
+    code, _, err = run_cli("benchmark", "--config", "b.yaml", "--out", "out", "--dry-run")
+    assert code == 0 and "would download subjects 30, 31, 32" in err and "7 of 7 trainings" in err
+    assert not (tmp_path / "out").exists() and not list(tmp_path.glob("data/**/*.edf"))
+
+
+def test_trials_that_are_stored_by_class_are_split_and_replayed_mixed(run, tmp_path):
+    raw = simulate_raw(40)
+    epochs = mne.Epochs(raw, tmin=0, tmax=4, baseline=None, preload=True, verbose="error")
+    order = np.argsort(epochs.events[:, 2], kind="stable")
+    events = np.c_[epochs.events[:, :2], epochs.events[order, 2]]
+    by_class = mne.EpochsArray(epochs.get_data()[order], raw.info, events, event_id=epochs.event_id)
+    by_class.save(tmp_path / "sub-1-epo.fif")
+    results = run(
+        data={"sim": {"recordings": str(tmp_path / "sub-1-epo.fif")}},
+        protocols={"later": {"split": "chronological", "data": "sim"}},
+    )
+    assert (results.trials.label != results.trials.label.shift()).sum() > 3
