@@ -50,8 +50,10 @@ def simulate_person(
     return runs
 
 
-def simulate_rest(seconds: float, seed: int = 0) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return a resting person in parts that add up, each `(len(CHANNELS), n)` in microvolts.
+def simulate_rest(
+    seconds: float, channels: tuple[str, ...] = CHANNELS, seed: int = 0
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return a resting person in parts that add up, each `(len(channels), n)` in microvolts.
 
     Every part can be looped without a seam.
 
@@ -62,7 +64,7 @@ def simulate_rest(seconds: float, seed: int = 0) -> tuple[np.ndarray, dict[str, 
 
     rng, areas = np.random.default_rng(seed), ("C3", "Cz", "C4")
     with mne.use_log_level("error"):
-        info = mne.create_info(list(CHANNELS), SFREQ, "eeg").set_montage("spherical_1005")
+        info = mne.create_info(list(channels), SFREQ, "eeg").set_montage("spherical_1005")
         gain = 1e6 * _lead_field(info, rng, areas)
     moments = _resting_sources(len(areas), round(seconds * SFREQ), rng)
     background = gain[:, len(areas) :] @ moments[len(areas) :]
@@ -86,7 +88,7 @@ def _lead_field(
     positions = {"rr": sphere["r0"] + 0.72 * sphere.radius * places, "nn": directions}
     space = mne.setup_volume_source_space(pos=positions)
     forward = mne.make_forward_solution(info, None, space, sphere, meg=False)
-    free = forward["sol"]["data"].reshape(len(CHANNELS), -1, 3)
+    free = forward["sol"]["data"].reshape(len(scalp), -1, 3)
     return np.einsum("csd,sd->cs", free, directions)
 
 
