@@ -22,6 +22,8 @@ class Cue(NamedTuple):
     time: float
     label: str | None
     onset: float
+    end: float | None = None
+    rest: float | None = None
 
 
 class Chunk(NamedTuple):
@@ -73,5 +75,5 @@ def feed(live: LiveDecoder, chunk: Chunk) -> list[Decision]:
     if chunk.after_break:
         live.interrupt()
     for cue in chunk.cues if live.hop is None else ():
-        live.cue(cue.time, cue.label, onset=cue.onset)
+        live.cue(cue.time, cue.label, onset=cue.onset, end=cue.end, rest=cue.rest)
     return live.push(chunk.samples, chunk.timestamps)

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -12,13 +12,14 @@ import numpy as np
 
 from mizoo.decoder.decoder import Decoder, Events
 from mizoo.errors import MizooError
-from mizoo.io.markers.events import label_markers
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision
 from mizoo.online.live import LEARNING_INTERVAL, LiveDecoder
 from mizoo.online.sources.base import Chunk, Cue, feed
+from mizoo.signal.cues import fitted_baseline, fitted_window, marked_cues, span
 from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import UNKNOWN
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +36,12 @@ class Replay:
         events: Marker names to classes.
         hop: If given, windows will slide, and the markers are ignored.
         speed: 1 is real time; 0 is as fast as the chunks are taken.
+        shorten: End the window where the trials end.
+        skip: Classes whose trials are left out.
 
     Attributes:
         hop: As given; without markers, the hop that `Decoder.predict` slides by.
+        cues: The trials that will be played.
     """
 
     def __init__(
@@ -47,6 +51,9 @@ class Replay:
         events: Events = None,
         hop: float | None = None,
         speed: float = 0.0,
+        *,
+        shorten: bool = False,
+        skip: Sequence[str] = (),
     ) -> None:
         if not speed >= 0:
             raise MizooError(f"speed must be 0 (no waiting) or more, not {speed!r}.")
@@ -54,15 +61,29 @@ class Replay:
         self.channels = recipe.channels_in(recording.channels, recording.name)
         self.hop = LEARNING_INTERVAL if hop is None and not recording.markers else hop
         self._recording, self._speed = recording, speed
-        self._cues = self._trial_cues(recipe, events) if self.hop is None else []
-        if not (self._cues if self.hop is None else recipe.duration <= recording.duration):
+        self.cues = self._trial_cues(recipe, events, shorten, skip) if self.hop is None else []
+        if not (self.cues if self.hop is None else recipe.duration <= recording.duration):
             raise MizooError(
                 f"{self.name}: no trial fits. This decoder reads {recipe.window[0]:g} to "
                 f"{recipe.window[1]:g} s after each cue. Pass a recording that covers that span."
             )
 
+    @classmethod
+    def for_decoder(
+        cls,
+        recording: Recording,
+        decoder: Decoder,
+        events: Events = None,
+        hop: float | None = None,
+        speed: float = 0.0,
+    ) -> "Replay":
+        """Cue the trials that `decoder.trials` would cut."""
+        recipe = decoder.recipe
+        others = [name for name in decoder.net_classes if name not in recipe.classes]
+        return cls(recording, recipe, events, hop, speed, shorten=decoder.shortens, skip=others)
+
     def __iter__(self) -> Iterator[Chunk]:
-        cues, started = deque(self._cues), time.monotonic()
+        cues, started = deque(self.cues), time.monotonic()
         gaps = {math.ceil(gap * self.sfreq - 1e-6) for gap in self._recording.gaps}
         step = math.ceil(CHUNK_SECONDS * self.sfreq)
         for first, piece in self._pieces():
@@ -95,18 +116,34 @@ class Replay:
         for first in range(0, length, step):
             yield first, recording.samples(self.channels, first, min(first + step, length))[0]
 
-    def _trial_cues(self, recipe: Recipe, events: Events) -> list[Cue]:
-        recording, cues = self._recording, []
-        marked = label_markers(recording, events, recipe.classes)
-        for marker, label in marked:
-            start, length = recipe.span(marker.offset, self.sfreq)
-            if 0 <= start <= recording.n_samples - length:
-                moment = marker.segment * recording.duration + marker.offset
-                cues.append(Cue(moment, label, marker.onset))
-        if 0 < len(cues) < len(marked):
-            dropped = len(marked) - len(cues)
+    def _trial_cues(
+        self, recipe: Recipe, events: Events, shorten: bool, skip: Sequence[str]
+    ) -> list[Cue]:
+        """Give each trial the window and the rest that `Recipe.trials` would."""
+        recording, window = self._recording, (recipe.window[0], recipe.window[1])
+        marked = marked_cues(recording, events, recipe.classes, skip=skip)
+        if shorten:
+            window = fitted_window(marked, recording, window, recipe.overlap)
+        if window[1] < recipe.window[1]:
+            log.info("%s: reading %g to %g s after each cue.", self.name, *window)
+        spans = {cue: span(cue.offset, window, self.sfreq) for cue in marked}
+        kept = [cue for cue in marked if 0 <= spans[cue][0] <= recording.n_samples - spans[cue][1]]
+        if 0 < len(kept) < len(marked):
+            dropped = len(marked) - len(kept)
             log.warning("%s: dropped %d trials that reach outside it.", self.name, dropped)
-        return cues
+        wanted = recipe.baseline
+        baseline = fitted_baseline(kept, (wanted[0], wanted[1])) if wanted and kept else None
+        rest = -baseline[0] if baseline else 0.0
+        return [
+            Cue(
+                cue.segment * recording.duration + cue.offset,
+                None if cue.label == UNKNOWN else recipe.classes[cue.label],
+                cue.onset,
+                window[1],
+                rest if cue.rest > rest - 1e-9 else 0.0,
+            )
+            for cue in kept
+        ]
 
 
 def replay(
@@ -128,7 +165,7 @@ def replay(
         hop: Slide a window by this many seconds, and ignore the markers.
         **settings: Other arguments of `LiveDecoder`.
     """
-    source = Replay(read(recording, reading), decoder.recipe, events, hop)
+    source = Replay.for_decoder(read(recording, reading), decoder, events, hop)
     live = LiveDecoder(
         decoder, source.channels, source.sfreq, hop=source.hop, name=source.name, **settings
     )
