@@ -62,7 +62,7 @@ def render_card(decoder: Described, name: str) -> str:
         trained_on=trained_on,
         only_scored_on=[source for source in scored_on if source not in trained_on],
         audited_in_sample=about.get("audit", {}).get("on") == TRAINING_RECORDINGS,
-        successor=successor(name) if decoder.public_name == name else None,
+        successor=successor(decoder.public_name or ""),
         python_usage=(
             f"import mizoo\n\ndecoder = mizoo.load({_literal(name)})\n"
             f'table = decoder.predict("run2.edf", events={_literal(events)})'
