@@ -94,12 +94,6 @@ def audit_summary(decoder: Decoder, data: TrialDataModule) -> dict[str, Any]:
     return {key: result[key] for key in _AUDIT_KEYS} | {"on": on}
 
 
-def benchmark_scores(scores_from: Mapping[str, Any], folder: StrPath) -> list[dict[str, Any]]:
-    """Run one method of a benchmark, and give its scores on each data set and protocol."""
-    request = build(_Request, dict(scores_from), "--scores_from")
-    return _scores(request, _run(request, False, request.results or folder)[1])
-
-
 def _run(request: _Request, keep: bool, folder: StrPath) -> tuple[Benchmark, Results]:
     settings = load_config(request.config)
     collect = Benchmark(settings, request.config).methods[request.method].collect

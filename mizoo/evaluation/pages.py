@@ -1,12 +1,22 @@
 """Self-contained HTML pages, in which every value is escaped."""
 
 import base64
+from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from mizoo._files import check_replaceable
 from mizoo._text import printable
 from mizoo._version import __version__
+from mizoo.errors import MizooError
+
+
+def check_page_destination(path: Path, flag: str) -> None:
+    """Refuse, before any work, a name that is no page's or a file that is not one of ours."""
+    if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
+        raise MizooError(f"{path}: {flag} names a file that ends in .html.")
+    check_replaceable(path, b'<meta name="generator" content="mizoo">', "report")
 
 
 def render(template: str, **values: Any) -> str:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from mizoo._text import printable
 from mizoo.evaluation.statistics import interval
+from mizoo.io.channels.names import positions
 
 __all__ = [
     "COLOURS",
@@ -137,6 +138,13 @@ def heat_map(ax: Axes, table: pd.DataFrame, label: str, **options: Any) -> None:
     ax.figure.colorbar(image, ax=ax, label=label)
 
 
+def flat_positions(channels: Sequence[str]) -> np.ndarray:
+    """Place electrodes `(n, 2)` on a head seen from above: nose up, the ears' level at radius 1."""
+    x, y, z = (positions(list(channels)) - positions(["Fpz", "T7", "T8", "Oz"]).mean(axis=0)).T
+    radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    return radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
 def scalp_map(
     ax: Axes,
     values: ArrayLike,
@@ -158,15 +166,10 @@ def scalp_map(
     """
     import mne
 
-    from mizoo.io.channels.names import positions
-
     data = np.asarray(values, dtype=float)
     top = limit or float(np.abs(data).max()) or 1.0
     vmin, cmap = (-top, "RdBu_r") if signed else (0.0, "viridis")
-    x, y, z = (positions(list(channels)) - positions(["Fpz", "T7", "T8", "Oz"]).mean(axis=0)).T
-    # Azimuthal equidistant, scaled so that the ears' level falls on the head's outline.
-    radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-    flat = 0.08 * radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    flat = 0.08 * flat_positions(channels)
     sparse = len(data) < 8  # a surface through so few points would be invention
     image, _ = mne.viz.plot_topomap(
         np.zeros(4) if sparse else data,

@@ -10,32 +10,30 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mizoo._files import check_replaceable, write_text
+from mizoo._files import write_text
 from mizoo.cli import options
 from mizoo.cli.console import print_table
-from mizoo.errors import MizooError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
     options.add_recordings(parser)
+    options.add_narrowing(parser)
+    options.add_device(parser)
     parser.add_argument("--out", type=Path, metavar="FILE.html", help="write a report with plots")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     options.add_reading(parser)
 
 
 def run(args: Namespace) -> int:
-    if args.out and (args.out.suffix.lower() not in (".html", ".htm") or args.out.is_dir()):
-        raise MizooError(f"{args.out}: --out names a file that ends in .html.")
-    if args.out:
-        check_replaceable(args.out, b'<meta name="generator" content="mizoo">', "report")
-
-    from mizoo.decoder.loading import load
     from mizoo.evaluation.auditing.page import HEADLINES, audit_page, check_rows
     from mizoo.evaluation.auditing.verdict import audit
+    from mizoo.evaluation.pages import check_page_destination
     from mizoo.io.finding import expand
 
-    decoder = load(args.decoder)
+    if args.out:
+        check_page_destination(args.out, "--out")
+    decoder = options.decoder(args)
     paths = {path.resolve(): path for pattern in args.recordings for path in expand(pattern)}
     summary = audit(decoder, list(paths.values()), args.events, args.adapt, **options.reading(args))
     if args.out:

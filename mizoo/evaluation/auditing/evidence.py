@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +12,16 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, listing
 from mizoo.evaluation.auditing import ablations
 from mizoo.evaluation.auditing.ablations import BANDS, MOTOR, RHYTHM, region_of
-from mizoo.evaluation.auditing.significance import Check
+from mizoo.evaluation.auditing.probes import RecipeFor
+from mizoo.evaluation.recutting import Cued
+from mizoo.evaluation.significance import Check
 from mizoo.io.entry import Entry
-from mizoo.io.markers.events import parse_events
 from mizoo.io.reading import ReadOptions, read
+from mizoo.signal.cues import SHORTEST_SECONDS
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
+
+log = logging.getLogger(__name__)
 
 LEAST_TRIALS = 4  # in one recording: an ablation swaps signal among them
 
@@ -40,19 +44,18 @@ class Auditee:
         options: ReadOptions | None = None,
     ) -> None:
         self.decoder, self.recipe = decoder, decoder.recipe
-        options = options or ReadOptions()
-        self.recordings = [
-            source.open(options) if isinstance(source, Entry) else read(source, options)
-            for source in sources
-        ]
-        self._events = [parse_events(events) or _own_events(s, self.recipe) for s in sources]
-        self.parts = self._cut(self.recipe)
-        _check_enough(self.parts)
+        opened = [_open(decoder, source, events, options or ReadOptions()) for source in sources]
+        parts = [cued.trials() for cued in opened]
+        _check_enough(parts)
+        if short := [part.name for part in parts if len(part) < LEAST_TRIALS]:
+            log.warning("%s: left out, with fewer than %d trials.", listing(short), LEAST_TRIALS)
+        self.cued = [c for c, part in zip(opened, parts, strict=True) if len(part) >= LEAST_TRIALS]
+        self.parts = [part for part in parts if len(part) >= LEAST_TRIALS]
+        self.windows = [part.window or self.recipe.window for part in self.parts]
 
-    def cut(self, recipe: Recipe) -> list[Trials]:
-        """Cut the same cues by another Recipe."""
-        with _no_notes():
-            return self._cut(recipe)
+    def cut(self, recipe_for: RecipeFor) -> list[Trials]:
+        """Cut each recording again, by the Recipe made for the window that it was decoded on."""
+        return [c.cut(recipe_for(w)) for c, w in zip(self.cued, self.windows, strict=True)]
 
     def decode(self, parts: Sequence[Trials], adapt: str) -> np.ndarray:
         return np.concatenate([self.decoder.probabilities(part, adapt) for part in parts])
@@ -65,19 +68,24 @@ class Auditee:
 
         checks = {INTACT: check(self.parts)}
         rng = np.random.default_rng(0)
-        donors = [rng.permutation(len(part)) for part in self.parts]
+        pairs = [(part, rng.permutation(len(part))) for part in self.parts]
         for name, ablate in _ablations(self.recipe, self.parts):
-            pairs = zip(self.parts, donors, strict=True)
+            # The rest before the cues stays: it aligns a whole recording, and tells no class.
             checks[name] = check([replace(p, signals=ablate(p.signals, d)) for p, d in pairs])
-        try:
-            before = self.cut(replace(self.recipe, window=(-self.recipe.duration, 0.0)))
-            _check_enough(before)
-        except MizooError:
-            return checks
-        return checks | {BEFORE_CUE: check(before)}
+        if before := self._before_cue():
+            checks[BEFORE_CUE] = check(before)
+        return checks
 
-    def _cut(self, recipe: Recipe) -> list[Trials]:
-        return [recipe.trials(*pair) for pair in zip(self.recordings, self._events, strict=True)]
+    def _before_cue(self) -> list[Trials] | None:
+        """Take a window's length, or less if epochs hold less and the network allows it."""
+        whole = min(end - start for start, end in self.windows)
+        shorter = [seconds for seconds in (2.0, 1.0, SHORTEST_SECONDS) if seconds < whole]
+        for seconds in [whole, *shorter] if self.decoder.net.any_length else [whole]:
+            with suppress(MizooError):
+                before = [cued.cut(self.recipe.at((-seconds, 0.0))) for cued in self.cued]
+                _check_enough(before)
+                return before
+        return None
 
 
 def _ablations(recipe: Recipe, parts: Sequence[Trials]) -> Iterator[tuple[str, Ablation]]:
@@ -107,30 +115,26 @@ def _ablations(recipe: Recipe, parts: Sequence[Trials]) -> Iterator[tuple[str, A
     yield MOTOR_RHYTHM, lambda signals, donors: motor(rhythm(signals, donors), donors)
 
 
-def _own_events(source: object, recipe: Recipe) -> dict[str, str] | None:
-    events = source.events if isinstance(source, Entry) else None
-    return {mark: name for mark, name in (events or {}).items() if name in recipe.classes} or None
+def _open(
+    decoder: Decoder, source: Any, events: str | Mapping[str, str] | None, options: ReadOptions
+) -> Cued:
+    if not isinstance(source, Entry):
+        return Cued(decoder, read(source, options), events)
+    own = None if events else source.events
+    return Cued(decoder, source.open(options), own or events, strict=not own)
 
 
 def _check_enough(parts: Sequence[Trials]) -> None:
-    if len({label for part in parts for label in part.labelled().labels}) < 2:
+    """Signal is swapped within a recording, which removes nothing unless its classes differ."""
+    names = listing(part.name for part in parts)
+    mixed = [part for part in parts if len(np.unique(part.labelled().labels)) > 1]
+    if not mixed:
         raise MizooError(
-            f"{listing(part.name for part in parts)}: an audit needs labelled trials of two "
-            "classes or more. Name the markers with --events T1=left_hand,T2=right_hand."
+            f"{names}: an audit needs labelled trials of two classes or more in one recording. "
+            "Name the markers with --events T1=left_hand,T2=right_hand."
         )
-    if short := [part.name for part in parts if len(part) < LEAST_TRIALS]:
+    if all(len(part) < LEAST_TRIALS for part in mixed):
         raise MizooError(
-            f"{listing(short)}: an audit needs {LEAST_TRIALS} trials in each recording, since "
-            "it swaps signal between them. Leave that recording out."
+            f"{names}: an audit needs {LEAST_TRIALS} trials in each recording, since it swaps "
+            "signal between them. Pass a longer recording."
         )
-
-
-@contextmanager
-def _no_notes() -> Iterator[None]:
-    """The audit's own windows drop trials and channels that the user never asked for."""
-    cutting = logging.getLogger("mizoo.signal.cutting")
-    was, cutting.disabled = cutting.disabled, True
-    try:
-        yield
-    finally:
-        cutting.disabled = was

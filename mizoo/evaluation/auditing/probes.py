@@ -15,13 +15,14 @@ NEAR_THE_EYES = ("Fp1", "Fp2", "AF7", "AF8", "F7", "F8")
 _FOLDS = 5
 _TIME_BINS = 12
 
-Cut = Callable[[Recipe], list[Trials]]
+RecipeFor = Callable[[Sequence[float]], Recipe]
+Cut = Callable[[RecipeFor], list[Trials]]
 
 
 def frontal_probe(
-    recipe: Recipe, available: Sequence[str], cut: Cut
+    recipe: Recipe, end: float, available: Sequence[str], cut: Cut
 ) -> tuple[list[Trials], np.ndarray]:
-    """Cross-validate a linear classifier on the slow signal near the eyes, from the cue on."""
+    """Cross-validate a linear classifier on the slow signal near the eyes, from cue to `end`."""
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
@@ -29,8 +30,8 @@ def frontal_probe(
     if not channels:
         raise MizooError("The recordings have no electrode near the eyes to test alone.")
     try:
-        window = (0.0, max(recipe.window[1], 1.0))
-        parts = cut(Recipe(channels, recipe.classes, 32.0, None, window, "none"))
+        slow = Recipe(channels, recipe.classes, 32.0, None, (0.0, max(end, 1.0)), "none")
+        parts = cut(lambda _: slow)
     except MizooError:
         raise MizooError("The frontal channels cannot be read from the cue on.") from None
     parts = [part.labelled() for part in parts if len(part.labelled())]
@@ -51,15 +52,20 @@ def scalp_patterns(
     """Correlate the decoder's evidence for a class with the signal at every electrode."""
     channels = [name for name in available if is_standard(name)]
     sfreq = max(2 * RHYTHM[1], 2 * MIN_TIMES / recipe.duration)
+
+    def unfiltered(window: Sequence[float]) -> Recipe:
+        return Recipe(channels, recipe.classes, sfreq, None, window, "none", "average")
+
     try:
-        parts = cut(Recipe(channels, recipe.classes, sfreq, None, recipe.window, "none", "average"))
+        parts = cut(unfiltered)
     except MizooError:  # no electrode has a known place, or one that the decoder ignores is damaged
         return []
     power = [np.log(band_of(p.signals, sfreq, RHYTHM).var(axis=-1) + 1e-12) for p in parts]
     slow = [_time_bins(part.signals) for part in parts]
     ends = np.cumsum([len(part) for part in parts])[:-1]
     maps = []
-    for label in range(len(recipe.classes) == 2, len(recipe.classes)):
+    present = np.unique(np.concatenate([part.labelled().labels for part in parts]))
+    for label in present[1:] if len(recipe.classes) == 2 else present:
         p = np.clip(probabilities[:, label], 1e-9, 1 - 1e-9)
         evidence = np.split(np.log(p / (1 - p)), ends)
         over_time = _correlation(evidence, slow)

@@ -8,13 +8,12 @@ import numpy as np
 from mizoo._files import StrPath
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError
+from mizoo.errors import MizooError, check_option
 from mizoo.evaluation.auditing.ablations import FRONTAL
 from mizoo.evaluation.auditing.evidence import BEFORE_CUE, INTACT, MOTOR_RHYTHM, Auditee
-from mizoo.evaluation.auditing.probes import frontal_probe, scalp_patterns
-from mizoo.evaluation.auditing.significance import Check
+from mizoo.evaluation.auditing.probes import RecipeFor, frontal_probe, scalp_patterns
+from mizoo.evaluation.significance import Check
 from mizoo.io.reading import ReadOptions
-from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
 FORMAT_VERSION = 1
@@ -26,6 +25,10 @@ def audit(
     recordings: Any,
     events: str | Mapping[str, str] | None = None,
     adapt: str = "offline",
+    *,
+    window: Sequence[float] | None = None,
+    classes: str | Sequence[str] | None = None,
+    device: str | None = None,
     **reading: Any,
 ) -> dict[str, Any]:
     """Find out what a decoder's accuracy rests on. Use recordings that it was not trained on.
@@ -35,6 +38,9 @@ def audit(
         recordings: One or a list: paths, MNE objects, or entries from `mizoo.io.find`.
         events: Marker names to classes, as for `Decoder.predict`.
         adapt: As for `Decoder.predict`.
+        window: As for `Decoder.predict`.
+        classes: As for `Decoder.predict`.
+        device: Where the network runs, as for `Decoder.to`.
         **reading: Fields of `mizoo.io.ReadOptions`.
 
     Returns:
@@ -43,6 +49,7 @@ def audit(
         the same for each of the `checks`, and values for scalp `maps`.
     """
     decoder = decoder if isinstance(decoder, Decoder) else load(decoder)
+    decoder = decoder.narrowed(window, classes).to(device or decoder.device)
     sources = recordings if isinstance(recordings, list | tuple) else [recordings]
     auditee = Auditee(decoder, sources, events, ReadOptions(**reading))
     summary = pooled_audit([auditee], adapt)
@@ -53,6 +60,7 @@ def audit(
 
 def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[str, Any]:
     """Judge the models of several folds as one method. It is `audit` without the maps."""
+    check_option("adapt mode of an audit", adapt, ("offline", "online", "none"))
     each = [auditee.checks(adapt) for auditee in auditees]
     names = [name for name in each[0] if all(name in checks for checks in each)]
     scores = {name: Check.pooled([checks[name] for checks in each]) for name in names}
@@ -60,11 +68,12 @@ def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[st
     if BEFORE_CUE not in scores:
         skipped.append("The recordings hold too little signal before the cues to test there.")
 
-    def cut(recipe: Recipe) -> list[Trials]:
-        return [part for auditee in auditees for part in auditee.cut(recipe)]
+    def cut(recipe_for: RecipeFor) -> list[Trials]:
+        return [part for auditee in auditees for part in auditee.cut(recipe_for)]
 
+    windows = sorted({(start, end) for auditee in auditees for start, end in auditee.windows})
     try:
-        probed = frontal_probe(auditees[0].recipe, _shared_channels(auditees), cut)
+        probed = frontal_probe(auditees[0].recipe, windows[0][1], _shared_channels(auditees), cut)
         scores[FRONTAL_PROBE] = Check.of(*probed)
     except MizooError as error:
         skipped.append(str(error))
@@ -78,6 +87,8 @@ def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[st
         "findings": findings,
         "skipped": skipped,
         "adapt": adapt,
+        "classes": list(auditees[0].recipe.classes),
+        "windows": [list(window) for window in windows],
         "n_recordings": sum(len(auditee.parts) for auditee in auditees),
         "n_trials": len(intact.labels),
         "chance": intact.chance,
@@ -88,7 +99,7 @@ def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[st
 
 
 def _shared_channels(auditees: Sequence[Auditee]) -> list[str]:
-    first, *others = [recording for auditee in auditees for recording in auditee.recordings]
+    first, *others = [cued.recording for auditee in auditees for cued in auditee.cued]
     return [name for name in first.channels if all(name in other.channels for other in others)]
 
 

@@ -13,8 +13,9 @@ from mizoo.evaluation.auditing.evidence import BEFORE_CUE, MOTOR_RHYTHM
 from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE
 from mizoo.evaluation.benchmark.setups import training_config
 from mizoo.evaluation.benchmark.training import Blueprint
+from mizoo.evaluation.significance import Check
 from mizoo.io import find
-from tests.support import CLASSES
+from tests.support import CLASSES, simulate_raw
 
 CHANNELS = ["Fp1", "F7", "F8", "T7", "T8", "C3", "Cz", "C4", "Pz", "O1"]
 SFREQ = 128
@@ -115,6 +116,37 @@ def test_unlabelled_and_tiny_recordings_are_refused(motor_decoder):
         audit(motor_decoder, simulate(1, n_trials=4).set_annotations(None))
     with pytest.raises(MizooError, match="4 trials in each recording"):
         audit(motor_decoder, simulate(1, n_trials=2))
+
+
+def test_files_of_one_class_each_are_refused(motor_decoder):
+    epochs = mne.Epochs(simulate(1, n_trials=12), tmin=0, tmax=3.6, baseline=None, verbose="error")
+    with pytest.raises(MizooError, match="two classes or more in one recording"):
+        audit(motor_decoder, [epochs[name] for name in CLASSES])
+
+
+def test_trials_of_any_length_are_audited_together():
+    short, long = (
+        mne.Epochs(simulate(seed, n_trials=20), tmin=-1, tmax=end, baseline=None, verbose="error")
+        for seed, end in [(1, 1.25), (2, 3)]
+    )
+    summary = audit("left-right", [short, long, simulate(3, n_trials=2)])
+    assert summary["windows"] == [[0.5, 1.25], [0.5, 3.0]] and summary["n_trials"] == 40
+    assert summary["verdict"] == "pass" and summary["skipped"] == [] and summary["maps"]
+
+
+def test_a_window_and_classes_narrow_the_audit(run_cli):
+    three = simulate_raw(45, markers=[*CLASSES, "feet"])
+    three.save("three_raw.fif", verbose="error")
+    trained(TrialDataModule(three)).save("mine")
+    flags = ("--classes", "left_hand,feet", "--window", "1", "4", "--device", "auto", "--json")
+    summary = json.loads(run_cli("audit", "mine", "three_raw.fif", *flags)[1])
+    assert (summary["n_trials"], summary["chance"], summary["windows"]) == (30, 0.5, [[1, 4]])
+    assert summary["accuracy"] > 0.9 and summary["maps"][0]["class"] == "feet"
+
+
+def test_chance_falls_with_predictions_of_classes_that_no_trial_has():
+    check = Check(np.array([0, 2, 2, 1] * 10), np.array([0, 1] * 20), np.zeros(40))
+    assert check.chance == 0.25 == pytest.approx(check.null.mean(), abs=0.01)
 
 
 def test_the_command(run_cli, motor_decoder):

@@ -1,4 +1,4 @@
-"""How well one check of the audit did, and whether luck could have done as well."""
+"""How well some predictions did, and whether luck could have done as well."""
 
 import functools
 from collections.abc import Sequence
@@ -42,7 +42,9 @@ class Check:
 
     @property
     def chance(self) -> float:
-        return 1 / len(np.unique(self.labels))
+        """What shuffled labels give. Predicting a class that no trial has is sure to miss."""
+        present = np.unique(self.labels)
+        return float(np.isin(self.predictions, present).mean() / len(present))
 
     @functools.cached_property
     def accuracy(self) -> float:
@@ -67,7 +69,9 @@ class Check:
         """Whether classes tend to alternate, and knowing the last one explains this score."""
         follows = np.append(False, np.diff(self.recording) == 0)
         previous = np.where(follows, np.roll(self.labels, 1), -1)
-        alternates = np.mean((previous != self.labels)[follows]) > 1 - self.chance
+        alternates = np.mean((previous != self.labels)[follows]) > 1 - 1 / len(
+            np.unique(self.labels)
+        )
         return bool(alternates) and replace(self, recording=previous).p >= 0.01
 
     def kept_of(self, other: "Check") -> float:

@@ -1,0 +1,1 @@
+"""The page of `mizoo decode --report`: measure each recording, judge them, and draw."""

@@ -1,0 +1,47 @@
+"""Fixtures that drive a real Chromium. A test module imports both: `browser` and `page`."""
+
+import shutil
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+
+_STAY_LOCAL = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Per module, since Playwright holds the thread's event loop while it runs."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        found = shutil.which("chromium") or shutil.which("chromium-browser")
+        if not found and not Path(playwright.chromium.executable_path).exists():
+            pytest.skip("needs Chromium: run `playwright install chromium`")
+        chromium = playwright.chromium.launch(executable_path=found, args=_STAY_LOCAL)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that fails its test on a script error, a console error, or a request for outside."""
+    context = browser.new_context(viewport={"width": 1200, "height": 900})
+    tab = context.new_page()
+    tab.problems = problems = []  # a test that expects some may clear them
+
+    def note_request(request):
+        if urlsplit(request.url).hostname not in (None, "127.0.0.1", "localhost"):
+            problems.append(f"requested {request.url}")
+
+    tab.on("pageerror", lambda error: problems.append(str(error)))
+    tab.on("console", lambda line: problems.append(line.text) if line.type == "error" else None)
+    tab.on("request", note_request)
+    yield tab
+    context.close()
+    assert not problems

@@ -1,0 +1,81 @@
+import mne
+import numpy as np
+import pytest
+
+import mizoo
+from mizoo.evaluation.reporting.examination import examine
+from mizoo.evaluation.reporting.judgement import balanced_accuracy
+from mizoo.evaluation.reporting.power import (
+    BEFORE_CUE,
+    EVERY_TRIAL,
+    REST_TRIALS,
+    PowerChange,
+    pooled_change,
+)
+from tests.evaluation.auditing.test_verdict import simulate
+from tests.support import CLASSES, csp_decoder, simulate_raw
+
+
+@pytest.mark.parametrize("name", ["left-right", "a network of fixed length"])
+def test_accuracy_rises_when_the_effect_is_there(name, decoder):
+    decoder = mizoo.load(name) if name == "left-right" else decoder
+    raw = simulate_raw(40)
+    samples, cues = raw.get_data(), raw.annotations
+    late = ((raw.times - 1) % 7 >= 1) & ((raw.times - 1) % 7 < 4)
+    samples[:, ~late] = simulate_raw(40, seed=9).get_data()[:, ~late]  # other trials' classes
+    changed = mne.io.RawArray(samples, raw.info, verbose="error").set_annotations(cues)
+    counts = examine(decoder, changed).course.counts
+    accuracy = {time: balanced_accuracy(found).accuracy for time, found in counts.items()}
+    assert min(accuracy) == -1 and max(accuracy) == decoder.recipe.window[1] - 0.5
+    assert max(accuracy[t] for t in (-1, 0, 0.5)) < 0.7 < 0.9 < min(accuracy[1.5], accuracy[2])
+
+
+def test_the_power_change_is_what_was_put_in(decoder):
+    rng = np.random.default_rng(0)
+    raw = simulate_raw(40)
+    samples = 1e-5 * rng.standard_normal(raw.get_data().shape)
+    for cue in raw.annotations:
+        row = raw.ch_names.index("C4" if cue["description"] == "left_hand" else "C3")
+        samples[row, (raw.times >= cue["onset"]) & (raw.times < cue["onset"] + 4)] /= 2
+    halved = mne.io.RawArray(samples, raw.info, verbose="error").set_annotations(raw.annotations)
+    change = examine(mizoo.load("left-right"), halved.pick(["C3", "Cz", "C4"])).power
+    assert change.against == BEFORE_CUE and change.n_trials == dict.fromkeys(CLASSES, 20)
+    assert change.decibels["left_hand"] == pytest.approx({"C3": 0, "Cz": 0, "C4": -6}, abs=0.7)
+
+    epochs = mne.Epochs(halved, tmin=0, tmax=4, baseline=None, verbose="error")
+    change = examine(mizoo.load("left-right"), epochs).power
+    assert change.against == EVERY_TRIAL
+    assert change.decibels["right_hand"] == pytest.approx({"C3": -3, "Cz": 0, "C4": 3}, abs=0.5)
+    assert examine(mizoo.load("left-right"), epochs["left_hand"]).power is None
+
+
+def test_rest_trials_are_the_reference_where_there_are_some():
+    classes = ("imagery", "rest")
+    change = examine(csp_decoder(classes=classes), simulate_raw(markers=classes)).power
+    assert change.against == REST_TRIALS and list(change.decibels) == ["imagery"]
+
+
+def test_changes_are_pooled_by_their_trials_and_never_across_references():
+    pooled = pooled_change(
+        [
+            PowerChange(BEFORE_CUE, {"a": {"C3": -1.0}}, {"a": 30}),
+            PowerChange(BEFORE_CUE, {"a": {"C3": -5.0, "C4": 2.0}}, {"a": 10}),
+            PowerChange(EVERY_TRIAL, {"a": {"C3": 99.0}}, {"a": 10}),
+        ]
+    )
+    assert pooled == (BEFORE_CUE, {"a": {"C3": -2.0, "C4": 2.0}}, {"a": 40})
+
+
+def test_hum_a_flat_channel_and_a_loud_trial_are_found(caplog):
+    decoder, clean = mizoo.load("left-right"), simulate(0, n_trials=12)
+    quality = examine(decoder, clean).quality
+    assert (quality.hum, quality.faults, quality.loud.any()) == (None, {}, False)
+
+    samples = clean.get_data() + 1e-4 * np.sin(2 * np.pi * 50 * clean.times)
+    samples[clean.ch_names.index("Pz")] = 0
+    samples[clean.ch_names.index("Cz"), (clean.times > 20) & (clean.times < 24)] *= 10
+    raw = mne.io.RawArray(samples, clean.info, verbose="error").set_annotations(clean.annotations)
+    quality = examine(decoder, raw).quality
+    assert (quality.hum[0], quality.faults) == (50, {"Pz": "flat"})
+    assert np.flatnonzero(quality.loud).tolist() == [2]
+    assert caplog.text.count("Pz carries no signal") == 1  # and not for each further cut
