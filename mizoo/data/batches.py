@@ -21,7 +21,7 @@ class Batch(NamedTuple):
 
     Attributes:
         x: Normalised trials, `(batch, n_chans, n_times)`.
-        y: Class indices; -1 where unknown.
+        y: Class indices; -1 where unknown. Under `Distillation`, a row of probabilities a trial.
         position: Each trial's place in its set. Within a subject, that is recorded order.
         subject: A number per person.
         recording: A number per recording.
@@ -39,15 +39,19 @@ class TrialSet(Dataset[Batch]):
 
     Args:
         recordings: The trials of each recording.
-        normalize: Applied to each recording's signals by themselves.
+        normalize: Applied to each recording's signals by themselves, and given its `rest` if it
+            has any.
         scratch: Where a large set keeps its nameless file.
         labelled: Leave out trials of unknown class, after they have served in normalising.
     """
 
+    targets: Tensor | None = None
+    """If set, `(n_trials, n_classes)`: what batches hold in place of `y`."""
+
     def __init__(
         self,
         recordings: Sequence[Trials],
-        normalize: Callable[[np.ndarray], Tensor],
+        normalize: Callable[..., Tensor],
         scratch: Path | None = None,
         labelled: bool = False,
     ) -> None:
@@ -67,7 +71,7 @@ class TrialSet(Dataset[Batch]):
         self.subject = torch.tensor([self.subjects.index(t.subject) for t, _ in parts])[
             self.recording
         ]
-        blocks = (normalize(t.signals)[slice(None) if rows.all() else rows] for t, rows in parts)
+        blocks = (_whole(t, normalize)[slice(None) if rows.all() else rows] for t, rows in parts)
         self.x = _store(blocks, (len(self.y), *parts[0][0].signals.shape[1:]), scratch)
 
     def __len__(self) -> int:
@@ -78,7 +82,14 @@ class TrialSet(Dataset[Batch]):
         rows = position.clamp_min(0)
         x = self.x.index_select(0, rows) if rows.ndim == 1 else self.x[rows]
         y = torch.where(position < 0, UNKNOWN, self.y[rows])
+        if self.targets is not None:
+            y = self.targets[rows] * (position >= 0)[..., None]
         return Batch(x, y, position, self.subject[rows], self.recording[rows])
+
+
+def _whole(trials: Trials, normalize: Callable[..., Tensor]) -> Tensor:
+    rest = trials.rest()
+    return normalize(trials.signals) if rest is None else normalize(trials.signals, rest=rest)
 
 
 def _store(blocks: Iterable[Tensor], shape: tuple[int, ...], scratch: Path | None) -> Tensor:

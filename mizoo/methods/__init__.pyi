@@ -1,5 +1,6 @@
 from .base import Method
 from .closed_form import ClosedForm
+from .distillation import Distillation
 from .domain_adaptation import DomainAdaptation
 from .few_shot import FewShot
 from .hscnn import DenseDecay
@@ -9,6 +10,7 @@ from .supervised import Supervised
 __all__ = [
     "ClosedForm",
     "DenseDecay",
+    "Distillation",
     "DomainAdaptation",
     "FewShot",
     "Method",

@@ -2,10 +2,12 @@
 
 import copy
 import logging
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from lightning import LightningModule
 from torch import Tensor
@@ -14,15 +16,17 @@ from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, listing
+from mizoo.methods.heads import change_classes
 from mizoo.methods.metrics import EpochScores
 from mizoo.methods.provenance import describe_training
 from mizoo.nets import registry
 from mizoo.nets.base import Network
+from mizoo.signal.augment.batch import mirror_classes
 from mizoo.signal.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 
 
 class Method(LightningModule):
@@ -36,6 +40,10 @@ class Method(LightningModule):
         net_args: That network's settings.
         pretrained: A decoder to start from: a zoo name, a folder or a Hub repository.
         recipe: `Recipe.to_dict()`, if you bring your own DataLoaders. Checkpoints fill it in.
+        members: Train this many seeds of a new network as one ensemble. They share out each
+            batch, so multiply the batch size by it.
+        portable: Wrap a new network in `portable`, with these settings. `mirror: true` pairs the
+            classes by their names.
     """
 
     net: Network
@@ -46,20 +54,24 @@ class Method(LightningModule):
         net_args: dict[str, Any] | None = None,
         pretrained: str | None = None,
         recipe: dict[str, Any] | None = None,
+        members: int = 1,
+        portable: dict[str, Any] | None = None,
     ) -> None:
         super().__init__()
         self.save_hyperparameters(logger=False)
-        self.net_name, self.net_args = net, dict(net_args or {})
+        self.hparams.update(_plain(dict(self.hparams)))
+        self.net_name, self.net_args = _plain(net), _plain(dict(net_args or {}))
+        self._members, self._portable = _plain(members), _plain(portable)
         self.recipe: Recipe | None = None
         self.reference: Tensor | None = None
         self.about: dict[str, Any] = {}
-        self.has_new_head = False
+        self.has_new_head, self.kept_classes = False, 0
         if pretrained is not None and recipe is not None:
             raise MizooError("A pretrained decoder brings its own Recipe: leave `recipe` out.")
         if pretrained is not None:
             self.start_from(load(pretrained))
         elif recipe is not None:
-            self._build(Recipe.from_dict(recipe))
+            self._build(Recipe.from_dict(_plain(recipe)))
 
     def start_from(self, decoder: Decoder) -> None:
         """Take the Recipe and weights of a Decoder in memory, as `pretrained` does by name."""
@@ -71,11 +83,12 @@ class Method(LightningModule):
             "data": decoder.about.get("data", []),
             "credits": decoder.about.get("credits", []),
         }
-        self._build(decoder.recipe, decoder)
+        self._build(replace(decoder.recipe, classes=decoder.net_classes), decoder)
 
     def build_net(self, recipe: Recipe, base: Decoder | None) -> Network:
         """Make the network. This can run within `Method.__init__`, so read `self.hparams`."""
         if base is None:
+            self._name_wrappers(recipe)
             return registry.create(self.net_name, **recipe.net_shape, **self.net_args)
         self.net_name, self.net_args = base.net_name, dict(base.net_args)
         return copy.deepcopy(base.net).train()
@@ -110,11 +123,13 @@ class Method(LightningModule):
             self._build(data.recipe)
         elif self.recipe.classes != data.recipe.classes:
             self._replace_head(data.recipe, stage)
+        if self.net.any_length:
+            self.recipe = data.recipe
         if stage == "fit":
             # Input that is scaled by the training set must stay on the scale the network knows.
             if self.reference is None or data.recipe.normalize == "euclidean":
                 self.reference = data.covariance
-            self.about = describe_training(self.about, self.hparams, data)
+            self.about = _plain(describe_training(self.about, self.hparams, data))
 
     def on_train_epoch_end(self) -> None:
         self._log_scores("train")
@@ -148,36 +163,64 @@ class Method(LightningModule):
             "net": self.net_name,
             "net_args": self.net_args | self.net.fitted_args(),
             "pretrained": None,
-            "recipe": self.recipe.to_dict(),
+            "members": 1,
+            "portable": None,
+            "recipe": self._as_built(self.recipe).to_dict(),
         }
         saved = checkpoint.get("hyper_parameters", {})
         checkpoint["hyper_parameters"] = {**saved, **built}
         checkpoint["mizoo"] = {
             "format_version": CHECKPOINT_VERSION,
+            "window": list(self.recipe.window),
             "reference": self.reference,
             "about": self.about,
         }
+        # An argument such as `lr` is also in the optimiser's state, and in the schedule's.
+        checkpoint.update({k: _plain(v) for k, v in checkpoint.items() if k != "state_dict"})
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         ours = checkpoint.get("mizoo", {})
         if ours.get("format_version") not in range(1, CHECKPOINT_VERSION + 1):
             raise MizooError("This checkpoint is not mizoo's, or is from a newer release.")
         saved = checkpoint["hyper_parameters"]
-        recipe = Recipe.from_dict(saved["recipe"])
+        built = Recipe.from_dict(saved["recipe"])
+        recipe = built.at(ours.get("window", built.window))  # version 1 had one window
         if self.data is not None and self.data.recipe != recipe:
             raise MizooError(
                 "The checkpoint was trained with another Recipe than this DataModule has. "
                 "Build the model with load_from_checkpoint, and the DataModule will follow it."
             )
-        if (self.net_name, self.net_args, self.recipe) != (saved["net"], saved["net_args"], recipe):
+        if (self.net_name, self.net_args, self.recipe) != (saved["net"], saved["net_args"], built):
             self.net_name, self.net_args = saved["net"], dict(saved["net_args"])
-            self._build(recipe)
+            self._members, self._portable = 1, None
+            self._build(built)
+        self.recipe = recipe
         self.reference = None if ours["reference"] is None else ours["reference"].cpu()
         self.about = ours["about"]
 
     def _build(self, recipe: Recipe, base: Decoder | None = None) -> None:
         self.net = self.build_net(recipe, base)
         self._adopt(recipe)
+
+    def _as_built(self, recipe: Recipe) -> Recipe:
+        """Give the Recipe that builds this network, which may have taken another length since."""
+        if recipe.n_times == self.net.n_times:
+            return recipe
+        return recipe.at((recipe.window[0], recipe.window[0] + self.net.n_times / recipe.sfreq))
+
+    def _name_wrappers(self, recipe: Recipe) -> None:
+        """Fold `members` and `portable` into the network's name and settings, once."""
+        wrappers = {}
+        if self._members != 1:
+            wrappers["ensemble"] = {"members": self._members, "rule": "mean", "apart": True}
+        if self._portable is not None:
+            settings = wrappers["portable"] = dict(self._portable)
+            if isinstance(mirror := settings.get("mirror"), bool):
+                settings["mirror"] = mirror_classes(recipe.classes) if mirror else None
+        for name, settings in wrappers.items():
+            inner = {"net": self.net_name, "net_args": self.net_args}
+            self.net_name, self.net_args = name, inner | settings
+        self._members, self._portable = 1, None
 
     def _adopt(self, recipe: Recipe) -> None:
         self.recipe = recipe
@@ -190,9 +233,11 @@ class Method(LightningModule):
         change = f"the model knows {known}, and the data has {found}"
         if stage != "fit":
             raise MizooError(f"Cannot score this data: {change}. Check --data.events.")
-        log.info("Training a new head: %s.", change)
-        self.net.reset_classifier(len(recipe.classes))
-        self.has_new_head = True
+        kept = change_classes(self.net, self.recipe.classes, recipe.classes)
+        log.info(
+            "%s: %s.", "Keeping what the head knows" if kept else "Training a new head", change
+        )
+        self.has_new_head, self.kept_classes = kept < len(recipe.classes), kept
         self._adopt(replace(self.recipe, classes=recipe.classes))
 
     def _scores(self, stage: str) -> EpochScores:
@@ -206,3 +251,16 @@ class Method(LightningModule):
                 shown = name == ("loss" if stage == "train" else "accuracy")
                 self.log(f"{stage}_{name}", value, prog_bar=shown, sync_dist=True)
             scores.reset()
+
+
+def _plain(value: Any) -> Any:
+    """Turn NumPy's values and paths into Python's own, which a checkpoint can be loaded with."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain, value))
+    if type(value) is dict:
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    return value

@@ -21,7 +21,9 @@ class EpochScores(MulticlassConfusionMatrix):
 
     def update(self, preds: Tensor, target: Tensor) -> None:
         logits = preds.detach().float()
-        super().update(logits.argmax(1), target)
+        # The parent's update masks and counts in ways that make the host wait for a GPU.
+        cells = (target.clamp_min(0), logits.argmax(1))
+        self.confmat.index_put_(cells, (target != UNKNOWN).long(), accumulate=True)
         self.loss += torch.nn.functional.cross_entropy(
             logits, target, ignore_index=UNKNOWN, reduction="sum"
         )

@@ -1,5 +1,6 @@
 """Cross-entropy training and fine-tuning."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,13 +9,13 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import lr_scheduler
 
-from mizoo.decoder.correction import fit_correction
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
+from mizoo.methods.heads import warm_head
 
 OPTIMIZERS = ("adam", "adamw", "sgd")
-SCHEDULES = ("constant", "cosine", "step")
-_TRIALS_FOR_NEW_HEAD = 512
+SCHEDULES = ("constant", "cosine", "one-cycle", "step")
+_WARM_UP_SHARE = 0.15
 
 
 class Supervised(Method):
@@ -24,7 +25,8 @@ class Supervised(Method):
         lr: The learning rate.
         weight_decay: The optimiser's weight decay.
         optimizer: `adam`, `adamw` or `sgd`.
-        schedule: `constant`; `cosine`, down to 0 at the last step; or `step`.
+        schedule: `constant`; `cosine`, down to 0 at the last step; `one-cycle`, which first rises
+            to `lr` over 15 % of the steps; or `step`.
         step_epochs: For `step`: the epochs between drops of the rate.
         step_factor: For `step`: what each drop multiplies the rate by.
         label_smoothing: For the cross-entropy.
@@ -62,8 +64,9 @@ class Supervised(Method):
             return
         if fresh and (self.head_only or self.freeze_norm):
             raise MizooError("Fine-tuning needs a decoder: add --model.pretrained left-right.")
-        if self.has_new_head:
-            self._warm_head()
+        if self.has_new_head and self.data is not None:
+            warm_head(self.net, self.data.train_set, afresh=not self.kept_classes)
+        self.has_new_head = False
         if self.head_only:
             self.net.requires_grad_(False)
             getattr(self.net, "head", nn.Identity()).requires_grad_(True)
@@ -72,6 +75,10 @@ class Supervised(Method):
                 f"{self.net_name} has nothing that gradients could train. "
                 "Calibrate it instead: mizoo decode ... --calibrate RECORDING."
             )
+
+    def on_fit_start(self) -> None:
+        if self.trainer.world_size > 1:  # with one seed, all would draw the same noise and dropout
+            torch.manual_seed(int(torch.randint(1 << 62, ())) + self.global_rank)
 
     def on_train_epoch_start(self) -> None:
         if self.head_only:
@@ -107,28 +114,23 @@ class Supervised(Method):
         )
         if self.schedule == "step":
             return [optimizer], [lr_scheduler.StepLR(optimizer, self.step_epochs, self.step_factor)]
-        if self.schedule == "cosine":
-            steps = self.trainer.estimated_stepping_batches
-            if not 0 <= steps < float("inf"):
-                raise MizooError("A cosine schedule needs --trainer.max_epochs or max_steps.")
-            cosine = lr_scheduler.CosineAnnealingLR(optimizer, max(1, int(steps)))
-            return [optimizer], [{"scheduler": cosine, "interval": "step"}]
-        return optimizer
+        if self.schedule == "constant":
+            return optimizer
+        steps = self.trainer.estimated_stepping_batches
+        if not 0 <= steps < math.inf:
+            raise MizooError(f"A {self.schedule} schedule needs --trainer.max_epochs or max_steps.")
+        steps = max(1, int(steps))
+        scheduler = (
+            lr_scheduler.CosineAnnealingLR(optimizer, steps)
+            if self.schedule == "cosine"
+            else lr_scheduler.LambdaLR(optimizer, lambda step: _one_cycle(step, steps))
+        )
+        return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
-    @torch.no_grad()
-    def _warm_head(self) -> None:
-        """Start a new head from a ridge fit: a gentle rate would never get there from noise."""
-        head, self.has_new_head = getattr(self.net, "head", None), False
-        if self.data is None or not isinstance(head, nn.Linear):
-            return
-        trials = self.data.train_set
-        batch = trials[
-            torch.linspace(0, len(trials) - 1, min(len(trials), _TRIALS_FOR_NEW_HEAD)).long()
-        ]
-        features = torch.cat([self.net.eval().forward_features(x) for x in batch.x.split(64)])
-        self.net.train()
-        if features.shape[1] == head.in_features and head.out_features == self.net.n_outputs:
-            fit = fit_correction(features, torch.zeros(len(features), head.out_features), batch.y)
-            head.weight.copy_(fit.weight)
-            if head.bias is not None:
-                head.bias.copy_(fit.bias)
+
+def _one_cycle(step: int, steps: int) -> float:
+    """The share of the peak rate. Unlike torch's OneCycleLR, it suits a run of any length."""
+    rising = math.ceil(_WARM_UP_SHARE * steps)
+    if step < rising:
+        return (step + 1) / rising
+    return (1 + math.cos(math.pi * min(1, (step - rising) / max(1, steps - rising)))) / 2

@@ -1,18 +1,24 @@
 import math
 import shutil
+from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 import torch
-from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.callbacks import LambdaCallback, ModelCheckpoint
 from sklearn import metrics
 from torch.utils.data import DataLoader, TensorDataset
 
 import mizoo
 from mizoo import MizooError, Recipe
 from mizoo.data import TrialDataModule
+from mizoo.io import read
 from mizoo.methods import ClosedForm, Supervised
 from mizoo.methods.metrics import EpochScores
+from mizoo.signal import ChannelGain, Mirror, Noise, TimeShift
+from mizoo.signal.augment.batch import SignFlip
+from mizoo.signal.augment.montages import SwapHeadsets
 from tests.support import CHANNELS, CLASSES, simulate_raw, simulate_trials
 
 SMALL = {"sfreq": 64, "window": (0.5, 2.5), "batch_size": 16}
@@ -130,3 +136,83 @@ def test_scores_match_scikit_learn_when_batches_lack_classes():
     scores.reset()
     scores.update(logits[:5], labels[:5])
     assert math.isnan(scores.compute()["kappa"])
+
+
+def test_numpy_values_and_paths_give_a_checkpoint_that_loads(pretrained, quick_trainer, tmp_path):
+    data = {"recordings": simulate_raw(6), "batch_size": np.int64(4)}
+    for arguments in (
+        {"net_args": {"k1": np.int64(16)}, "schedule": "one-cycle", "members": np.int64(2)},
+        {"pretrained": Path(pretrained), "schedule": "step", "step_factor": np.float64(0.5)},
+    ):
+        method, trainer = Supervised(lr=np.float32(0.25), **arguments), quick_trainer()
+        trainer.fit(method, TrialDataModule(**data))
+        trainer.save_checkpoint(tmp_path / "a.ckpt")
+        torch.load(tmp_path / "a.ckpt", weights_only=True)
+        restored = Supervised.load_from_checkpoint(tmp_path / "a.ckpt")
+        assert restored.lr == 0.25
+        restored.to_decoder().save(tmp_path / "decoder")
+
+
+def test_one_cycle_rises_to_its_rate_and_falls_to_zero(quick_trainer):
+    rates = []
+    watch = LambdaCallback(
+        on_train_batch_start=lambda t, *_: rates.append(t.optimizers[0].param_groups[0]["lr"])
+    )
+    data = TrialDataModule(simulate_raw(40), **SMALL | {"batch_size": 2})
+    quick_trainer(callbacks=[watch]).fit(Supervised(lr=0.3, schedule="one-cycle"), data)
+    assert rates[:4] == pytest.approx([0.1, 0.2, 0.3, 0.3])
+    assert rates[3:] == sorted(rates[3:], reverse=True) and rates[-1] < 0.003
+
+
+def test_a_step_never_reads_a_tensor_back():
+    """The meta device holds no values, so whatever would wait for a GPU fails on it."""
+    recipe = Recipe(CHANNELS, CLASSES, 64, (8, 30), (0, 2), required=[["C3"], ["C4"]])
+    method = Supervised(recipe=recipe.to_dict(), members=2, portable={"mirror": True}).to("meta")
+    x, y = torch.empty(8, 7, 128, device="meta"), torch.empty(8, dtype=torch.long, device="meta")
+    trials = [recipe.trials(read(simulate_raw(4)))]
+    for augmentation in (Mirror(), SignFlip(), TimeShift(), SwapHeadsets(), Noise(), ChannelGain()):
+        augmentation.expand(trials, recipe, np.random.default_rng(0))
+        x, y = augmentation.on_batch(x, y, recipe)
+    method.training_step((x, y), 0).backward()
+    assert all(weight.grad is not None for weight in method.parameters())
+
+
+def untrained(classes=CLASSES, **wrappers):
+    torch.manual_seed(0)
+    recipe = Recipe(CHANNELS, classes, 64, (8, 30), (0.5, 4.0))
+    return Supervised(recipe=recipe.to_dict(), **wrappers).to_decoder()
+
+
+@pytest.mark.parametrize("members", [1, 2])
+def test_fine_tuning_on_some_of_the_classes_keeps_their_weights(members, quick_trainer):
+    base, method = untrained(("feet", *CLASSES[::-1]), members=members), Supervised(lr=0.0)
+    method.start_from(base)
+    quick_trainer().fit(method, TrialDataModule(simulate_raw(6)))
+    assert method.recipe.classes == CLASSES
+    for old, new in zip(base.net.head.parameters(), method.net.head.parameters(), strict=True):
+        assert torch.equal(new, old[[2, 1]])
+
+
+def test_fine_tuning_adds_a_class_and_keeps_the_others(pretrained, quick_trainer):
+    three = (*CLASSES, "feet")
+    method = Supervised(pretrained=pretrained, head_only=True)
+    quick_trainer().fit(method, TrialDataModule(simulate_raw(18, markers=three), classes=three))
+    decoder = method.to_decoder()
+    assert decoder.recipe.classes == three
+    assert accuracy(decoder.narrowed(classes=CLASSES), simulate_raw(30, seed=5)) > 0.85
+    assert accuracy(decoder, simulate_raw(30, seed=5, markers=three)) > 0.7
+
+
+@pytest.mark.parametrize("window", [None, (0.5, 1.5)])
+def test_any_length_is_fine_tuned_on_shorter_trials(window, quick_trainer, tmp_path):
+    raw = simulate_raw(6)
+    epochs = mne.Epochs(raw, tmin=0, tmax=2.0, baseline=None, preload=True, verbose="error")
+    data = TrialDataModule(raw, window=window) if window else TrialDataModule([epochs, raw])
+    method, trainer = Supervised(), quick_trainer()
+    method.start_from(untrained(portable={}))
+    trainer.fit(method, data)
+    assert data.train_set.x.shape[-1] == (64 if window else 96)
+    trainer.save_checkpoint(tmp_path / "a.ckpt")
+    restored = Supervised.load_from_checkpoint(tmp_path / "a.ckpt").to_decoder()
+    assert restored.recipe.window == (window or (0.5, 4.0))
+    assert restored.predict(raw).equals(method.to_decoder().predict(raw))

@@ -52,7 +52,7 @@ def test_works_away_from_its_defaults(name, shape):
         # The weights hold all state, and a trial's result ignores the rest of its batch.
         torch.testing.assert_close(twin.eval()(x[:1]), logits[:1], atol=1e-4, rtol=1e-4)
     with pytest.raises(MizooError, match="expects trials shaped"):
-        net(x[:3, :, :-1])
+        net(x[:3, 1:] if net.any_length else x[:3, :, :-1])
 
 
 @every_network

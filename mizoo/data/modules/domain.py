@@ -121,8 +121,11 @@ class DomainDataModule(TrialDataModule):
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         if not isinstance(batch, DomainBatch):
             return batch
+        # A network that takes any length may have been given shorter trials on one side.
+        n_times = min(part.x.shape[-1] for part in batch if part is not None)
+        parts = [part and part._replace(x=part.x[..., :n_times]) for part in batch]
         # Both sides, or the augmentation itself would tell the domains apart.
-        return DomainBatch(*(None if part is None else self.augmented(part) for part in batch))
+        return DomainBatch(*(part and self.augmented(part) for part in parts))
 
     def _choose_target(self, split: Split) -> tuple[list[Trials], list[Trials]]:
         train, target = self.hold_out(split.train, self.target_subjects or 0)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
 from lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader
@@ -21,7 +22,7 @@ from mizoo.errors import MizooError, check_option, listing
 from mizoo.signal.alignment import normalize, pooled_covariance
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import Trials, same_length
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,8 @@ log = logging.getLogger(__name__)
 class TrialDataModule(LightningDataModule):
     """Trials from files or a public data set: cut once into a cache, split, and batched.
 
-    A model that already has a Recipe, being pretrained or from a checkpoint, imposes it.
+    A model that already has a Recipe, being pretrained or from a checkpoint, imposes it. If its
+    network takes any length, `window` still applies, and ends where the trials do.
 
     Args:
         recordings: Paths or globs, or MNE objects.
@@ -57,6 +59,8 @@ class TrialDataModule(LightningDataModule):
         batch_size: Trials per process and step.
         seed: For the split, the order of batches and augmentation.
         cache_dir: By default `$MIZOO_CACHE`, or the user's cache folder.
+        baseline: Seconds from the cue of the rest before each trial; see `Recipe`.
+        overlap: Whether a trial may run into the next cue; see `Recipe`.
     """
 
     def __init__(
@@ -83,13 +87,15 @@ class TrialDataModule(LightningDataModule):
         batch_size: int = 64,
         seed: int = 0,
         cache_dir: str | None = None,
+        baseline: tuple[float, float] | None = None,
+        overlap: bool = True,
     ) -> None:
         super().__init__()
         self.source = Source(recordings, dataset, subjects, runs, events, reading)
         for key in (key for arguments in extra or () for key in arguments):
             check_option("key of `extra`", key, Source.__dataclass_fields__)
         self.extra = [Source(**arguments) for arguments in extra or ()]
-        self.recipe_settings = {
+        self.recipe_settings: dict[str, Any] = {
             "classes": classes,
             "channels": channels,
             "sfreq": sfreq,
@@ -98,6 +104,8 @@ class TrialDataModule(LightningDataModule):
             "normalize": normalize,
             "reference": reference,
             "required": required,
+            "baseline": baseline,
+            "overlap": overlap,
         }
         self.split_by, self.val, self.test = split_by, val, test
         self.augment = list(augment or ())
@@ -105,6 +113,7 @@ class TrialDataModule(LightningDataModule):
         self._recipe: Recipe | None = None
         self._recordings: list[Trials] | None = None
         self._imposed: Split | None = None
+        self._taught: list[tuple[Trials, Tensor]] = []
 
     @property
     def recipe(self) -> Recipe:
@@ -123,6 +132,11 @@ class TrialDataModule(LightningDataModule):
         """Impose a split. Pass the Recipe that made its trials, if it is not this module's."""
         self._forget()
         self._imposed, self._recipe = split, recipe or self._recipe
+
+    def teach(self, windows: Sequence[tuple[Trials, Tensor]]) -> None:
+        """Train on these windows too, each with its row of class probabilities."""
+        self.__dict__.pop("train_set", None)
+        self._taught = list(windows)
 
     @functools.cached_property
     def split(self) -> Split:
@@ -155,13 +169,14 @@ class TrialDataModule(LightningDataModule):
             reference = getattr(self._model, "reference", None)
             reference = self.covariance if reference is None else reference
         apply = functools.partial(normalize, how=how, reference=reference)
-        return TrialSet(recordings, apply, cache_folder(self.cache_dir), labelled)
+        return TrialSet(same_length(recordings), apply, cache_folder(self.cache_dir), labelled)
 
     @functools.cached_property
     def train_set(self) -> TrialSet:
         """The labelled training trials, augmented and normalised."""
         trials = self._expanded(epoch=0)
-        counts = trials.y.bincount(minlength=len(self.recipe.classes)).tolist()
+        labels = trials.y[: len(trials) - sum(len(part) for part, _ in self._taught)]
+        counts = labels.bincount(minlength=len(self.recipe.classes)).tolist()
         by_class = dict(zip(self.recipe.classes, counts, strict=True))
         if absent := [name for name, count in by_class.items() if not count]:
             raise MizooError(
@@ -243,10 +258,16 @@ class TrialDataModule(LightningDataModule):
         self._forget()
         self._recordings = None
         if self._imposed is None:
+            if self._model.net.any_length:
+                window = tuple(self.recipe_settings["window"])
+                trained = trained if window == DEFAULT_WINDOW else trained.at(window)
+                for source in (self.source, *self.extra):
+                    source.shorten = True
             trained = inherited_recipe(self.source, self.recipe_settings, trained)
         self._recipe = trained
 
     def _forget(self) -> None:
+        self._taught = []
         for cls in type(self).__mro__:
             for name, member in vars(cls).items():
                 if isinstance(member, functools.cached_property):
@@ -268,7 +289,13 @@ class TrialDataModule(LightningDataModule):
         recordings = self.split.train
         for augmentation in self.augment:
             recordings = augmentation.expand(recordings, self.recipe, rng)
-        return self.normalized(recordings, labelled=True)
+        if not self._taught:
+            return self.normalized(recordings, labelled=True)
+        rows = [torch.eye(len(self.recipe.classes))[t.labelled().labels] for t in recordings]
+        windows = [replace(t, labels=found.argmax(1).numpy()) for t, found in self._taught]
+        trials = self.normalized([*recordings, *windows], labelled=True)
+        trials.targets = torch.cat([*rows, *(found for _, found in self._taught)])
+        return trials
 
     def _redraw(self, epoch: int) -> None:
         if epoch > 0:  # the loader holds on to the set, so its contents are swapped

@@ -52,6 +52,10 @@ class Cropped(Network):
     def forward_head(self, features: Tensor) -> Tensor:
         return self.net.forward_head(features)
 
+    def add_outputs(self, count: int) -> None:
+        self.net.add_outputs(count)
+        self.n_outputs += count
+
     def reset_classifier(self, n_outputs: int) -> None:
         self.net.reset_classifier(n_outputs)
         self.n_outputs = n_outputs

@@ -14,7 +14,9 @@ MOST_MEMBERS = 64
 
 @register("ensemble")
 class Ensemble(Network):
-    """A vote among members of one architecture. `mizoo.callbacks.CheckpointVote` makes one.
+    """A vote among members of one architecture. A method's `members` makes one, of seeds.
+
+    `mizoo.callbacks.CheckpointVote` makes one of epochs.
 
     Under `majority` a class's probability is `(votes + mean probability) / (members + 1)`: most
     votes win, and the mean probability breaks ties. Training always uses the mean, which has a
@@ -25,6 +27,8 @@ class Ensemble(Network):
         net_args: Their settings.
         members: How many there are.
         rule: `majority` or `mean`.
+        apart: In training, give each member its own part of the batch, so that they learn as
+            separate runs would.
     """
 
     def __init__(
@@ -34,16 +38,18 @@ class Ensemble(Network):
         net_args: dict[str, Any] | None = None,
         members: int = 3,
         rule: str = "majority",
+        apart: bool = False,
         **signal: Any,
     ) -> None:
         super().__init__(**signal)
         check_option("rule", rule, ("majority", "mean"))
         if not 1 <= members <= MOST_MEMBERS:
             raise MizooError(f"An ensemble has 1 to {MOST_MEMBERS} members, not {members}.")
-        self.rule = rule
+        self.rule, self.apart = rule, apart
         self.members: Any = nn.ModuleList(
             create(net, **signal, **(net_args or {})) for _ in range(members)
         )
+        self.any_length = bool(self.members[0].any_length)
 
     @property
     def head(self) -> nn.Module:  # type: ignore[override]
@@ -58,7 +64,15 @@ class Ensemble(Network):
         return self._vote([member.forward_head(share) for member, share in shares])
 
     def forward(self, x: Tensor) -> Tensor:
+        if self.apart and self.training and len(x) >= 2 * len(self.members):
+            parts = zip(self.members, x.tensor_split(len(self.members)), strict=True)
+            return torch.cat([member(part) for member, part in parts])
         return self._vote([member(x) for member in self.members])
+
+    def add_outputs(self, count: int) -> None:
+        for member in self.members:
+            member.add_outputs(count)
+        self.n_outputs += count
 
     def reset_classifier(self, n_outputs: int) -> None:
         for member in self.members:

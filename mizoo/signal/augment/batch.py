@@ -1,5 +1,6 @@
 """Augmentations. A DataModule applies them to its training trials and to no others."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,7 +29,10 @@ class Augmentation:
         return trials
 
     def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
-        """Alter a batch of normalised trials and its labels, on the batch's device."""
+        """Alter a batch of normalised trials and its labels, on the batch's device.
+
+        Under `Distillation`, `y` holds a row of class probabilities for each trial.
+        """
         return x, y
 
 
@@ -57,10 +61,17 @@ class TimeShift(Augmentation):
         self.seconds = seconds
 
     def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
-        most = round(self.seconds * recipe.sfreq)
-        shifts = torch.randint(-most, most + 1, (len(x), 1, 1), device=x.device)
-        times = (torch.arange(x.shape[-1], device=x.device) + shifts) % x.shape[-1]
-        return x.gather(-1, times.expand_as(x)), y
+        most, n_times = round(self.seconds * recipe.sfreq), x.shape[-1]
+        starts = torch.randint(-most, most + 1, (len(x),), device=x.device) % n_times
+        rotations = torch.cat([x, x], dim=-1).unfold(-1, n_times, 1)
+        return rotations[torch.arange(len(x), device=x.device), :, starts], y
+
+
+class SignFlip(Augmentation):
+    """Negate half of the trials, which leaves the power of every rhythm as it is."""
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        return x * (2 * torch.randint_like(x[:, :1, :1], 2) - 1), y
 
 
 class ChannelGain(Augmentation):
@@ -96,13 +107,21 @@ class Mirror(Augmentation):
         self.probability = probability
 
     def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
-        channels = torch.tensor(mirror_channels(recipe.channels), device=x.device)
-        # The last entry is what a label of -1 looks up.
-        classes = torch.tensor([*mirror_classes(recipe.classes), UNKNOWN], device=x.device)
-        chosen = torch.rand(len(x), device=x.device) < self.probability
-        rows = torch.where(chosen[:, None], channels, torch.arange(len(channels), device=x.device))
-        trials = torch.arange(len(x), device=x.device)[:, None]
-        return x[trials, rows], torch.where(chosen, classes[y], y)
+        channels, classes = _mirror_tables(recipe, x.device)
+        chosen = torch.rand(len(x), 1, device=x.device) < self.probability
+        rows = torch.where(chosen, channels, torch.arange(len(channels), device=x.device))
+        rows = rows + len(channels) * torch.arange(len(x), device=x.device)[:, None]
+        x = x.flatten(0, 1).index_select(0, rows.flatten()).view_as(x)
+        if y.is_floating_point():
+            return x, torch.where(chosen, y[:, classes[:-1]], y)
+        return x, torch.where(chosen[:, 0], classes[y], y)
+
+
+@functools.lru_cache(maxsize=8)  # a copy to a GPU in every step would make it wait
+def _mirror_tables(recipe: Recipe, device: torch.device) -> tuple[Tensor, Tensor]:
+    classes = [*mirror_classes(recipe.classes), UNKNOWN]  # the last is what a label of -1 looks up
+    channels = mirror_channels(recipe.channels)
+    return torch.tensor(channels, device=device), torch.tensor(classes, device=device)
 
 
 def mirror_channels(channels: Sequence[str]) -> list[int]:

@@ -1,13 +1,16 @@
 """Show a network the headsets it will meet, by thinning and re-referencing a dense cap."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from mizoo.errors import MizooError, check_option
 from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.signal.alignment import mean_covariance, whitener
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -54,16 +57,15 @@ class RandomMontages(Augmentation):
     def expand(
         self, trials: list[Trials], recipe: Recipe, rng: np.random.Generator
     ) -> list[Trials]:
-        if recipe.required is None:
-            raise MizooError(
-                "RandomMontages drops channels, but every channel is required. "
-                "Set --data.required, for example to [[C3], [C4]]."
-            )
+        _check_optional_channels(self, recipe)
         return trials + [
-            self._copy(part, recipe, rng) for part in trials for _ in range(self.copies)
+            part.transformed(self.draw(part, recipe, rng).astype(np.float32).__matmul__)
+            for part in trials
+            for _ in range(self.copies)
         ]
 
-    def _copy(self, trials: Trials, recipe: Recipe, rng: np.random.Generator) -> Trials:
+    def draw(self, trials: Trials, recipe: Recipe, rng: np.random.Generator) -> np.ndarray:
+        """Return the matrix that turns these trials into those of a random headset."""
         names = list(recipe.channels)
         present = np.asarray(trials.signals.any(axis=(0, 2)))
         if rng.random() < self.irregular:
@@ -80,7 +82,60 @@ class RandomMontages(Augmentation):
         covered = all(mixing[np.isin(names, group)].any() for group in recipe.required or ())
         if not covered or np.linalg.matrix_rank(mixing) < 2:
             mixing = derivation(names, present, kept, "recorded")
-        return replace(trials, signals=mixing.astype(np.float32) @ trials.signals)
+        return mixing
+
+
+class SwapHeadsets(Augmentation):
+    """Turn some trials of each batch into those of a random headset, with no copy of the data.
+
+    It needs `normalize: euclidean`. Undoing a recording's alignment, deriving a montage as
+    `RandomMontages` does and aligning again is one matrix, so a set of those is drawn beforehand.
+
+    Args:
+        probability: The chance that a trial is changed.
+        headsets: How many matrices to draw.
+    """
+
+    def __init__(self, probability: float = 0.3, headsets: int = 200) -> None:
+        if not 0 <= probability <= 1 or headsets < 1:
+            raise MizooError("SwapHeadsets needs a probability from 0 to 1, and 1 headset or more.")
+        self.probability, self.headsets = probability, headsets
+        self._matrices: Tensor | None = None
+
+    def expand(
+        self, trials: list[Trials], recipe: Recipe, rng: np.random.Generator
+    ) -> list[Trials]:
+        _check_optional_channels(self, recipe)
+        if recipe.normalize != "euclidean":
+            raise MizooError(
+                f"SwapHeadsets needs aligned trials, not normalize: {recipe.normalize}. "
+                "Use RandomMontages instead."
+            )
+        some = [trials[i] for i in rng.permutation(len(trials))[: self.headsets]]
+        heads = [(part, mean_covariance(part.signals)) for part in some if len(part)]
+        matrices = [torch.eye(len(recipe.channels), dtype=torch.float64)]
+        for part, covariance in itertools.islice(itertools.cycle(heads), self.headsets):
+            mixing = torch.from_numpy(RandomMontages().draw(part, recipe, rng))
+            unaligned = covariance @ whitener(covariance)
+            matrices.append(whitener(mixing @ covariance @ mixing.T) @ mixing @ unaligned)
+        self._matrices = torch.stack(matrices).float()
+        return trials
+
+    def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
+        if self._matrices is None:
+            raise MizooError("SwapHeadsets draws its headsets from labelled training trials.")
+        self._matrices = self._matrices.to(x)
+        drawn = torch.randint(1, len(self._matrices), (len(x),), device=x.device)
+        chosen = torch.rand(len(x), device=x.device) < self.probability
+        return self._matrices[drawn * chosen] @ x, y
+
+
+def _check_optional_channels(augmentation: Augmentation, recipe: Recipe) -> None:
+    if recipe.required is None:
+        raise MizooError(
+            f"{type(augmentation).__name__} drops channels, but every channel is required. "
+            "Set --data.required, for example to [[C3], [C4]]."
+        )
 
 
 class BalanceHeadsets(Augmentation):

@@ -33,3 +33,13 @@ def test_features_and_a_new_head_reach_every_member():
     assert ensemble(x).shape == (5, 4)
     assert len(list(ensemble.head.parameters())) == 4
     torch.testing.assert_close(ensemble.forward_head(ensemble.forward_features(x)), ensemble(x))
+
+
+def test_members_that_train_apart_each_learn_from_their_own_trials():
+    shape = {"n_chans": 3, "n_outputs": 2, "n_times": 64, "sfreq": 64}
+    net = nets.create("ensemble", **shape, members=2, rule="mean", apart=True)
+    x = torch.randn(8, 3, 64)
+    net(x)[:4].square().sum().backward()
+    assert [bool(member.head.weight.grad.any()) for member in net.members] == [True, False]
+    mean = sum(member(x).softmax(1) for member in net.eval().members) / 2
+    torch.testing.assert_close(net(x).exp(), mean)

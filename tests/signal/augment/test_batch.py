@@ -3,6 +3,7 @@ import torch
 
 from mizoo import MizooError, Recipe
 from mizoo.signal import ChannelGain, Mirror, Noise, TimeShift
+from mizoo.signal.augment.batch import SignFlip
 
 RECIPE = Recipe(["C3", "Cz", "C4"], ["left_hand", "right_hand", "feet"], 64, None, (0, 1))
 X, Y = (
@@ -50,3 +51,17 @@ def test_gains_are_log_normal_and_constant_within_a_channel():
 def test_an_impossible_spread_is_refused(spread):
     with pytest.raises(MizooError, match="spread must be 0 or more"):
         ChannelGain(spread)
+
+
+def test_mirroring_swaps_the_columns_of_probabilities():
+    soft = torch.tensor([[0.7, 0.2, 0.1]]).expand(4, 3)
+    x, y = Mirror(0.5).on_batch(X.repeat(8, 1, 1), soft.repeat(8, 1), RECIPE)
+    mirrored = (x != X.repeat(8, 1, 1)).any(2).any(1)
+    assert 0 < mirrored.sum() < 32
+    assert torch.equal(y, torch.where(mirrored[:, None], soft[0, [1, 0, 2]], soft[0]))
+
+
+def test_a_sign_flip_negates_whole_trials():
+    torch.manual_seed(0)
+    signs = SignFlip().on_batch(torch.ones(200, 3, 4), Y, RECIPE)[0].mean((1, 2))
+    assert set(signs.tolist()) == {-1, 1}

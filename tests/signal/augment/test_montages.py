@@ -1,9 +1,13 @@
+from unittest import mock
+
 import numpy as np
 import pytest
+import torch
 
 from mizoo.errors import MizooError
 from mizoo.io.channels.names import SENSORIMOTOR
-from mizoo.signal.augment.montages import BalanceHeadsets, RandomMontages, derivation
+from mizoo.signal.alignment import align
+from mizoo.signal.augment.montages import BalanceHeadsets, RandomMontages, SwapHeadsets, derivation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 from tests.support import CLASSES, simulate_trials
@@ -76,3 +80,19 @@ def test_mistakes_are_named():
         RandomMontages(-1)
     with pytest.raises(MizooError, match="share"):
         BalanceHeadsets(2)
+
+
+def test_a_swapped_headset_equals_aligning_that_headsets_own_recording():
+    recipe = Recipe(SENSORIMOTOR, ["a", "b"], 64, None, (0, 1), required=[["C3"], ["C4"]])
+    rng = np.random.default_rng(0)
+    signals = (rng.normal(size=(21, 21)) @ rng.normal(size=(10, 21, 64))).astype(np.float32)
+    trials = Trials(signals, np.zeros(10, int), np.arange(10.0))
+    mixing = derivation(SENSORIMOTOR, np.ones(21, bool), np.arange(21) % 2 == 0, "average")
+    swap, x = SwapHeadsets(probability=1.0, headsets=1), align(signals)
+    with mock.patch.object(RandomMontages, "draw", return_value=mixing):
+        assert swap.expand([trials], recipe, rng) == [trials]
+    torch.testing.assert_close(
+        swap.on_batch(x, None, recipe)[0], align(mixing @ signals).float(), atol=1e-3, rtol=0
+    )
+    swap.probability = 0.0
+    assert torch.equal(swap.on_batch(x, None, recipe)[0], x)
