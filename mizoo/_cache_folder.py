@@ -47,8 +47,12 @@ def cache_folder(folder: StrPath | None = None) -> Path:
     return path
 
 
-def unusable(folder: Path, error: OSError) -> MizooError:
-    return MizooError(
+class UnusableCache(MizooError):
+    """The fault is the cache's, and not that of the recording that was being cut."""
+
+
+def unusable(folder: Path, error: OSError) -> UnusableCache:
+    return UnusableCache(
         f"{folder}: cannot use it as the cache ({error.strerror or error}). "
         "Free some space, or choose another with --data.cache_dir or MIZOO_CACHE."
     )
@@ -90,14 +94,14 @@ def write_part(path: Path, *chunks: bytes | memoryview) -> None:
 def remembered(
     folder: Path,
     settings: Any,
-    build: Callable[[], Any],
+    build: Callable[[], Any] | None,
     valid: Callable[[Any], bool] = lambda _: True,
     wait: bool = True,
 ) -> Any:
     """Fetch a small JSON value, building it once even if processes race.
 
-    A cache that cannot be written only costs building the value again next time. Unless `wait`,
-    the result is None while another process is building it.
+    A cache that cannot be written only costs building the value again next time. The result is
+    None if it is absent and there is no `build`, or, unless `wait`, while another is building it.
     """
     stem = entry_stem(folder, settings)
 
@@ -109,6 +113,8 @@ def remembered(
             return None
 
     if (value := recall()) is None:
+        if build is None:
+            return None
         with contextlib.ExitStack() as held:
             try:
                 folder.mkdir(parents=True, exist_ok=True)

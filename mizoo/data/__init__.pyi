@@ -1,5 +1,7 @@
 from .batches import Batch
+from .corpus.loaders import CorpusBatch
 from .modules.asynchronous import AsynchronousDataModule
+from .modules.corpus import CorpusDataModule
 from .modules.domain import DomainDataModule
 from .modules.episodic import EpisodeBatch, EpisodicDataModule
 from .modules.stream import StreamDataModule
@@ -9,6 +11,8 @@ from .splits import Split
 __all__ = [
     "AsynchronousDataModule",
     "Batch",
+    "CorpusBatch",
+    "CorpusDataModule",
     "DomainDataModule",
     "EpisodeBatch",
     "EpisodicDataModule",

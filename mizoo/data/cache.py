@@ -11,8 +11,15 @@ from typing import Any
 import numpy as np
 import torch
 
-from mizoo._cache_folder import cache_folder, claim, entry_lock, entry_stem, unusable, write_part
-from mizoo.errors import MizooError
+from mizoo._cache_folder import (
+    UnusableCache,
+    cache_folder,
+    claim,
+    entry_lock,
+    entry_stem,
+    unusable,
+    write_part,
+)
 from mizoo.signal.trials import Trials
 
 __all__ = ["cache_folder", "cached"]
@@ -28,16 +35,16 @@ def trials_stem(folder: Path, settings: Any) -> Path:
 def cached(folder: Path, settings: Any, build: Callable[[], Trials]) -> Trials:
     """Fetch the trials that `settings` identify, building them once even if processes race."""
     stem = trials_stem(folder, settings)
-    if (trials := _read(stem)) is None:
+    if (trials := read_trials(stem)) is None:
         try:
             with entry_lock(stem):
-                if (trials := _read(stem)) is None:
+                if (trials := read_trials(stem)) is None:
                     _write(stem, build())
-                    trials = _read(stem)
+                    trials = read_trials(stem)
         except OSError as error:
             raise unusable(folder, error) from error
     if trials is None:
-        raise MizooError(
+        raise UnusableCache(
             f"{folder}: the cache does not read back. Choose another --data.cache_dir."
         )
     claim(stem)
@@ -68,7 +75,7 @@ def _write(stem: Path, trials: Trials) -> None:
     write_part(stem.with_suffix(".json"), json.dumps([index, _checksum(index, signals)]).encode())
 
 
-def _read(stem: Path) -> Trials | None:
+def read_trials(stem: Path) -> Trials | None:
     """Return None for an entry that is absent or damaged."""
     try:
         index, checksum = json.loads(stem.with_suffix(".json").read_bytes())

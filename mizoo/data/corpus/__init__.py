@@ -1,0 +1,1 @@
+"""Many data sets as one training set that stays on disk."""

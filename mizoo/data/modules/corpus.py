@@ -1,0 +1,351 @@
+"""The DataModule for many data sets at once, which may differ in everything but being EEG."""
+
+import functools
+import logging
+import math
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, distributed
+
+from mizoo.data.cache import cache_folder
+from mizoo.data.corpus.loaders import BalancedLoader, CorpusBatch, WholeLoader
+from mizoo.data.corpus.members import Member, default_datasets, read_members, show
+from mizoo.data.corpus.preparation import Record, people_of, prepare, report
+from mizoo.data.corpus.roles import check_amount, hold_out_people, shares
+from mizoo.data.modules.trial import TrialDataModule
+from mizoo.data.recipes import name_list
+from mizoo.data.sources import in_usual_order
+from mizoo.errors import MizooError, listing
+from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.signal.alignment import pooled_covariance
+from mizoo.signal.augment.batch import Augmentation
+from mizoo.signal.recipe import Recipe
+from mizoo.signal.trials import UNKNOWN, Trials
+
+log = logging.getLogger(__name__)
+
+DEFAULT_SFREQ = 128.0
+_HAND_AREAS = (("C3", "CP3", "C1"), ("C4", "CP4", "C2"))
+_MOST_WORKERS = 4  # each holds a whole subject, which can take gigabytes
+_SAMPLE = 64  # recordings that stand for the corpus in a mean covariance
+
+
+class CorpusDataModule(TrialDataModule):
+    """Trials of data sets that differ in montage, rate, reference, trial length and classes.
+
+    They stay on disk. Absent channels are zeros, and each window ends where its trials do. `val`
+    and `test` take a share of each data set's people (or of the data sets, with `split_by:
+    dataset`), or names such as `[Cho2017, PhysionetMI/3]`. By default, `channels` are the
+    sensorimotor ones, of which one on each side is required, and `sfreq` is 128.
+
+    Args:
+        datasets: Each a data set's name, or a mapping of `dataset` or `recordings` and any of
+            `subjects`, `runs`, `events`, `reading`, `classes`, `window`, `name` and `people` (the
+            name of another data set of the same people). By default, MOABB's motor-imagery sets.
+        shareable: Leave out the data sets whose licence forbids sharing derived work.
+        balance: From 0, where every person counts equally, to 1, where every data set does.
+        workers: Processes that prepare, and threads that read, for each rank. By default, its
+            share of the cores, up to 4.
+    """
+
+    def __init__(
+        self,
+        datasets: list[str | dict[str, Any]] | None = None,
+        shareable: bool = False,
+        balance: float = 1.0,
+        workers: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        if not 0 <= balance <= 1:
+            raise MizooError(f"balance must lie between 0 and 1, not {balance!r}.")
+        if self.batch_size < 1 or (workers is not None and workers < 1):
+            raise MizooError("batch_size and workers must be at least 1.")
+        single = {key: getattr(self.source, key) for key in ("recordings", "dataset")}
+        single = {key: value for key, value in single.items() if value is not None}
+        if self.extra or (single and datasets is not None):
+            raise MizooError("List all of the data in --data.datasets, and nowhere else.")
+        self.datasets: Any = [single] if single else datasets
+        self.shareable, self.balance, self.workers = shareable, balance, workers
+        self._trained: Recipe | None = None
+
+    @functools.cached_property
+    def members(self) -> dict[str, Member]:
+        """The data sets, by name."""
+        listed = default_datasets() if self.datasets is None else self.datasets
+        members = read_members(listed, self.source)
+        closed = [m for m in members if m.source.facts and m.source.facts.forbids_sharing]
+        members = [member for member in members if not (self.shareable and member in closed)]
+        if self.process[0] == 0:
+            show(members)
+            held = [
+                name for part in (self.val, self.test) if isinstance(part, list) for name in part
+            ]
+            if names := [m.name for m in closed if m in members and m.name not in held]:
+                log.warning(
+                    "The licence of %s forbids sharing derived work. To train weights that you "
+                    "can publish, add --data.shareable true.",
+                    listing(names),
+                )
+        return {member.name: member for member in members}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.members)
+
+    @functools.cached_property
+    def roles(self) -> dict[str, list[Record]]:
+        """The recordings to `train`, `val`idate and `test` on. The first use prepares them."""
+        cohorts = {name: member.people for name, member in self.members.items()}
+        for amount in (self.val, self.test):  # before hours of preparing
+            check_amount(amount, self.split_by, self.names)
+        rest, test = hold_out_people(self._prepared(), self.test, self.split_by, cohorts, self.seed)
+        train, val = hold_out_people(rest, self.val, self.split_by, cohorts, self.seed)
+        return {"train": train, "val": val, "test": test}
+
+    @property
+    def recipe(self) -> Recipe:
+        """How trials are made. Unless they are named, its classes are those of the training set."""
+        if self._recipe is None:
+            found = {name for record in self.roles["train"] for name in _classes_in(record)}
+            known = list(self._trained.classes if self._trained else self._wanted or ())
+            if not found and not self._trained:
+                raise MizooError("--data.val and --data.test leave no trial to train on.")
+            if not self._trained and (absent := [name for name in known if name not in found]):
+                raise MizooError(
+                    f"The training set has no trial of {listing(absent)}. Check --data.classes, "
+                    "or add a data set."
+                )
+            if self._trained and not self._fitting:
+                found = set()
+            self._recipe = self._recipe_for(known + in_usual_order(found - set(known)))
+        return self._recipe
+
+    @functools.cached_property
+    def classes(self) -> dict[str, list[str]]:
+        """The Recipe's classes that each data set has, which are all that compete in it."""
+        found: dict[str, set[str]] = {name: set() for name in self.members}
+        for record in (record for records in self.roles.values() for record in records):
+            found[record.person.dataset].update(_classes_in(record))
+        return {name: [c for c in self.recipe.classes if c in own] for name, own in found.items()}
+
+    def records(self, role: str) -> list[Record]:
+        """A role's recordings, less those of a data set in which no two classes compete."""
+        own = (record for record in self.roles[role] if self.size(record))
+        return [record for record in own if len(self.classes[record.person.dataset]) > 1]
+
+    def size(self, record: Record) -> int:
+        """Count a recording's trials of the Recipe's classes."""
+        counts = zip(record.person.recipe.classes, record.counts, strict=True)
+        return sum(count for name, count in counts if name in self.recipe.classes)
+
+    def trials(self, record: Record, classes: Sequence[str] | None = None) -> Trials:
+        """Read a recording's trials of `classes`, by default the Recipe's, labelled as those."""
+        trials, classes = record.trials(), list(classes or self.recipe.classes)
+        places = [
+            classes.index(c) if c in classes else UNKNOWN for c in record.person.recipe.classes
+        ]
+        labels = np.array([*places, UNKNOWN])[trials.labels]
+        return replace(trials, labels=labels)[(labels != UNKNOWN) | (trials.labels == UNKNOWN)]
+
+    def filled(self, trials: Trials) -> Trials:
+        """Repeat short trials, or cut long ones, to the Recipe's length."""
+        n_times, own = self.recipe.n_times, trials.signals.shape[-1]
+        if own == n_times:
+            return trials
+        return replace(trials, signals=trials.signals.take(np.arange(n_times), -1, mode="wrap"))
+
+    @functools.cached_property
+    def covariance(self) -> Tensor:
+        """The mean covariance of some of the training recordings that have the most channels."""
+        records = self.records("train")
+        most = max(record.n_chans for record in records)
+        dense = _spread([record for record in records if record.n_chans == most])
+        return pooled_covariance(self.trials(record).signals for record in dense)
+
+    def own_recordings(self, any_length: bool) -> Iterator[tuple[CorpusBatch, float]]:
+        """Yield this rank's training recordings, augmented, each with the weight of its trials."""
+        records, sizes, chances = self._training
+        rank, world_size = self.process
+        for index in range(rank, len(records), world_size):
+            for trials in self._versions(records[index], np.random.default_rng([self.seed, index])):
+                batch = self._batch(records[index], trials, any_length)
+                yield self.augmented(batch), chances[index] / sizes[index] * sizes.sum()
+
+    def augmented(self, batch: Any) -> Any:
+        changed = super().augmented(batch)
+        # A mirrored right hand is a left hand, which then takes its place among the classes.
+        rows = torch.arange(len(batch.y), device=batch.y.device)
+        classes = batch.classes.clone()
+        classes[rows, batch.y], classes[rows, changed.y] = batch.classes[rows, changed.y], True
+        return changed._replace(classes=classes)
+
+    def load(self) -> list[Trials]:
+        raise MizooError(
+            "A corpus is never loaded whole, as this needs. Train it with ClosedForm or "
+            "Pretraining, and decode it with mizoo decode."
+        )
+
+    def prepare_data(self) -> None:
+        """Do nothing: one rank would run this, and all of them share the work in `setup`."""
+
+    def setup(self, stage: str | None = None) -> None:
+        trained = getattr(self._model, "recipe", None)
+        if isinstance(trained, Recipe) and trained != self._recipe:
+            self._forget()
+            self._trained, self._recipe = trained, None
+        _ = self.recipe
+
+    def train_dataloader(self) -> BalancedLoader:
+        records, sizes, chances = self._training
+        rank, world_size = self.process
+        mixed = len({tuple(self.classes[record.person.dataset]) for record in records}) > 1
+        if mixed and self._model is not None and not hasattr(self._model, "masked_logits"):
+            log.warning("This method lets every class compete in every data set: use Pretraining.")
+
+        def visit(index: int, rng: np.random.Generator) -> CorpusBatch:
+            versions = self._versions(records[index], rng)
+            return self._batch(records[index], versions[rng.integers(len(versions))], False)
+
+        return BalancedLoader(
+            visit,
+            chances,
+            np.array([self.names.index(record.person.dataset) for record in records]),
+            math.ceil(sizes.sum() / (self.batch_size * world_size)),
+            self.batch_size,
+            lambda: [self.seed, self.trainer.current_epoch if self.trainer else 0, rank],
+            self._workers,
+        )
+
+    def val_dataloader(self) -> Any:
+        return [] if self._fitting and not self.records("val") else self._whole("val")
+
+    def test_dataloader(self) -> WholeLoader:
+        return self._whole("test")
+
+    def predict_dataloader(self) -> Any:
+        return self.load()
+
+    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
+        return self.augmented(batch) if self.trainer and self.trainer.training else batch
+
+    @property
+    def _fitting(self) -> bool:
+        return self.trainer is None or self.trainer.state.fn == "fit"
+
+    @property
+    def _wanted(self) -> list[str] | None:
+        return name_list(self.recipe_settings["classes"] or ()) or None
+
+    @property
+    def _workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        ranks = self.trainer.num_devices if self.trainer else 1
+        return self.workers or max(1, min(_MOST_WORKERS, (cores or 1) // ranks))
+
+    def _recipe_for(self, classes: Sequence[str]) -> Recipe:
+        if self._trained:
+            return replace(self._trained, classes=classes)
+        settings: dict[str, Any] = {**self.recipe_settings, "classes": classes}
+        given = settings["channels"]
+        channels = SENSORIMOTOR if given in (None, "sensorimotor") else name_list(given)
+        groups = [[name for name in group if name in channels] for group in _HAND_AREAS]
+        settings["required"] = settings["required"] or (groups if all(groups) else [channels])
+        return Recipe(
+            **settings | {"channels": channels, "sfreq": settings["sfreq"] or DEFAULT_SFREQ}
+        )
+
+    def _prepared(self) -> list[Record]:
+        cache, people = cache_folder(self.cache_dir), []
+        for member in self.members.values():
+            if len(classes := member.offered(self._wanted, cache)) < 2:
+                log.warning("%s is left out: it has fewer than two of the classes.", member.name)
+                continue
+            recipe = self._recipe_for(classes)
+            people += people_of(member, recipe.at(member.window_within(recipe.window)), cache)
+        if not people:
+            raise MizooError("No data set has two of the classes. Check --data.classes.")
+        rank, world_size = self.process
+        attempt = uuid.uuid4().hex
+        if self.trainer and world_size > 1:
+            attempt = self.trainer.strategy.broadcast(attempt)
+        outcomes = prepare(people, attempt, self._workers, rank, world_size)
+        records = [record for outcome in outcomes for record in outcome.records]
+        if world_size > 1:  # ranks that share no cache may have failed on different people
+            records = _on_every_rank(records, world_size)
+        report(people, outcomes, strict=self.datasets is not None)
+        return records
+
+    @functools.cached_property
+    def _training(self) -> tuple[list[Record], np.ndarray, np.ndarray]:
+        """The training recordings, with their sizes and shares."""
+        records = self.records("train")
+        if not records:
+            raise MizooError("--data.val and --data.test leave no trial to train on.")
+        sizes = np.array([self.size(record) for record in records])
+        if watchers := [item for item in self.augment if _works_on_batches(item)]:
+            sample = [self.filled(self.trials(record)) for record in _spread(records)]
+            for augmentation in watchers:
+                augmentation.expand(sample, self.recipe, np.random.default_rng(self.seed))
+        people = len({(self.members[r.person.dataset].people, r.person.subject) for r in records})
+        log.info(
+            "Training on %d trials of %d people: %s.",
+            *(sizes.sum(), people, listing(self.recipe.classes)),
+        )
+        return records, sizes, shares(records, sizes.tolist(), self.balance)
+
+    def _versions(self, record: Record, rng: np.random.Generator) -> list[Trials]:
+        """A recording and its augmented copies, which are made anew at each reading."""
+        versions = [self.trials(record)]
+        for augmentation in self.augment:
+            if not _works_on_batches(augmentation):
+                versions = augmentation.expand(versions, self.recipe, rng)
+        return versions
+
+    def _batch(self, record: Record, trials: Trials, any_length: bool) -> CorpusBatch:
+        ready = self.normalized([trials if any_length else self.filled(trials)], labelled=True)
+        name = record.person.dataset
+        classes = torch.tensor([label in self.classes[name] for label in self.recipe.classes])
+        dataset = torch.full_like(ready.y, self.names.index(name))
+        return CorpusBatch(ready.x, ready.y, dataset, classes.repeat(len(ready), 1))
+
+    def _whole(self, role: str) -> WholeLoader:
+        if not (records := self.records(role)):
+            raise MizooError(f"Nobody is held out for that. Set --data.{role}, such as to 0.2.")
+        any_length = getattr(getattr(self._model, "net", None), "any_length", False)
+        return WholeLoader(
+            lambda index: self._batch(records[index], self.trials(records[index]), any_length),
+            [self.size(record) for record in records],
+            self.batch_size,
+            *self.process,
+        )
+
+
+def _classes_in(record: Record) -> list[str]:
+    counts = zip(record.person.recipe.classes, record.counts, strict=True)
+    return [name for name, count in counts if count]
+
+
+def _spread(records: list[Record]) -> list[Record]:
+    return records[:: math.ceil(len(records) / _SAMPLE)]
+
+
+def _works_on_batches(augmentation: Augmentation) -> bool:
+    """Such a one may use `expand` to look at the data, so it is shown a sample, once."""
+    return type(augmentation).on_batch is not Augmentation.on_batch
+
+
+def _on_every_rank(records: list[Record], world_size: int) -> list[Record]:
+    def place(record: Record) -> tuple[str, str, str]:
+        return record.person.dataset, record.person.subject, record.name
+
+    everywhere: list[Any] = [None] * world_size
+    distributed.all_gather_object(everywhere, {place(record) for record in records})
+    shared = set.intersection(*everywhere)
+    return [record for record in records if place(record) in shared]
