@@ -40,7 +40,7 @@ def weights(method):
     return torch.cat([value.flatten().float() for value in method.net.state_dict().values()])
 
 
-@pytest.mark.parametrize("loss", ["mmd", "coral", "pairwise", "adversarial"])
+@pytest.mark.parametrize("loss", ["mmd", "coral", "pairwise", "adversarial", "mcc"])
 def test_target_labels_change_nothing_but_target_signals_do(data, fit, loss):
     def trained(change):
         module = data()
