@@ -34,6 +34,8 @@ _JSON_START = b'{"format":'
 
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_decoder(parser)
+    options.add_narrowing(parser)
+    options.add_tta(parser)
     group = parser.add_argument_group("input")
     add_amplifier(group)
     group.add_argument("--markers", metavar="NAME", help="the LSL stream that carries the cues")
@@ -44,7 +46,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_events(parser)
 
     group = parser.add_argument_group("deciding")
-    options.add_narrowing(group)
     group.add_argument(
         "--early",
         type=float,
@@ -73,7 +74,6 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="online",
         help="learn from the past (default), from its cues' labels too, or not at all",
     )
-    options.add_tta(group)
     group.add_argument(
         "--forgetting",
         type=float,
@@ -184,7 +184,8 @@ def _open_source(args: Namespace, decoder: "Decoder", shown: bool) -> tuple["Sou
         from mizoo.online.sources.playback import Replay
 
         speed = float(shown) if args.speed is None else args.speed
-        replay = Replay(read(args.replay, reading), decoder.recipe, args.events, args.hop, speed)
+        recording = read(args.replay, reading)
+        replay = Replay.for_decoder(recording, decoder, args.events, args.hop, speed)
         return replay, replay.hop
     from mizoo.online.sources.lsl import LSLSource
 

@@ -103,9 +103,7 @@ class SelfTraining:
         self._latest[own].appendleft(trial)
         self._n_seen += 1
         if self._n_seen >= FIRST_STEP:
-            in_turn = zip_longest(*self._latest[own:], *self._latest[:own])
-            batch = [each for turn in in_turn for each in turn if each is not None]
-            del batch[self._method.batch :]
+            batch = self._batch(own)
             n_times = min(each.shape[-1] for each in batch)
             x = normalize(torch.cat([each[..., :n_times] for each in batch]))
             self._step(x, n_new=len(x) if self._n_seen == FIRST_STEP else 1)
@@ -125,6 +123,13 @@ class SelfTraining:
                 order = torch.stack([rows[turns % len(rows)] for rows in classes], 1).flatten()
             for rows in order.tensor_split(max(1, len(x) // self._method.batch)):
                 self._step(x[rows], n_new=0 if epoch else len(rows))
+
+    def _batch(self, newest: int) -> list[Tensor]:
+        """Take the latest trials of each class in turn, while a second class has any left."""
+        turns = list(zip_longest(*self._latest[newest:], *self._latest[:newest]))
+        if self._method.balanced:
+            del turns[max(FIRST_STEP, sorted(map(len, self._latest))[-2]) :]
+        return [each for turn in turns for each in turn if each is not None][: self._method.batch]
 
     def _step(self, x: Tensor, n_new: int) -> None:
         """Take one step on normalised trials, of which the first `n_new` are in their first."""
