@@ -139,7 +139,7 @@ class Model:
         if self.correction is None:
             logits = self.net(x.to(self.device)).cpu()
         else:
-            features, logits = self._features_and_logits(x)
+            features, logits = self.features_and_logits(x)
             logits = logits + self.correction(features)
         return logits if self.recipe.classes == self.net_classes else logits[:, self.outputs]
 
@@ -157,9 +157,10 @@ class Model:
 
     def features(self, x: Tensor) -> Tensor:
         """Give what the network's head reads of normalised trials."""
-        return self._features_and_logits(x)[0]
+        return self.features_and_logits(x)[0]
 
-    def _features_and_logits(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def features_and_logits(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Run the network once. The logits are those of all its classes, with no correction."""
         x = x.to(self.device)
         self.net.check_input(x)
         try:

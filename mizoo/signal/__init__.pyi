@@ -1,7 +1,7 @@
 from .alignment import OnlineAlignment, align
-from .augment.batch import Augmentation, ChannelGain, Mirror, Noise, TimeShift
+from .augment.batch import Augmentation, ChannelGain, Mirror, Noise, SignFlip, TimeShift
 from .augment.copies import NoisyCopies, SlidingWindows
-from .augment.montages import BalanceHeadsets, RandomMontages
+from .augment.montages import BalanceHeadsets, RandomMontages, SwapHeadsets
 from .augment.recombine import Recombine
 from .recipe import Recipe
 from .trials import Trials
@@ -17,7 +17,9 @@ __all__ = [
     "RandomMontages",
     "Recipe",
     "Recombine",
+    "SignFlip",
     "SlidingWindows",
+    "SwapHeadsets",
     "TimeShift",
     "Trials",
     "align",

@@ -57,7 +57,7 @@ class Feedback:
         model.correction = correction.plus(self._prior)
 
     def _measure(self, examples: list[_Example], x: Tensor) -> None:
-        features, logits = self._model._features_and_logits(x)
+        features, logits = self._model.features_and_logits(x)
         if self._prior is not None:
             logits = logits + self._prior(features)
         for example, *found in zip(examples, features, logits[:, self._model.outputs], strict=True):
