@@ -14,7 +14,11 @@ from tests.released.surface import find, flags, parameters, probabilities
 RELEASES = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")]
 
 # Defaults that gave a wrong result, as (function, released parameter): the parameter today.
-CORRECTED = {}
+CORRECTED = {
+    # False overruled an organisation whose repositories are private by default.
+    ("mizoo.Decoder.push_to_hub", "private=False"): "private=None",
+    ("mizoo.callbacks.PublishDecoder", "private=False"): "private=None",
+}
 
 
 def released(section):

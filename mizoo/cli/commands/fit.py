@@ -151,6 +151,8 @@ class _CLI(LightningCLI):
     def after_fit(self) -> None:
         """Complete the card. The weights are saved by now, so a failure here loses nothing."""
         config = self.config_init["fit"]
+        # Every process must ask for log_dir, which is a collective.
+        results = Path(self.trainer.log_dir or self.trainer.default_root_dir) / "benchmark"
         if not (
             config.out and (config.audit or config.scores_from) and self.trainer.is_global_zero
         ):
@@ -158,7 +160,6 @@ class _CLI(LightningCLI):
         from mizoo.evaluation.cards import measurements
 
         decoder = load(Path(config.out))
-        results = Path(self.trainer.log_dir or self.trainer.default_root_dir) / "benchmark"
         decoder.about |= measurements(
             decoder, self.datamodule, config.scores_from, config.audit, results
         )
