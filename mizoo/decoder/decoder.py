@@ -143,8 +143,13 @@ class Decoder(Model):
         path = Path(folder).expanduser()
         write_files(path, decoder_files(self, path.resolve().name))
 
-    def push_to_hub(self, repo_id: str, private: bool = False, token: str | None = None) -> str:
-        """Publish to the Hugging Face Hub in one commit, and return that commit's id."""
+    def push_to_hub(
+        self, repo_id: str, private: bool | None = None, token: str | None = None
+    ) -> str:
+        """Publish to the Hugging Face Hub in one commit, and return that commit's id.
+
+        With `private=None`, a new repository gets its owner's default visibility.
+        """
         from mizoo.zoo.hub import publish
 
         return publish(decoder_files(self, repo_id), repo_id, private, token)

@@ -38,6 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a labelled recording of the same person to learn from; may be repeated",
     )
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the table here")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a page of plots")
     parser.add_argument("--save", metavar="FOLDER", help="keep the decoder with what it learned")
     options.add_reading(parser)
 
@@ -47,7 +48,14 @@ def run(args: Namespace) -> int:
     from mizoo.decoder.cautions import warn_if_unreliable
     from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns, score
     from mizoo.io.finding import expand
+    from mizoo.io.reading import ReadOptions, read
 
+    if args.report:
+        from mizoo.evaluation.pages import check_page_destination
+        from mizoo.evaluation.reporting.examination import examine
+        from mizoo.evaluation.reporting.page import write_report
+
+        check_page_destination(args.report, "--report")
     if args.out:
         check_table_destination(args.out)
     learns = args.adapt == "feedback" or args.tta is not None
@@ -63,7 +71,7 @@ def run(args: Namespace) -> int:
     if args.save and not learns:
         decoder.save(args.save)
 
-    paths, errors, tables, summaries = [], [], [], []
+    paths, errors, tables, summaries, examined = [], [], [], [], []
     for pattern in args.recordings:
         try:
             paths += expand(pattern)
@@ -73,7 +81,8 @@ def run(args: Namespace) -> int:
         raise MizooError("Each recording is learned from alone, so --save takes only one of them.")
     for path in track(paths, "Decoding", len(paths)):
         try:
-            trials = decoder.trials(path, args.events, **reading)
+            recording = read(path, ReadOptions(**reading))
+            trials = decoder.trials(recording, args.events)
             probabilities, learned = decoded(decoder, trials, args.adapt, args.tta)
             if args.save and learns:
                 learned.save(args.save)
@@ -88,6 +97,11 @@ def run(args: Namespace) -> int:
         summary += _describe(result, probabilities.shape[1])
         taught = any(path.samefile(teacher) for teacher in teachers)
         summaries.append(summary + "; it was calibrated on, so this is no test" * taught)
+        if args.report:
+            found = (trials, probabilities)
+            examined.append(
+                examine(decoder, recording, args.events, args.adapt, decoded=found, taught=taught)
+            )
 
     if tables and args.out:
         write_text(args.out, as_csv(tables))
@@ -95,6 +109,10 @@ def run(args: Namespace) -> int:
         sys.stdout.write(as_csv(tables))
     for summary in summaries:  # beside a table on stdout, they must not get into a pipe
         print(printable(summary), file=sys.stdout if args.out else sys.stderr)
+    if examined:
+        write_report(
+            args.report, examined, Path(args.decoder).name + ", calibrated" * bool(teachers)
+        )
     for failure in errors:
         report(failure)
     return 1 if errors else 0
