@@ -1,7 +1,7 @@
 """Deciding a DataModule's Recipe: from its settings and data, or from a trained model."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -60,6 +60,15 @@ def within_imagery(window: Sequence[float], imagery: float) -> tuple[float, floa
     if window[1] <= imagery:
         return window[0], window[1]
     return min(window[0], max(0.0, imagery - 1.0)), imagery
+
+
+def backbone_recipe(
+    source: Source, settings: Mapping[str, Any], fit: Callable[[Recipe, Mapping[str, Any]], Recipe]
+) -> Recipe:
+    """Let a foundation model `fit` the data as recorded, given the settings that the user made."""
+    as_recorded = {"sfreq": source.first_layout()[1], "band": None, "required": None}
+    asked = {key: v for key, v in settings.items() if as_lists(v) != _DEFAULTS.get(key)}
+    return fit(new_recipe(source, {**settings, **as_recorded}), asked)
 
 
 def inherited_recipe(source: Source, settings: Mapping[str, Any], trained: Recipe) -> Recipe:
