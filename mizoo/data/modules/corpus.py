@@ -1,11 +1,13 @@
 """The DataModule for many data sets at once, which may differ in everything but being EEG."""
 
 import functools
+import itertools
 import logging
 import math
 import os
 import uuid
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -113,7 +115,7 @@ class CorpusDataModule(TrialDataModule):
     def recipe(self) -> Recipe:
         """How trials are made. Unless they are named, its classes are those of the training set."""
         if self._recipe is None:
-            found = {name for record in self.roles["train"] for name in _classes_in(record)}
+            found = set().union(*_classes_by_dataset(self.roles["train"]).values())
             known = list(self._trained.classes if self._trained else self._wanted or ())
             if not found and not self._trained:
                 raise MizooError("--data.val and --data.test leave no trial to train on.")
@@ -130,10 +132,8 @@ class CorpusDataModule(TrialDataModule):
     @functools.cached_property
     def classes(self) -> dict[str, list[str]]:
         """The Recipe's classes that each data set has, which are all that compete in it."""
-        found: dict[str, set[str]] = {name: set() for name in self.members}
-        for record in (record for records in self.roles.values() for record in records):
-            found[record.person.dataset].update(_classes_in(record))
-        return {name: [c for c in self.recipe.classes if c in own] for name, own in found.items()}
+        found = _classes_by_dataset(itertools.chain(*self.roles.values()))
+        return {name: [c for c in self.recipe.classes if c in found[name]] for name in self.members}
 
     def records(self, role: str) -> list[Record]:
         """A role's recordings, less those of a data set in which no two classes compete."""
@@ -264,11 +264,9 @@ class CorpusDataModule(TrialDataModule):
     def _prepared(self) -> list[Record]:
         cache, people = cache_folder(self.cache_dir), []
         for member in self.members.values():
-            if len(classes := member.offered(self._wanted, cache)) < 2:
-                log.warning("%s is left out: it has fewer than two of the classes.", member.name)
-                continue
-            recipe = self._recipe_for(classes)
-            people += people_of(member, recipe.at(member.window_within(recipe.window)), cache)
+            if len(classes := member.offered(self._wanted, cache)) > 1:
+                recipe = self._recipe_for(classes)
+                people += people_of(member, recipe.at(member.window_within(recipe.window)), cache)
         if not people:
             raise MizooError("No data set has two of the classes. Check --data.classes.")
         rank, world_size = self.process
@@ -280,7 +278,11 @@ class CorpusDataModule(TrialDataModule):
         if world_size > 1:  # ranks that share no cache may have failed on different people
             records = _on_every_rank(records, world_size)
         report(people, outcomes, strict=self.datasets is not None)
-        return records
+        found = _classes_by_dataset(records)
+        for name in self.members:
+            if len(found[name]) < 2:
+                log.warning("%s is left out: it gave trials of fewer than two classes.", name)
+        return [record for record in records if len(found[record.person.dataset]) > 1]
 
     @functools.cached_property
     def _training(self) -> tuple[list[Record], np.ndarray, np.ndarray]:
@@ -327,9 +329,11 @@ class CorpusDataModule(TrialDataModule):
         )
 
 
-def _classes_in(record: Record) -> list[str]:
-    counts = zip(record.person.recipe.classes, record.counts, strict=True)
-    return [name for name, count in counts if count]
+def _classes_by_dataset(records: Iterable[Record]) -> dict[str, set[str]]:
+    found: dict[str, set[str]] = defaultdict(set)
+    for person, _, _, counts, _ in records:
+        found[person.dataset].update(itertools.compress(person.recipe.classes, counts))
+    return found
 
 
 def _spread(records: list[Record]) -> list[Record]:
