@@ -6,11 +6,14 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
+from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.decoder.card_scores import held_out_scores
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
+from mizoo.methods import corpus_card
 from mizoo.methods.base import Method
 from mizoo.zoo.about import check_about
+from mizoo.zoo.credits import look_up
 from mizoo.zoo.folder import check_destination
 
 log = logging.getLogger(__name__)
@@ -21,7 +24,11 @@ def finished_decoder(trainer: Trainer, method: LightningModule) -> Decoder:
     if not isinstance(method, Method):
         raise MizooError(f"{type(method).__name__} is not a mizoo Method, so it has no Decoder.")
     decoder = method.to_decoder()
-    if method.data is not None:
+    if isinstance(method.data, CorpusDataModule):
+        decoder.about["scores"] = corpus_card.scores(decoder, method.data)
+        if found := look_up({entry["data"]: entry["data"] for entry in decoder.about["scores"]}):
+            decoder.about["datasets"] = decoder.about.get("datasets", {}) | found
+    elif method.data is not None:
         split = method.data.split
         held = split.test or split.val
         seen = {trials.subject for trials in split.train + split.support}

@@ -20,12 +20,12 @@ class PublishDecoder(Callback):
 
     Args:
         repo_id: The repository, as `owner/name`.
-        private: Whether a new repository is private.
+        private: Whether a new repository is private. By default, as its owner's new ones are.
         about: Additions to the model card, such as `summary` and `licence`.
     """
 
     def __init__(
-        self, repo_id: str, private: bool = False, about: dict[str, Any] | None = None
+        self, repo_id: str, private: bool | None = None, about: dict[str, Any] | None = None
     ) -> None:
         self.repo_id, self.private, self.about = repo_id, private, check_about(about or {})
 

@@ -29,14 +29,25 @@ def held_out_scores(
     by_subject = {}
     for subject in dict.fromkeys(trials.subject for trials in recordings):
         own = [trials for trials in recordings if trials.subject == subject]
-        labels = np.concatenate([trials.labels for trials in own])
-        if (labels != UNKNOWN).any():
-            predictions = np.concatenate([decoder.probabilities(t).argmax(1) for t in own])
-            follows = np.concatenate([np.arange(len(trials)) > 0 for trials in own])
-            by_subject[subject] = [Decoded(labels, predictions, follows)]
-    adapts = decoder.recipe.normalize == "euclidean" or isinstance(decoder.net, Adaptive)
-    uses = "all unlabelled trials of each file" if adapts else "nothing"
+        if any((trials.labels != UNKNOWN).any() for trials in own):
+            by_subject[subject] = [decoded(decoder, own)]
+    uses = uses_of(decoder)
     return [score_entry(by_subject, data or OWN_RECORDINGS, protocol, uses)] if by_subject else []
+
+
+def decoded(decoder: Decoder, recordings: Sequence[Trials]) -> Decoded:
+    """Decode one person's recordings, each by itself."""
+    return Decoded(
+        np.concatenate([trials.labels for trials in recordings]),
+        np.concatenate([decoder.probabilities(trials).argmax(1) for trials in recordings]),
+        np.concatenate([np.arange(len(trials)) > 0 for trials in recordings]),
+    )
+
+
+def uses_of(decoder: Decoder) -> str:
+    """Say what decoding a whole file uses of the person."""
+    adapts = decoder.recipe.normalize == "euclidean" or isinstance(decoder.net, Adaptive)
+    return "all unlabelled trials of each file" if adapts else "nothing"
 
 
 def score_entry(

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from mizoo._files import StrPath
 from mizoo.decoder.decoder import Decoder
@@ -13,6 +14,14 @@ from mizoo.zoo.folder import CONFIG, member
 _HUB_REPOSITORY = re.compile(r"(?P<repo>\w[\w.-]*/\w[\w.-]*)(?:@(?P<revision>\S+))?")
 
 
+class Place(NamedTuple):
+    """Where a Decoder's files are, and its zoo name or repository if it has one."""
+
+    folder: Path
+    public_name: str | None = None
+    in_zoo: bool = False
+
+
 def load(decoder: StrPath) -> Decoder:
     """Load a Decoder.
 
@@ -21,22 +30,30 @@ def load(decoder: StrPath) -> Decoder:
             `owner/name` or `owner/name@revision`. A zoo name wins over a folder of that name,
             which `./name` selects; a folder wins over a repository.
     """
+    place = locate(decoder)
+    if place.in_zoo:
+        return read_decoder(Decoder, place.folder, str(place.public_name), trusted=True)
+    loaded = read_decoder(Decoder, place.folder, str(decoder))
+    loaded.public_name = place.public_name
+    return loaded
+
+
+def locate(decoder: StrPath, braindecode: bool = False) -> Place:
+    """Find the folder that `load` reads. With `braindecode`, that library's repositories do too."""
     if isinstance(decoder, str):
         name = catalog.aliases().get(decoder, decoder)
         if name in catalog.folders():
-            return read_decoder(Decoder, catalog.folders()[name], name, trusted=True)
+            return Place(catalog.folders()[name], name, in_zoo=True)
     folder = Path(decoder).expanduser()
     if folder.is_dir():
         _check_links(folder)
-        return read_decoder(Decoder, folder, str(decoder))
+        return Place(folder)
     if folder.exists():
         raise MizooError(f"{decoder} is a file. A Decoder is a folder that holds {CONFIG}.")
     if isinstance(decoder, str) and (match := _HUB_REPOSITORY.fullmatch(decoder)):
         from mizoo.zoo.hub import download
 
-        loaded = read_decoder(Decoder, download(match["repo"], match["revision"]), decoder)
-        loaded.public_name = decoder
-        return loaded
+        return Place(download(match["repo"], match["revision"], braindecode), decoder)
     raise MizooError(
         f"{decoder}: no such zoo name or folder."
         f"{suggestion(decoder, [*catalog.aliases(), *catalog.folders()])} "
@@ -47,7 +64,11 @@ def load(decoder: StrPath) -> Decoder:
 def _check_links(folder: Path) -> None:
     """A folder from a stranger must not lead elsewhere. The Hub's cache links to its own blobs."""
     root = folder.resolve()
-    allowed = root.parent.parent if root.parent.name == "snapshots" else root
+    allowed = [root]
+    if root.parent.name == "snapshots" and (repository := root.parents[1]).name.startswith(
+        "models--"
+    ):
+        allowed = [repository, repository.parent / "blobs"]  # Xet's files are shared by the cache
     for name in (CONFIG, "model.safetensors"):
-        if not member(folder, name).resolve().is_relative_to(allowed):
+        if not any(map(member(folder, name).resolve().is_relative_to, allowed)):
             raise MizooError(f"{folder}: {name} is a link out of the folder. Copy the file in.")

@@ -10,6 +10,7 @@ import numpy as np
 
 from mizoo._configs import load_config
 from mizoo._files import StrPath
+from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.sources import Source
 from mizoo.decoder.card_scores import Decoded, score_entry
@@ -24,7 +25,9 @@ from mizoo.evaluation.benchmark.runner import run_benchmark
 from mizoo.evaluation.benchmark.schema import build
 from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.io.entry import Entry, natural_order
+from mizoo.methods import corpus_card
 from mizoo.zoo.about import TRAINING_RECORDINGS
+from mizoo.zoo.credits import look_up
 
 log = logging.getLogger(__name__)
 
@@ -77,6 +80,9 @@ def measurements(
         request = build(_Request, dict(scores_from), "--scores_from")
         benchmark, results = _run(request, audit, request.results or folder)
         about = {"scores": _scores(request, results), "refitted": True}
+        scored = [entry["data"] for entry in about["scores"]]
+        if found := look_up({name: benchmark.data[name].get("dataset") for name in scored}):
+            about["datasets"] = decoder.about.get("datasets", {}) | found
         if audit and (pooled := _audit_of_folds(request, benchmark, results)):
             about["audit"] = pooled
     if audit and data is not None and "audit" not in about:
@@ -86,10 +92,15 @@ def measurements(
 
 def audit_summary(decoder: Decoder, data: TrialDataModule) -> dict[str, Any]:
     """Audit on the recordings that were held out whole, or else on those trained on."""
-    trained = {trials.name for trials in data.split.train}
-    held = {trials.name for trials in data.split.test or data.split.val} - trained
-    entries = [entry for entry in data.source.entries if entry.name in (held or trained)]
-    result = pooled_audit([_auditee(decoder, data.source, entries)])
+    if isinstance(data, CorpusDataModule):
+        source, entries, classes, held = corpus_card.audited(data)
+        decoder = decoder.narrowed(classes=classes)
+    else:
+        source, trained = data.source, {trials.name for trials in data.split.train}
+        names = {trials.name for trials in data.split.test or data.split.val} - trained
+        entries = [entry for entry in source.entries if entry.name in (names or trained)]
+        held = bool(names)
+    result = pooled_audit([_auditee(decoder, source, entries)])
     on = "held-out recordings" if held else TRAINING_RECORDINGS
     return {key: result[key] for key in _AUDIT_KEYS} | {"on": on}
 
@@ -123,8 +134,8 @@ def _scores(request: _Request, results: Results) -> list[dict[str, Any]]:
         split = results.plan["settings"]["protocols"][protocol]["split"]
         how = f"{split.replace('-', ' ')}{pipeline.removeprefix(request.method) if several else ''}"
         how += f", in the benchmark {Path(request.config).stem}"
-        in_order = split not in ("within-subject", "held-out")  # these two draw trials at random
-        entries.append(score_entry(_passes(cells, in_order), data, how, cells[0].outcome.uses))
+        passes = _passes(cells, results.in_order(protocol))
+        entries.append(score_entry(passes, data, how, cells[0].outcome.uses))
     return entries
 
 
@@ -168,13 +179,17 @@ def _audit_of_folds(
             source = job.setup.tested.source
             entries = [entry for entry in source.entries if entry.subject in job.fold.subjects]
             auditees.append(_auditee(kept_decoder(results.select(**cell.keys)[0]), source, entries))
-    result = pooled_audit(auditees, first.evaluation.adapt)
+    adapt = first.evaluation.adapt
+    result = pooled_audit(auditees, "online" if adapt == "feedback" else adapt)
     on = f"{first.keys['data']}, each decoded by a model that was fitted without that person"
     return {key: result[key] for key in _AUDIT_KEYS} | {"on": on}
 
 
 def _auditee(decoder: Decoder, source: Source, entries: Sequence[Entry]) -> Auditee:
-    marked = [replace(entry, events=source.events_of(entry) or None) for entry in entries]
+    marked = [
+        replace(entry, events=source.events_of(entry, decoder.recipe.classes) or None)
+        for entry in entries
+    ]
     wanted = set(decoder.recipe.classes)
     useful = [entry for entry in marked if not entry.events or wanted & {*entry.events.values()}]
     return Auditee(decoder, useful, options=source.options)

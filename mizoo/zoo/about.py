@@ -16,6 +16,7 @@ _SCORE = {
     "kappa": _MAYBE_NUMBER,
     "balanced": _MAYBE_NUMBER,
     "order_balanced": _MAYBE_NUMBER,
+    "chance": _MAYBE_NUMBER,
     "n_trials": int,
     "subjects": {str: _NUMBER},
 }
@@ -32,6 +33,7 @@ _SHAPES: dict[str, Any] = {
     "teacher": str,
     "changes": [str],
     "data": [{"sources": [str], "n_subjects": int, "n_trials": int}],
+    "datasets": {str: {"title": str, "licence": str, "link": str}},
     "settings": dict,
     "steps": int,
     "scores": [_SCORE],

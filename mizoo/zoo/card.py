@@ -6,6 +6,7 @@ import re
 import shlex
 from pathlib import Path
 from typing import Any, Protocol
+from urllib.parse import quote
 
 import jinja2
 import yaml
@@ -13,7 +14,7 @@ import yaml
 from mizoo._text import markdown, printable
 from mizoo.zoo.about import TRAINING_RECORDINGS
 from mizoo.zoo.catalog import successor
-from mizoo.zoo.credits import credits_of
+from mizoo.zoo.credits import licence_warnings, only_scored_on, trained_on
 
 _REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _METRICS = {
@@ -40,27 +41,27 @@ class Described(Protocol):
     net_args: dict[str, Any]
     about: dict[str, Any]
     public_name: str | None
+    shortens: bool
 
 
 def render_card(decoder: Described, name: str) -> str:
     """Return README.md, with Hub metadata. `name` is how `mizoo.load` will find the Decoder."""
     about, recipe = decoder.about, decoder.recipe
     name = printable(name).replace("\n", " ")
-    sources = [source for entry in about.get("data", []) for source in entry["sources"]]
-    trained_on = credits_of(sources + about.get("credits", []))
-    scored_on = credits_of(score["data"] for score in about.get("scores", []))
     events = {f"T{number}": label for number, label in enumerate(recipe.classes, start=1)}
     pairs = ",".join(f"{marker}={label}" for marker, label in events.items())
     body = _template().render(
         name=name,
         about=about,
         recipe=recipe,
+        shortens=decoder.shortens,
         network=decoder.net_name,
         net_args=decoder.net_args,
         n_parameters=sum(parameter.numel() for parameter in decoder.net.parameters()),
         normalization=_NORMALIZATIONS[recipe.normalize],
-        trained_on=trained_on,
-        only_scored_on=[source for source in scored_on if source not in trained_on],
+        licence_warnings=licence_warnings(about),
+        trained_on=trained_on(about),
+        only_scored_on=only_scored_on(about),
         audited_in_sample=about.get("audit", {}).get("on") == TRAINING_RECORDINGS,
         successor=successor(decoder.public_name or ""),
         python_usage=(
@@ -130,6 +131,12 @@ def _fenced(code: str, language: str) -> _Verbatim:
     return _Verbatim(f"{fence}{language}\n{printable(code)}\n{fence}")
 
 
+def _linked(text: str, address: str) -> _Verbatim:
+    if not re.match("https?://", address):
+        return _Verbatim(markdown(text))
+    return _Verbatim(f"[{markdown(text)}]({quote(address, safe=':/?=&#%', errors='replace')})")
+
+
 @functools.cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
@@ -139,5 +146,5 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["fenced"] = _fenced
+    environment.filters |= {"fenced": _fenced, "linked": _linked}
     return environment.get_template("card.md.jinja")

@@ -1,8 +1,11 @@
 """Who made the public data that decoders are trained on, and on what terms."""
 
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from mizoo.errors import MizooError
 
 OWN_RECORDINGS = "own recordings"
 
@@ -53,6 +56,54 @@ _CREDITS = {
 }
 
 
-def credits_of(sources: Iterable[str]) -> list[Credit]:
-    """Credit each public data set among the sources, once."""
-    return list(dict.fromkeys(filter(None, (_CREDITS.get(name.lower()) for name in sources))))
+def look_up(datasets: Mapping[str, str | None]) -> dict[str, dict[str, str]]:
+    """Make `about["datasets"]`, which lets a card do without MOABB.
+
+    Args:
+        datasets: What the card calls each source, and the public data set that it may be.
+    """
+    found = {}
+    for name, dataset in datasets.items():
+        if dataset and dataset != OWN_RECORDINGS and name.lower() not in _CREDITS:
+            with suppress(MizooError):  # it is no public data set
+                found[name] = (_CREDITS.get(dataset.lower()) or _described(dataset))._asdict()
+    return found
+
+
+def licence_warnings(about: Mapping[str, Any]) -> list[str]:
+    """Say, in a sentence for each restriction, what the training data's licences limit."""
+    limited: dict[str, list[str]] = {}
+    for source in trained_on(about):
+        if source.restriction:
+            named = f"{source.title}, under {source.licence}"
+            limited.setdefault(source.restriction, []).append(named)
+    return [
+        f"It was trained on data whose licence {restriction} ({'; '.join(sources)})."
+        for restriction, sources in limited.items()
+    ]
+
+
+def trained_on(about: Mapping[str, Any]) -> list[Credit]:
+    """Credit each public data set that the weights have learned from."""
+    sources = [source for entry in about.get("data", []) for source in entry["sources"]]
+    return _credits(sources + about.get("credits", []), about)
+
+
+def only_scored_on(about: Mapping[str, Any]) -> list[Credit]:
+    scored = _credits((score["data"] for score in about.get("scores", [])), about)
+    return [source for source in scored if source not in trained_on(about)]
+
+
+def _described(dataset: str) -> Credit:
+    from mizoo.io.datasets.by_name import describe
+
+    facts = describe(dataset)
+    return Credit(facts.title, facts.licence, facts.link)
+
+
+def _credits(sources: Iterable[str], about: Mapping[str, Any]) -> list[Credit]:
+    known = _CREDITS | {
+        name.lower(): Credit(*(entry[field] for field in Credit._fields))
+        for name, entry in about.get("datasets", {}).items()
+    }
+    return list(dict.fromkeys(known[name.lower()] for name in sources if name.lower() in known))

@@ -29,6 +29,37 @@ def member(folder: Path, name: str) -> Path:
 
 def read_config(folder: Path) -> dict[str, Any]:
     """Read `config.json`, and check that it is ours and of a version that we know."""
+    config = _read_json(folder)
+    if _is_braindecodes(config):
+        raise MizooError(
+            "it holds a braindecode model, which must first be fine-tuned: "
+            "mizoo fit --config finetune --model.pretrained ..."
+        )
+    if not isinstance(config, dict) or config.get("library") != "mizoo":
+        raise MizooError(f"its {CONFIG} was not written by mizoo")
+    version = config.get("format_version")
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise MizooError(
+            f"its format version is {version!r:.20}, and this mizoo reads up to {FORMAT_VERSION}, "
+            "so upgrade mizoo"
+        )
+    return config
+
+
+def braindecode_config(folder: Path) -> dict[str, Any] | None:
+    """Read `config.json` if braindecode wrote it."""
+    with suppress(MizooError):
+        if _is_braindecodes(config := _read_json(folder)):
+            return config
+    return None
+
+
+def _is_braindecodes(config: Any) -> bool:
+    signs = ("braindecode_version", "n_chans", "n_outputs", "n_times", "patch_overlap")
+    return isinstance(config, dict) and "library" not in config and any(s in config for s in signs)
+
+
+def _read_json(folder: Path) -> Any:
     path = member(folder, CONFIG)
     if not path.is_file():
         raise MizooError(f"it has no {CONFIG}")
@@ -41,14 +72,6 @@ def read_config(folder: Path) -> dict[str, Any]:
         raise MizooError(f"its {CONFIG} nests deeper than {MAX_CONFIG_DEPTH} levels") from None
     except ValueError as error:
         raise MizooError(f"its {CONFIG} is not valid JSON ({error})") from error
-    if not isinstance(config, dict) or config.get("library") != "mizoo":
-        raise MizooError(f"its {CONFIG} was not written by mizoo")
-    version = config.get("format_version")
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
-        raise MizooError(
-            f"its format version is {version!r:.20}, and this mizoo reads up to {FORMAT_VERSION}, "
-            "so upgrade mizoo"
-        )
     return config
 
 

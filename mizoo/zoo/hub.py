@@ -1,26 +1,46 @@
 """Decoders on the Hugging Face Hub, through its own client, cache and offline mode."""
 
 import hashlib
+import json
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from huggingface_hub import CommitOperationAdd, HfApi, errors, hf_hub_download
+from huggingface_hub import (
+    CommitOperationAdd,
+    HfApi,
+    errors,
+    hf_hub_download,
+    try_to_load_from_cache,
+)
+from huggingface_hub.utils import build_hf_headers, get_session, hf_raise_for_status
 
 from mizoo._version import __version__
 from mizoo.errors import MizooError
-from mizoo.zoo.folder import CONFIG, WEIGHTS, read_config
+from mizoo.io.datasets.downloads import NotDownloaded, withholding
+from mizoo.zoo.credits import licence_warnings
+from mizoo.zoo.folder import CARD, CONFIG, WEIGHTS, braindecode_config, read_config
 
 log = logging.getLogger(__name__)
 
 _LOGIN = "Log in with `hf auth login`, or set HF_TOKEN."
+_RATE_LIMIT = "the Hub is limiting the rate of requests. Wait a few minutes and try again."
 
 
-def download(repo_id: str, revision: str | None = None) -> Path:
-    """Fetch a Decoder's two files, and nothing else, into the Hub's cache. Return their folder."""
+def download(repo_id: str, revision: str | None = None, braindecode: bool = False) -> Path:
+    """Fetch a Decoder's two files, and nothing else, into the Hub's cache. Return their folder.
+
+    With `braindecode`, the repository may instead hold one of that library's models.
+    """
+    dry_run = withholding.get() is not None
 
     def fetch(name: str, revision: str | None, again: bool = False) -> Path:
+        if dry_run:
+            cached = try_to_load_from_cache(repo_id, name, revision=revision)
+            if again or not isinstance(cached, str):
+                raise NotDownloaded(f"{repo_id} would be downloaded from the Hub.")
+            return Path(cached)
         return Path(
             hf_hub_download(
                 repo_id,
@@ -34,6 +54,8 @@ def download(repo_id: str, revision: str | None = None) -> Path:
 
     with _explaining(repo_id, revision):
         folder = fetch(CONFIG, revision).parent
+        if braindecode and braindecode_config(folder):
+            return fetch(WEIGHTS, folder.name).parent
         try:
             checksum = read_config(folder).get("weights_sha256")
         except MizooError as error:
@@ -48,36 +70,83 @@ def download(repo_id: str, revision: str | None = None) -> Path:
     return folder
 
 
-def publish(files: Mapping[str, bytes], repo_id: str, private: bool, token: str | None) -> str:
-    """Upload in one commit, and return its id. The client validates the card before any weights."""
+def publish(
+    files: Mapping[str, bytes], repo_id: str, private: bool | None, token: str | None
+) -> str:
+    """Upload in one commit, and return its id. With `private=None`, the owner's default holds."""
     if repo_id.count("/") != 1:
         raise MizooError(f"{repo_id}: name the repository as owner/name.")
+    for warning in licence_warnings(json.loads(files[CONFIG])["about"]):
+        log.warning("%s: %s", repo_id, warning)
     api = HfApi(token=token, library_name="mizoo", library_version=__version__)
+    operations = [CommitOperationAdd(name, content) for name, content in files.items()]
     with _explaining(repo_id, writing=True):
+        _check_card(api, files[CARD].decode(), repo_id)
+        created = _create(api, repo_id, private)
         try:
-            api.create_repo(repo_id, private=private)
-        except errors.HfHubHTTPError as error:
-            if error.response.status_code not in (403, 409):  # 403: may write, but not create
-                raise
-            if private:
-                _check_private(api, repo_id)
-        operations = [CommitOperationAdd(name, content) for name, content in files.items()]
-        return api.create_commit(repo_id, operations, commit_message="Publish a mizoo Decoder").oid
+            commit = api.create_commit(
+                repo_id, operations, commit_message="Publish a mizoo Decoder"
+            )
+        except BaseException:
+            if created:
+                _remove_if_empty(api, repo_id)
+            raise
+    return commit.oid
 
 
-def _check_private(api: HfApi, repo_id: str) -> None:
+def _check_card(api: HfApi, text: str, repo_id: str) -> None:
+    """The commit checks it too, but only once the repository has been made."""
+    # Not `ModelCard.validate`, which in some versions of the client ignores HF_ENDPOINT.
+    response = get_session().post(
+        f"{api.endpoint}/api/validate-yaml",
+        json={"content": text, "repoType": "model"},
+        headers=build_hf_headers(token=api.token),
+    )
     try:
-        is_private = api.model_info(repo_id).private
-    except errors.HfHubHTTPError:
-        log.warning(
-            "%s already exists and keeps its visibility, which the Hub did not tell.", repo_id
-        )
-        return
-    if is_private is False:
+        hf_raise_for_status(response)
+    except errors.BadRequestError as error:
         raise MizooError(
-            f"{repo_id} already exists and is public, so nothing was uploaded. "
-            "Make it private on the Hub, or choose another name."
-        )
+            f"{repo_id}: the Hub rejected the model card ({_one_line(error.server_message)}). "
+            "Nothing was published. If the licence is at fault, give the Hub's name for it, such "
+            "as --licence cc-by-4.0."
+        ) from error
+
+
+def _create(api: HfApi, repo_id: str, private: bool | None) -> bool:
+    """Make sure that the repository exists, and return whether it is new."""
+    try:
+        api.create_repo(repo_id, private=private)
+    except errors.HfHubHTTPError as refusal:
+        # 409 means that it exists. The others may meet a token that can write but not create.
+        if (status := refusal.response.status_code) not in (401, 402, 403, 409):
+            raise
+        if status == 409 and not private:
+            return False
+        try:
+            is_private = api.model_info(repo_id).private
+        except errors.HfHubHTTPError:
+            if status != 409:
+                raise refusal from None
+            is_private = None
+        if private and is_private is None:
+            log.warning("%s exists and keeps its visibility, which the Hub did not tell.", repo_id)
+        if private and is_private is False:
+            raise MizooError(
+                f"{repo_id} already exists and is public, so nothing was uploaded. "
+                "Make it private on the Hub, or choose another name."
+            ) from None
+        return False
+    return True
+
+
+def _remove_if_empty(api: HfApi, repo_id: str) -> None:
+    """Someone else may have pushed to the new repository meanwhile, and that must stay."""
+    try:
+        held = api.model_info(repo_id).siblings
+        if held is not None and {file.rfilename for file in held} <= {".gitattributes"}:
+            api.delete_repo(repo_id)
+    except Exception:  # the upload's own failure is the one to report
+        log.warning("%s was created and could not be removed. Delete it on the Hub.", repo_id)
 
 
 @contextmanager
@@ -87,29 +156,52 @@ def _explaining(repo_id: str, revision: str | None = None, writing: bool = False
     except MizooError:
         raise
     except Exception as error:  # the client lets its HTTP library's errors through
-        raise MizooError(f"{repo_id}: {_cause(error, revision, writing)}") from error
+        answer = error if hasattr(error, "response") else error.__cause__
+        status = getattr(getattr(answer, "response", None), "status_code", None)
+        cause = _refused_upload(status) if writing else _refused_download(error, status, revision)
+        if reason := _one_line(getattr(answer, "server_message", None) or ""):
+            cause += f' The Hub says: "{reason}"'
+        elif status is None and not isinstance(error, errors.LocalEntryNotFoundError):
+            cause += f" ({_one_line(error) or type(error).__name__})"
+        raise MizooError(f"{repo_id}: {cause}") from error
 
 
-def _cause(error: Exception, revision: str | None, writing: bool) -> str:
-    response = getattr(error, "response", None) or getattr(error.__cause__, "response", None)
-    status = getattr(response, "status_code", None)
+def _refused_upload(status: int | None) -> str:
     if status == 429:
-        return "the Hub is limiting the rate of requests. Wait a few minutes and try again."
-    if status in (401, 403) and writing:
-        return f"the Hub refused the token: it needs write access to this owner. {_LOGIN}"
+        return _RATE_LIMIT
+    if status == 401:
+        return f"the Hub refused the token. {_LOGIN}"
+    if status in (402, 403):
+        return "the Hub refused the upload. Check the token's rights and the owner's storage."
+    return f"the upload failed{_code(status)}. Nothing was published; try again."
+
+
+def _refused_download(error: Exception, status: int | None, revision: str | None) -> str:
+    if status == 429:
+        return _RATE_LIMIT
+    if isinstance(error, errors.GatedRepoError):
+        return f"it is gated: request access on its page on the Hub. {_LOGIN}"
     if isinstance(error, errors.RevisionNotFoundError):
         return f"it has no revision {revision!r}."
-    if isinstance(error, errors.RepositoryNotFoundError) or status in (401, 403):
+    if isinstance(error, errors.RepositoryNotFoundError) or status == 401:
         return (
             f"no such folder or Hub repository, or it is private and the token is wrong. {_LOGIN}"
         )
+    if status == 403:
+        return "the Hub refused the download. Check the token's rights."
     if isinstance(error, errors.LocalEntryNotFoundError):
         return (
             "no such folder, and no such repository in the Hub's cache while the Hub is out of "
-            "reach. Check the name, the connection and HF_HUB_OFFLINE."
+            f"reach{_code(status)}. Check the name, the connection and HF_HUB_OFFLINE."
         )
     if isinstance(error, errors.EntryNotFoundError):
         return f"this repository is not a Decoder: it lacks {CONFIG} or {WEIGHTS}."
-    detail = " ".join(str(error).split())[:300] or type(error).__name__
-    kept = "Nothing was published" if writing else "Nothing damaged was kept"
-    return f"the {'upload' if writing else 'download'} failed ({detail}). {kept}; try again."
+    return f"the download failed{_code(status)}. Nothing damaged was kept; try again."
+
+
+def _code(status: int | None) -> str:
+    return f" (HTTP {status})" if status else ""
+
+
+def _one_line(text: object) -> str:
+    return " ".join(str(text).split())[:300]

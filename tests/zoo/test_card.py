@@ -1,11 +1,17 @@
 import re
 import shlex
+from types import SimpleNamespace
 
 import pytest
 from huggingface_hub import ModelCard
 from markdown_it import MarkdownIt
 
 import mizoo
+from mizoo.data import TrialDataModule
+from mizoo.data.splits import Split
+from mizoo.evaluation.cards import measurements
+from mizoo.io.datasets.by_name import describe
+from mizoo.methods.provenance import describe_training
 from mizoo.zoo.card import render_card
 from tests.support import csp_decoder, simulate_raw
 
@@ -35,6 +41,7 @@ def test_a_users_card_has_scores_and_an_audit_and_no_private_name(run_cli, tmp_p
         (table.label == table.prediction).mean(), abs=1e-4
     )
     assert "Verdict: flag" in card.text  # in this simulation the class shows before the cue
+    assert "held-out evidence" not in card.text and "order-balanced" in card.text
     assert "not a medical device" in card.text
 
 
@@ -52,6 +59,58 @@ def test_cross_validated_scores_are_marked_as_refitted(run_cli, recordings, tmp_
     (scores,) = mizoo.load("m").about["scores"]
     assert (list(scores["subjects"]), scores["n_trials"]) == (["1", "2", "3", "4"], 192)
     assert "refitted on everyone" in (tmp_path / "m" / "README.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("licence", "warning"),
+    [
+        ("CC-BY-NC-ND-4.0", "do not share"),
+        ("CC BY-NC 4.0", "commercial use"),
+        ("GPL-3.0", "same terms"),
+        ("licence unknown", "check before"),
+        ("CC0-1.0", None),
+        ("ODC-By-1.0", None),
+    ],
+)
+def test_a_licence_that_limits_the_weights_is_warned_of(licence, warning):
+    decoder = csp_decoder()
+    decoder.about = {
+        "data": [{"sources": ["Theirs", "eegmmidb"], "n_subjects": 2, "n_trials": 9}],
+        "datasets": {"Theirs": {"title": "Their set", "licence": licence, "link": "data:x"}},
+        "scores": [
+            {
+                "data": "2b",
+                "protocol": "",
+                "uses": "",
+                "accuracy": 0.5,
+                "n_trials": 1,
+                "subjects": {},
+            }
+        ],
+    }
+    text = render_card(decoder, "mine")
+    assert f"Credit: Their set, {licence}." in text and "Credit: [PhysioNet" in text
+    assert "Credit, for scores only: [BCI Competition IV 2b" in text
+    warnings = re.findall("Licence warning.*", text)
+    assert [warning in line for line in warnings] == [True] * bool(warning)
+
+
+def test_training_records_a_public_sets_terms_and_no_private_teacher():
+    decoder, source = csp_decoder(), SimpleNamespace(dataset="BNCI2014_002")  # a name to look up
+    split = Split([decoder.trials(simulate_raw())])
+    data = SimpleNamespace(source=source, extra=[], split=split, batch_size=8, augment=[])
+    decoder.about = describe_training({}, {"teacher": "alice"}, data)
+    text = render_card(decoder, "mine")
+    assert "alice" not in text
+    assert decoder.about["datasets"]["BNCI2014_002"]["licence"] == describe("BNCI2014_002").licence
+    assert "Credit: [BNCI2014_002" in text
+
+
+def test_an_audit_on_training_recordings_is_marked_as_no_evidence():
+    decoder, data = csp_decoder(), TrialDataModule(simulate_raw())
+    data.setup("fit")
+    decoder.about = measurements(decoder, data, None, True, "unused")
+    assert "not held-out evidence" in render_card(decoder, "mine")
 
 
 def test_odd_names_stay_text_and_the_examples_run(run_cli, tmp_path):

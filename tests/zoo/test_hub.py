@@ -1,20 +1,29 @@
+import socket
 import threading
 import time
+from pathlib import Path
 
 import pytest
-from huggingface_hub import ModelCard, constants
+from huggingface_hub import ModelCard, constants, file_download, hf_hub_download
 
 import mizoo
 from mizoo import MizooError
+from mizoo.io.datasets.downloads import NotDownloaded, downloads_withheld
 from mizoo.zoo.catalog import folders
 from tests.support import csp_decoder, simulate_raw
-from tests.zoo.hub_stand_in import TOKEN, Hub
+from tests.zoo.hub_stand_in import GATE, NO_CREATE, STORAGE, TOKEN, Hub
 
 RAW = simulate_raw(4)
 
 
 @pytest.fixture
 def hub(monkeypatch, tmp_path):
+    def loopback_only(host, *rest, find=socket.getaddrinfo, **options):
+        if host != "127.0.0.1":
+            pytest.fail(f"the client went to {host}, not to the stand-in")
+        return find(host, *rest, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
     server = Hub()
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     template = server.url + "/{repo_id}/resolve/{revision}/{filename}"
@@ -70,10 +79,94 @@ def test_a_bad_token(hub, decoder):
     assert not hub.commits
 
 
-def test_a_rejected_card_uploads_no_weights(hub, saved, run_cli):
+def test_an_organisations_private_default_holds(hub, decoder, saved, run_cli, quick_trainer):
+    decoder.push_to_hub("clinic/python", private=None)
+    run_cli("publish", saved, "clinic/command")
+    trainer = quick_trainer(callbacks=[mizoo.callbacks.PublishDecoder("clinic/callback")])
+    trainer.fit(mizoo.methods.ClosedForm(), mizoo.data.TrialDataModule(simulate_raw()))
+    assert list(hub.private.values()) == [True] * 3
+    run_cli("publish", saved, "clinic/open", "--public")
+    assert hub.private["clinic/open"] is False
+
+
+@pytest.mark.parametrize("token", NO_CREATE)
+def test_a_token_that_cannot_create_still_writes(hub, decoder, token, caplog):
+    with pytest.raises(MizooError, match=f"refused.*{NO_CREATE[token][1]}"):
+        decoder.push_to_hub("me/mine", private=True, token=token)
+    assert not hub.private and "exists" not in caplog.text
+    hub.private["me/mine"] = True
+    assert decoder.push_to_hub("me/mine", private=True, token=token) == hub.commits["me/mine"][0][0]
+
+
+def test_a_rejected_card_leaves_nothing_behind(hub, saved, run_cli):
     code, _, err = run_cli("publish", saved, "me/mine", "--licence", "nonsense")
-    assert code == 1 and "license is not allowed" in err
-    assert not any("preupload" in path or "commit" in path for path in hub.requests)
+    assert code == 1 and "license is not allowed" in err and "try again" not in err
+    assert hub.requests == ["/api/validate-yaml"]
+    assert run_cli("publish", saved, "me/mine", "--private")[0] == 0
+
+
+def test_a_failed_upload_gives_the_reason_and_removes_only_what_it_made(hub, decoder, caplog):
+    hub.private["me/older"] = False  # as empty as a new one
+    hub.fault = "storage"
+    for repo in ("me/new", "me/older"):
+        with pytest.raises(MizooError, match=STORAGE):
+            decoder.push_to_hub(repo)
+    for hub.fault in ("overtaken", "outage"):
+        with pytest.raises(MizooError, match="HTTP 500"):
+            decoder.push_to_hub(f"me/{hub.fault}")
+    assert list(hub.private) == ["me/older", "me/overtaken", "me/outage"]
+    assert caplog.text.count("Delete it on the Hub") == 1
+
+
+@pytest.mark.parametrize("logged_in", [True, False])
+def test_a_gated_decoder_says_to_request_access(hub, decoder, monkeypatch, logged_in):
+    decoder.push_to_hub("me/mine")
+    hub.gated.add("me/mine")
+    monkeypatch.setattr(constants, "HF_HUB_DISABLE_IMPLICIT_TOKEN", not logged_in)
+    with pytest.raises(MizooError, match=f"gated: request access.*{GATE}"):
+        mizoo.load("me/mine")
+
+
+def test_a_snapshot_in_xets_shared_cache_loads(hub, decoder, monkeypatch, tmp_path):
+    pytest.importorskip("huggingface_hub.utils._shared_blobs", reason="an older cache layout")
+    pytest.importorskip("hf_xet")
+    decoder.push_to_hub("me/mine")
+    content = hub.commits["me/mine"][0][1]["model.safetensors"]
+    hub.xet = True
+    monkeypatch.setattr(constants, "HF_HUB_DISABLE_XET", False)
+    monkeypatch.setattr(  # the transfer alone is mocked; the client lays out its own cache
+        file_download, "xet_get", lambda incomplete_path, **_: incomplete_path.write_bytes(content)
+    )
+    hf_hub_download("me/mine", "config.json")
+    weights = Path(hf_hub_download("me/mine", "model.safetensors"))
+    assert weights.resolve().is_relative_to(tmp_path / "hub" / "blobs")
+    for name in (weights.parent, "me/mine"):
+        assert mizoo.load(name).predict(RAW).equals(decoder.predict(RAW))
+
+    (tmp_path / "hub" / "token").write_bytes(content)
+    weights.unlink()
+    weights.symlink_to(tmp_path / "hub" / "token")
+    with pytest.raises(MizooError, match="link out of the folder"):
+        mizoo.load(weights.parent)
+
+
+def test_a_dry_run_reads_only_the_cache(hub, decoder):
+    for repo in ("me/cached", "me/absent"):
+        decoder.push_to_hub(repo)
+    mizoo.load("me/cached")
+    hub.requests.clear()
+    with downloads_withheld():
+        assert mizoo.load("me/cached").public_name == "me/cached"
+        with pytest.raises(NotDownloaded, match="would be downloaded"):
+            mizoo.load("me/absent")
+    assert not hub.requests
+
+
+def test_publishing_warns_of_a_licence_that_forbids_it(hub, caplog):
+    decoder = csp_decoder()
+    decoder.about["credits"] = ["bnci2014_004"]
+    decoder.push_to_hub("me/mine")
+    assert "do not share these weights" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -95,7 +188,12 @@ def test_what_is_no_decoder_is_explained(hub, name, cause):
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [("cut", "download failed"), ("garbled", "checksum"), ("rate limit", "rate")],
+    [
+        ("cut", "download failed"),
+        ("garbled", "checksum"),
+        ("rate limit", "rate"),
+        ("disabled", "refused the download.*is disabled"),
+    ],
 )
 def test_a_failed_download_is_explained_and_the_next_one_works(hub, decoder, fault, cause):
     decoder.push_to_hub("me/mine")

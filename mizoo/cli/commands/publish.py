@@ -17,7 +17,11 @@ from mizoo.errors import MizooError
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("decoder", nargs="?", help="a zoo name, a folder or a Hub repository")
     parser.add_argument("repo_id", nargs="?", help="the repository to write, as owner/name")
-    parser.add_argument("--private", action="store_true", help="create the repository as private")
+    visibility = parser.add_mutually_exclusive_group()
+    visibility.add_argument("--private", action="store_true", help="create it as private")
+    visibility.add_argument(
+        "--public", action="store_true", help="create it as public, whatever its owner's default"
+    )
     parser.add_argument("--licence", "--license", help="the Hub's name for the weights' licence")
     parser.add_argument("--zoo", metavar="OWNER", help="publish every bundled decoder instead")
 
@@ -33,10 +37,11 @@ def run(args: Namespace) -> int:
     targets = (
         {n: f"{args.zoo}/{n}" for n in folders()} if args.zoo else {args.decoder: args.repo_id}
     )
+    private = args.private if args.private or args.public else None
     for name, repo_id in targets.items():
         decoder = load(name)
         if args.licence:
             decoder.about["licence"] = args.licence
-        commit = decoder.push_to_hub(repo_id, args.private)
+        commit = decoder.push_to_hub(repo_id, private)
         print(printable(f"Published {repo_id}@{commit}"))
     return 0
