@@ -236,6 +236,6 @@ def _along_time(apply: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
 def _attention(layer: Any, x: Tensor, mask: Tensor | None = None) -> Tensor:
     if mask is not None:
         return type(layer).forward(layer, x, mask)
-    heads = [layer.rearrange_stack(part(x)) for part in (layer.queries, layer.keys, layer.values)]
-    mixed = attend(*heads, dropout=layer.att_drop if layer.training else 0.0)
+    q, k, v = (layer.rearrange_stack(part(x)) for part in (layer.queries, layer.keys, layer.values))
+    mixed = attend(q, k, v, layer.att_drop if layer.training else 0.0)
     return layer.projection(layer.rearrange_unstack(mixed))

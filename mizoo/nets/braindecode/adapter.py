@@ -10,10 +10,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.errors import MizooError, check_option
 from mizoo.nets.base import Network
 from mizoo.nets.braindecode import catalogue
 from mizoo.nets.braindecode.acceleration import accelerate_in_place
+from mizoo.nets.braindecode.inputs import Preparation
 from mizoo.nets.registry import BRAINDECODE_PREFIX, register
 
 _WEIGHTED_LAYERS = (nn.Linear, nn.Conv1d, nn.Conv2d)
@@ -22,6 +23,7 @@ _NEED_POSITIONS = (
     *("BENDR", "BrainModule", "DGCNN", "EEGPT", "EEGSym", "Labram", "ZUNA"),
     *("Interpolated", "SignalJEPA_Contextual"),
 )
+_POSITION_ARGUMENTS = {"LUNA": "channel_locations", "REVE": "pos"}
 _HINTS = {
     "AttnSleep": "It is sized for 30 s of one channel.",
     "BENDR": "braindecode/InterpolatedBENDR takes any montage.",
@@ -40,9 +42,15 @@ class BraindecodeNetwork(Network):
     Args:
         class_name: A class of `braindecode.models`.
         input_scale: Multiplies the input: 1e-6 for a model that was trained on volts.
+        input_montage: What to derive from the channels first; see `Preparation`.
+        input_scaling: How to scale each trial after that; see `Preparation`.
+        input_positions: Each channel's `[x, y, z]`, for LUNA and REVE.
+        new_layers: Where the model came pretrained, the names of the layers that did not.
         accelerate: Compute the same function faster, as `mizoo.nets.accelerate` does.
         **args: The class's own arguments as plain data; activations go by name, as in `ELU`.
     """
+
+    positions: Tensor | None
 
     def __init__(
         self,
@@ -55,6 +63,10 @@ class BraindecodeNetwork(Network):
         sfreq: float,
         channels: Sequence[str] | None = None,
         input_scale: float = 1.0,
+        input_montage: list[str] | None = None,
+        input_scaling: str | None = None,
+        input_positions: list[list[float]] | None = None,
+        new_layers: Sequence[str] = (),
         accelerate: bool = True,
         **args: Any,
     ) -> None:
@@ -66,7 +78,15 @@ class BraindecodeNetwork(Network):
         if not isinstance(accelerate, bool):
             raise MizooError(f"accelerate must be true or false, not {accelerate!r}.")
         self.class_name, self.input_scale, self.accelerate = class_name, input_scale, accelerate
-        self._class = catalogue.find_class(class_name)
+        self.new_layers = tuple(new_layers)
+        self._montage, self._scaling, self._positions = (
+            input_montage,
+            input_scaling,
+            input_positions,
+        )
+        if input_positions is not None:
+            check_option("class that takes input_positions", class_name, _POSITION_ARGUMENTS)
+        self._class = catalogue.find_class(class_name, placed=input_positions is not None)
         self._args = catalogue.decode_arguments(self._class, args, sfreq)
         self._call_args: dict[str, Any] = {}
         if channels and "ch_names" in inspect.signature(self._class.forward).parameters:
@@ -88,7 +108,10 @@ class BraindecodeNetwork(Network):
 
     def call(self, model: nn.Module, x: Tensor) -> Tensor:
         """Get logits from a model of this class, in the way that the class needs."""
-        logits = model(x * self.input_scale, **self._call_args)
+        args = self._call_args
+        if self.positions is not None:
+            args = {_POSITION_ARGUMENTS[self.class_name]: self.positions.expand(x.shape[0], -1, -1)}
+        logits = model(self.preparation(x) * self.input_scale, **args)
         if not isinstance(logits, Tensor):
             raise MizooError(f"it returns a {type(logits).__name__}, not logits")
         # A cropped decoder predicts at many times; their mean is the trial's prediction.
@@ -181,16 +204,20 @@ class BraindecodeNetwork(Network):
             self.to("meta")
 
     def _instantiate(self) -> None:
+        self.preparation = Preparation(self.channels, self._montage, self._scaling)
+        places = None if self._positions is None else torch.tensor(self._positions).float()
+        self.register_buffer("positions", places, persistent=False)
         signal = {
-            "n_chans": self.n_chans,
+            "n_chans": len(self._montage) if self._montage else self.n_chans,
             "n_outputs": self.n_outputs,
             "n_times": self.n_times,
             "sfreq": self.sfreq,
         }
-        self.model = self._class(**signal, chs_info=self._chs_info(), **self._args)
+        with catalogue.without_downloads(self.class_name):
+            self.model = self._class(**signal, chs_info=self._chs_info(), **self._args)
 
     def _chs_info(self) -> list[dict[str, Any]] | None:
-        if self.channels is None or not self.class_name.startswith(_NEED_POSITIONS):
+        if not self.channels or self._montage or not self.class_name.startswith(_NEED_POSITIONS):
             return None
         import mne
 

@@ -17,6 +17,7 @@ from typing import Any
 from torch import nn
 
 from mizoo.errors import MizooError, check_option, listing, suggestion
+from mizoo.signal.recipe import as_lists
 
 CLASSIFIERS = tuple(
     """
@@ -38,7 +39,7 @@ UNFIT = {
     "InterpolatedSignalJEPA": _EMBEDS,
     "MetaNeuromotorHand": _READS_MUSCLES,
     "NeuroPose": _READS_MUSCLES,
-    "REVE": "it downloads a file when it is built, which loading a Decoder must never do",
+    "REVE": "it downloads its positions, so start from its weights with --model.pretrained",
     "SensingDynamics": _READS_MUSCLES,
     "SignalJEPA": _EMBEDS,
     "VEMG2Pose": _READS_MUSCLES,
@@ -64,11 +65,21 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def find_class(name: str) -> type[nn.Module]:
-    """Import one of `CLASSIFIERS`, or say why it is not one."""
-    if name in UNFIT:
+def without_downloads(name: str) -> contextlib.AbstractContextManager[Any]:
+    """Let REVE be built without its table of positions, which it would download."""
+    if name != "REVE":
+        return contextlib.nullcontext()
+    from unittest import mock
+
+    return mock.patch("braindecode.models.reve.RevePositionBank", nn.Identity)
+
+
+def find_class(name: str, placed: bool = False) -> type[nn.Module]:
+    """Import one of `CLASSIFIERS`, or say why it is not one. REVE fits if channels are `placed`."""
+    fits = name in CLASSIFIERS or (placed and name == "REVE")
+    if not fits and name in UNFIT:
         raise MizooError(f"braindecode's {name} does not fit mizoo: {UNFIT[name]}.")
-    if name not in CLASSIFIERS:
+    if not fits:
         raise MizooError(
             f"mizoo knows no braindecode classifier {name!r}.{suggestion(name, CLASSIFIERS)} "
             f"Choose from: {listing(CLASSIFIERS, most=len(CLASSIFIERS))}."
@@ -130,6 +141,22 @@ def encode_arguments(model: nn.Module) -> dict[str, Any]:
         for name, default in own_parameters(type(model)).items()
         if name in given and given[name] is not default
     }
+
+
+def saved_arguments(model_class: type[nn.Module], config: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick from braindecode's `config.json` the arguments that differ from the defaults.
+
+    It names a layer by its import path. Only the last word is kept, to be looked up in our list.
+    """
+    args = {}
+    for name, default in own_parameters(model_class).items():
+        is_layer = isinstance(default, type)
+        usual = f"{default.__module__}.{default.__qualname__}" if is_layer else as_lists(default)
+        value = config.get(name, usual)
+        if value != usual:
+            path = isinstance(value, str) and value.startswith(("torch.nn.", "braindecode."))
+            args[name] = value.rpartition(".")[2] if path else value
+    return args
 
 
 def own_parameters(model_class: type[nn.Module]) -> dict[str, Any]:
