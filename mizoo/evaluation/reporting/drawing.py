@@ -46,7 +46,9 @@ class Frame:
 def electrodes(values: Mapping[str, float]) -> list[tuple[str, float, float, float]]:
     """Give each channel's name, value and place, with the head's outline at 100 and y downward."""
     places = flat_positions(list(values)) * (100 / HEAD_RADIUS, -100 / HEAD_RADIUS)
-    return [(*pair, *place.round(1)) for pair, place in zip(values.items(), places, strict=True)]
+    return [
+        (name, values[name], x, y) for name, (x, y) in zip(values, places.round(1), strict=True)
+    ]
 
 
 def scalp_image(values: Mapping[str, float], limit: float) -> bytes:
@@ -64,5 +66,5 @@ def scalp_image(values: Mapping[str, float], limit: float) -> bytes:
     )
     pixels = np.dstack([np.where(field[..., None] < 0, _FALL, _RISE), 255 * opacity])
     buffer = io.BytesIO()
-    imsave(buffer, pixels.astype(np.uint8), format="png", metadata={"Software": None})
+    imsave(buffer, pixels.astype(np.uint8), format="png")
     return buffer.getvalue()

@@ -42,14 +42,16 @@ def power_change(cued: Cued, window: Sequence[float]) -> PowerChange | None:
     """None if the recording has no cues, no placed electrode, or nothing to compare with."""
     recording, classes = cued.recording, cued.decoder.recipe.classes
     faulty = channel_faults(recording)
-    channels = [name for name in recording.channels if is_standard(name) and name not in faulty]
+    placed = [name for name in recording.channels if is_standard(name)]
+    # A dropout between trials is a fault of every channel, and harms none of them here.
+    channels = [name for name in placed if name not in faulty] or placed
     if not recording.markers or not channels:
         return None
     reference = "average" if len(channels) >= _ENOUGH_TO_AVERAGE else "recorded"
     try:
         recipe = Recipe(channels, classes, 80.0, BAND, window, "none", reference)
         trials = cued.cut(recipe)
-    except MizooError:  # the rate is too low for the band
+    except MizooError:  # the rate is too low for the band, or a trial is damaged
         return None
     power = _decibels(trials)
     groups = {name: trials.labels == label for label, name in enumerate(classes)}

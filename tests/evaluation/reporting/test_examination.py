@@ -55,6 +55,12 @@ def test_rest_trials_are_the_reference_where_there_are_some():
     assert change.against == REST_TRIALS and list(change.decibels) == ["imagery"]
 
 
+def test_a_dropout_between_trials_costs_no_figure(decoder):
+    raw = simulate_raw(12).apply_function(lambda x: np.where(np.arange(len(x)) == 920, np.nan, x))
+    one = examine(decoder, raw)
+    assert one.power and one.course.counts and np.isfinite(one.quality.spectrum).all()
+
+
 def test_changes_are_pooled_by_their_trials_and_never_across_references():
     pooled = pooled_change(
         [
