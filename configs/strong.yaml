@@ -26,4 +26,4 @@ data:
         init_args: {seconds: 1.75}
       - class_path: mizoo.signal.augment.montages.SwapHeadsets
 trainer:
-  max_steps: 1200
+  max_steps: 1000

@@ -5,6 +5,7 @@ from .domain_adaptation import DomainAdaptation
 from .few_shot import FewShot
 from .hscnn import DenseDecay
 from .online_elm import OnlineELM
+from .pretraining import Pretraining
 from .supervised import Supervised
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "FewShot",
     "Method",
     "OnlineELM",
+    "Pretraining",
     "Supervised",
 ]

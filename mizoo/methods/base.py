@@ -14,10 +14,11 @@ from torch import Tensor
 
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
-from mizoo.decoder.loading import load
+from mizoo.decoder.foundation.backbone import Backbone, load_start
 from mizoo.errors import MizooError, listing
 from mizoo.methods.heads import change_classes
 from mizoo.methods.metrics import EpochScores
+from mizoo.methods.partial_tuning import merge_lora
 from mizoo.methods.provenance import describe_training
 from mizoo.nets import registry
 from mizoo.nets.base import Network
@@ -38,7 +39,8 @@ class Method(LightningModule):
     Args:
         net: A registered network's name. A pretrained decoder brings its own.
         net_args: That network's settings.
-        pretrained: A decoder to start from: a zoo name, a folder or a Hub repository.
+        pretrained: A decoder to start from: a zoo name, a folder or a Hub repository. Or a
+            braindecode model in a folder or repository, which is built when the data is known.
         recipe: `Recipe.to_dict()`, if you bring your own DataLoaders. Checkpoints fill it in.
         members: Train this many seeds of a new network as one ensemble. They share out each
             batch, so multiply the batch size by it.
@@ -66,18 +68,20 @@ class Method(LightningModule):
         self.reference: Tensor | None = None
         self.about: dict[str, Any] = {}
         self.has_new_head, self.kept_classes = False, 0
-        if pretrained is not None and recipe is not None:
-            raise MizooError("A pretrained decoder brings its own Recipe: leave `recipe` out.")
-        if pretrained is not None:
-            self.start_from(load(pretrained))
+        start = None if pretrained is None else load_start(pretrained, net, self.net_args)
+        self.backbone = start if isinstance(start, Backbone) else None
+        if isinstance(start, Decoder):
+            if recipe is not None:
+                raise MizooError("A pretrained decoder brings its own Recipe: leave `recipe` out.")
+            self.start_from(start)
         elif recipe is not None:
-            self._build(Recipe.from_dict(_plain(recipe)))
+            self._start(Recipe.from_dict(_plain(recipe)))
 
     def start_from(self, decoder: Decoder) -> None:
         """Take the Recipe and weights of a Decoder in memory, as `pretrained` does by name."""
         if decoder.correction is not None:
             log.warning("Training starts from the decoder as it was before its calibration.")
-        self.reference = decoder.reference
+        self.reference, self.backbone = decoder.reference, None
         self.about = {
             "base": decoder.public_name or "an unpublished decoder",
             "data": decoder.about.get("data", []),
@@ -98,6 +102,7 @@ class Method(LightningModule):
         if self.recipe is None:
             raise MizooError("This method has no network yet: fit it first.")
         net = copy.deepcopy(self.net).cpu().requires_grad_()
+        merge_lora(net)
         for tensor in (*net.parameters(), *net.buffers()):
             if tensor.dtype in (torch.float16, torch.bfloat16):
                 tensor.data = tensor.data.float()
@@ -119,8 +124,10 @@ class Method(LightningModule):
             if self.recipe is None:
                 raise MizooError("Use a mizoo DataModule, or give the method a `recipe`.")
             return
+        if self.backbone and stage != "fit" and not self.trainer.ckpt_path:
+            raise MizooError(f"{self.backbone.name} has no head for your classes: fit it first.")
         if self.recipe is None:
-            self._build(data.recipe)
+            self._start(data.recipe)
         elif self.recipe.classes != data.recipe.classes:
             self._replace_head(data.recipe, stage)
         if self.net.any_length:
@@ -176,7 +183,8 @@ class Method(LightningModule):
             "about": self.about,
         }
         # An argument such as `lr` is also in the optimiser's state, and in the schedule's.
-        checkpoint.update({k: _plain(v) for k, v in checkpoint.items() if k != "state_dict"})
+        for key in checkpoint.keys() - {"state_dict", "loops"}:
+            checkpoint[key] = _plain(checkpoint[key])
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         ours = checkpoint.get("mizoo", {})
@@ -197,6 +205,14 @@ class Method(LightningModule):
         self.recipe = recipe
         self.reference = None if ours["reference"] is None else ours["reference"].cpu()
         self.about = ours["about"]
+
+    def _start(self, recipe: Recipe) -> None:
+        if self.backbone is None:
+            self._build(recipe)
+        else:
+            decoder = self.backbone.decoder(recipe)
+            self.start_from(decoder)
+            self.about, self.has_new_head = self.about | decoder.about, True
 
     def _build(self, recipe: Recipe, base: Decoder | None = None) -> None:
         self.net = self.build_net(recipe, base)

@@ -40,7 +40,7 @@ class Distillation(Supervised):
 
     Args:
         teacher: A decoder that knows the data's classes: a zoo name, a folder or a Hub repository.
-            Or call `learn_from`.
+            Or call `learn_from`. Without one, this is `Supervised`: the control of a comparison.
         refit: Fit the teacher's network anew on the training trials, with these changes to its
             settings (`{}` for none), so that it never saw the held-out people. It must have a
             closed-form fit, and need not know the classes.
@@ -73,13 +73,16 @@ class Distillation(Supervised):
         if data is None or type(data).train_dataloader is not TrialDataModule.train_dataloader:
             raise MizooError("Distillation needs the batches of mizoo.data.TrialDataModule.")
         if self.teacher is None:
-            raise MizooError("Distillation needs a decoder to learn from: --model.teacher NAME.")
+            log.info("There is no --model.teacher, so the network learns from the labels alone.")
+            return
         teacher = self.teacher if isinstance(self.teacher, Decoder) else load(self.teacher)
         data.teach(windows := self._taught_windows(teacher, data))
         self._describe(teacher, data, sum(len(part) for part, _ in windows))
 
     def classification_loss(self, logits: Tensor, labels: Tensor) -> Tensor:
         """Return the cross-entropy with rows of probabilities. Scores count the likeliest class."""
+        if not labels.is_floating_point():
+            return super().classification_loss(logits, labels)
         self.score("train", logits, labels.argmax(1))
         return nn.functional.cross_entropy(
             logits.float(), labels.float(), label_smoothing=self.label_smoothing
@@ -156,6 +159,11 @@ class Distillation(Supervised):
                 "inflates their scores. Add --model.refit '{}' to fit it without them.",
                 data.source.dataset,
             )
+        if self.refit is None:  # the student inherits the terms of its teacher's data
+            credits = [*self.about.get("credits", []), *seen, *teacher.about.get("credits", [])]
+            self.about["credits"] = list(dict.fromkeys(credits))
+            if known := teacher.about.get("datasets"):
+                self.about["datasets"] = known | self.about.get("datasets", {})
         self.about["teacher"] = name
         self.about["settings"]["sliding_windows"] = n_windows
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 from torch import nn
+from torch.nn.utils import parametrize
 
 from mizoo.data.batches import TrialSet
 from mizoo.decoder.correction import fit_correction
@@ -54,8 +55,8 @@ def warm_head(net: Network, trials: TrialSet, afresh: bool) -> None:
 
 
 def _linear_heads(net: Network) -> list[Any]:
-    """List the head, or an ensemble's heads; none unless each is linear, with a row a class."""
+    """List the head, or an ensemble's heads; none unless each is a plain row a class."""
     head = getattr(net, "head", None)
     heads = list(head) if isinstance(head, nn.ModuleList) else [head]
-    plain = all(isinstance(h, nn.Linear) and h.out_features == net.n_outputs for h in heads)
-    return heads if plain else []
+    linear = all(isinstance(h, nn.Linear) and h.out_features == net.n_outputs for h in heads)
+    return heads if linear and not any(map(parametrize.is_parametrized, heads)) else []

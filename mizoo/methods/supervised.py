@@ -12,6 +12,7 @@ from torch.optim import lr_scheduler
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
 from mizoo.methods.heads import warm_head
+from mizoo.methods.partial_tuning import add_lora, pretrained_parameters, train_new_layers
 
 OPTIMIZERS = ("adam", "adamw", "sgd")
 SCHEDULES = ("constant", "cosine", "one-cycle", "step")
@@ -32,6 +33,9 @@ class Supervised(Method):
         label_smoothing: For the cross-entropy.
         head_only: Train the head alone, and leave the rest of the network exactly as it is.
         freeze_norm: Keep batch-norm statistics as they are. Do so when fine-tuning on few trials.
+        lora: Train the head, and changes of this rank to the other layers. They are added to the
+            weights when the Decoder is made.
+        body_rate: The share of `lr` at which weights from a braindecode model learn.
     """
 
     def __init__(
@@ -45,6 +49,8 @@ class Supervised(Method):
         label_smoothing: float = 0.0,
         head_only: bool = False,
         freeze_norm: bool = False,
+        lora: int | None = None,
+        body_rate: float = 0.1,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -52,29 +58,39 @@ class Supervised(Method):
         check_option("schedule", schedule, SCHEDULES)
         if not lr >= 0:
             raise MizooError(f"lr must not be negative, and is {lr}.")
+        if lora is not None and (head_only or not 1 <= lora <= 1024):
+            raise MizooError(f"lora must be a rank from 1 to 1024, without head_only, not {lora}.")
+        if not 0 <= body_rate < math.inf:
+            raise MizooError(f"body_rate must be 0 or more, not {body_rate}.")
+        self.lora, self.body_rate = lora, body_rate
         self.lr, self.weight_decay, self.optimizer_name = lr, weight_decay, optimizer
         self.schedule, self.step_epochs, self.step_factor = schedule, step_epochs, step_factor
         self.label_smoothing = label_smoothing
-        self.head_only, self.freeze_norm = head_only, freeze_norm
+        self.head_only, self.freeze_norm = head_only, freeze_norm or bool(lora)
 
     def setup(self, stage: str) -> None:
-        fresh = self.recipe is None
+        fresh = self.recipe is None and self.backbone is None
         super().setup(stage)
         if stage != "fit":
             return
         if fresh and (self.head_only or self.freeze_norm):
             raise MizooError("Fine-tuning needs a decoder: add --model.pretrained left-right.")
-        if self.has_new_head and self.data is not None:
-            warm_head(self.net, self.data.train_set, afresh=not self.kept_classes)
-        self.has_new_head = False
+        if self.has_new_head:
+            self._warm_head()
         if self.head_only:
-            self.net.requires_grad_(False)
-            getattr(self.net, "head", nn.Identity()).requires_grad_(True)
+            train_new_layers(self.net)
+        if self.lora:
+            add_lora(self.net, self.lora)
         if not any(parameter.requires_grad for parameter in self.net.parameters()):
             raise MizooError(
                 f"{self.net_name} has nothing that gradients could train. "
                 "Calibrate it instead: mizoo decode ... --calibrate RECORDING."
             )
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        if rank := checkpoint["hyper_parameters"].get("lora"):
+            add_lora(self.net, rank)
 
     def on_fit_start(self) -> None:
         if self.trainer.world_size > 1:  # with one seed, all would draw the same noise and dropout
@@ -98,7 +114,12 @@ class Supervised(Method):
 
     def parameter_groups(self) -> Iterable[Any]:
         """What the optimiser is given. Override it to treat some weights differently."""
-        return [parameter for parameter in self.parameters() if parameter.requires_grad]
+        trained = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        pretrained = pretrained_parameters(self.net)
+        if not (body := [parameter for parameter in trained if parameter in pretrained]):
+            return trained
+        new = [parameter for parameter in trained if parameter not in pretrained]
+        return [{"params": new}, {"params": body, "lr": self.lr * self.body_rate}]
 
     def configure_optimizers(self) -> Any:
         kinds: dict[str, Any] = {
@@ -126,6 +147,11 @@ class Supervised(Method):
             else lr_scheduler.LambdaLR(optimizer, lambda step: _one_cycle(step, steps))
         )
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
+
+    def _warm_head(self) -> None:
+        self.has_new_head = False
+        if self.data is not None:
+            warm_head(self.net, self.data.train_set, afresh=not self.kept_classes)
 
 
 def _one_cycle(step: int, steps: int) -> float:

@@ -8,7 +8,7 @@ import torch
 import mizoo
 from mizoo import MizooError
 from mizoo.data import DomainDataModule, Split, TrialDataModule
-from mizoo.methods import Distillation, distillation
+from mizoo.methods import Distillation, Supervised, distillation
 from tests.support import csp_decoder, simulate_raw
 
 SMALL = {"sfreq": 80, "window": (0.5, 2.0), "channels": ["C3", "C4"], "batch_size": 32}
@@ -79,12 +79,20 @@ def test_a_checkpoint_outlives_its_teacher(saved, quick_trainer, tmp_path):
     assert mizoo.load(tmp_path / "out").predict(raw).equals(method.to_decoder().predict(raw))
 
 
+def test_without_a_teacher_it_is_supervised(quick_trainer):
+    def weights(kind):
+        torch.manual_seed(0)
+        quick_trainer().fit(method := kind(**NET), TrialDataModule(simulate_raw(6), **SMALL))
+        return method.state_dict()
+
+    torch.testing.assert_close(weights(Distillation), weights(Supervised))
+
+
 def test_what_cannot_be_distilled_is_refused(decoder, quick_trainer):
     raw = simulate_raw(10)
     bare = TrialDataModule()
     bare.use(Split([decoder.trials(raw)]), decoder.recipe)
     cases = {
-        "needs a decoder to learn from": (Distillation(), TrialDataModule(raw)),
         "each has held-out trials": (student(decoder), TrialDataModule(raw, test=0.2)),
         "and not no, yes": (
             student(decoder),

@@ -14,10 +14,17 @@ from torch.utils.data import DataLoader
 
 from mizoo.data.batches import Batch, TrialSet
 from mizoo.data.cache import cache_folder
-from mizoo.data.recipes import DEFAULT_BAND, DEFAULT_WINDOW, inherited_recipe, new_recipe
+from mizoo.data.recipes import (
+    DEFAULT_BAND,
+    DEFAULT_WINDOW,
+    backbone_recipe,
+    inherited_recipe,
+    new_recipe,
+)
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split, hold_out
+from mizoo.decoder.foundation.backbone import Backbone
 from mizoo.errors import MizooError, check_option, listing
 from mizoo.signal.alignment import normalize, pooled_covariance
 from mizoo.signal.augment.batch import Augmentation
@@ -113,6 +120,7 @@ class TrialDataModule(LightningDataModule):
         self._recipe: Recipe | None = None
         self._recordings: list[Trials] | None = None
         self._imposed: Split | None = None
+        self._led: Backbone | None = None
         self._taught: list[tuple[Trials, Tensor]] = []
 
     @property
@@ -249,6 +257,11 @@ class TrialDataModule(LightningDataModule):
 
     def _follow_model(self) -> None:
         trained = getattr(self._model, "recipe", None)
+        backbone = getattr(self._model, "backbone", None)
+        if isinstance(backbone, Backbone) and self._imposed is None and self._led is not backbone:
+            self._forget()
+            self._recipe = backbone_recipe(self.source, self.recipe_settings, backbone.recipe)
+            self._recordings, self._led = None, backbone
         if not isinstance(trained, Recipe):
             return
         if self._recipe and replace(trained, classes=self._recipe.classes) == self._recipe:

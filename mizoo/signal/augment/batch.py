@@ -63,8 +63,11 @@ class TimeShift(Augmentation):
     def on_batch(self, x: Tensor, y: Tensor, recipe: Recipe) -> tuple[Tensor, Tensor]:
         most, n_times = round(self.seconds * recipe.sfreq), x.shape[-1]
         starts = torch.randint(-most, most + 1, (len(x),), device=x.device) % n_times
-        rotations = torch.cat([x, x], dim=-1).unfold(-1, n_times, 1)
-        return rotations[torch.arange(len(x), device=x.device), :, starts], y
+        # Each row, written twice, holds all its rotations; copying them whole beats a gather.
+        rows = 2 * n_times * torch.arange(x.shape[0] * x.shape[1], device=x.device)
+        rotations = torch.cat([x, x], dim=-1).flatten().unfold(0, n_times, 1)
+        firsts = (rows.view(len(x), -1) + starts[:, None]).flatten()
+        return rotations.index_select(0, firsts).view_as(x), y
 
 
 class SignFlip(Augmentation):
