@@ -1,8 +1,8 @@
 """What every network offers, and the extra abilities that some have."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import torch
 from torch import Tensor, nn
@@ -94,6 +94,37 @@ class Fittable(Protocol):
 
     def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:
         """Learn from all training trials; `groups` numbers their recordings."""
+
+
+class Part(NamedTuple):
+    """The labelled trials of one recording, as a `Summable` network has measured them.
+
+    Attributes:
+        measured: What `measure` returned.
+        y: The trials' classes.
+        classes: For each output, whether the recording's data set has that class.
+        weight: How much each of its trials counts; 1 on average.
+    """
+
+    measured: tuple[Tensor, ...]
+    y: Tensor
+    classes: Tensor
+    weight: float
+
+
+Total = Callable[[Callable[[Part], Sequence[Tensor]]], list[Tensor]]
+"""Sums a function's tensors over every recording, in float64."""
+
+
+@runtime_checkable
+class Summable(Protocol):
+    """Fitted from sums over recordings, so that no process has to hold them all."""
+
+    def measure(self, x: Tensor) -> tuple[Tensor, ...]:
+        """Do the costly work on the normalised trials of one recording."""
+
+    def fit_sums(self, total: Total) -> None:
+        """Learn from the measured recordings, in as many passes of `total` as it takes."""
 
 
 @runtime_checkable

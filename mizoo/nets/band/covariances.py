@@ -84,6 +84,10 @@ class BandCovariances(nn.Module):
         self.register_buffer("frame_weights", weights / weights.sum())
 
     def forward(self, x: Tensor) -> Tensor:
+        return self.with_power(x)[0]
+
+    def with_power(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Also give each band's log power `(batch, n_bands)`, which `level` may take out."""
         # The iterations below do not converge to the same root in half precision.
         with torch.autocast(x.device.type, enabled=False):
             return self._shares(x.to(self.kernels.dtype))
@@ -94,14 +98,15 @@ class BandCovariances(nn.Module):
         weights = self.frame_weights[frames.clamp_max(len(self.frame_weights) - 1)]
         return weights / weights.sum()
 
-    def _shares(self, x: Tensor) -> Tensor:
+    def _shares(self, x: Tensor) -> tuple[Tensor, Tensor]:
         n_chans, n_bins = x.shape[1], self.bank.shape[1]
         n_present = (x.abs().amax(-1) > 0).sum(-1).clamp_min(1)[:, None, None]
         spectra = nn.functional.conv1d(
             x.reshape(-1, 1, x.shape[-1]), self.kernels, stride=self.hop, padding=self.padding
         ).unflatten(0, (-1, n_chans))
         power = spectra.square().sum((1, 2))[:, None] / n_present + _TINY
-        gain = (self._weights(spectra.shape[-1]) * power ** (self.level / 2 - 1)).sqrt()
+        weights = self._weights(spectra.shape[-1])
+        gain = (weights * power ** (self.level / 2 - 1)).sqrt()
         spectra = (spectra * gain[:, None]).reshape(-1, n_chans, n_bins, 2 * gain.shape[-1])
         spectra = spectra.transpose(1, 2)
         by_bin = (spectra @ spectra.transpose(-1, -2)).flatten(2)
@@ -112,4 +117,6 @@ class BandCovariances(nn.Module):
         mean = (total * identity).sum((1, 2), keepdim=True) / n_present + _TINY
         root, _ = square_roots(total / mean + FLOOR * identity, steps=12)
         _, quarter = square_roots(root, steps=8)
-        return quarter[:, None] @ (bands / mean.sqrt()[:, None]) @ quarter[:, None]
+        shares = quarter[:, None] @ (bands / mean.sqrt()[:, None]) @ quarter[:, None]
+        by_band = (bands * identity).sum((2, 3)) / (n_present * mean)[:, 0]
+        return shares, (power.log() * weights).sum(-1) + (by_band + _TINY).log()

@@ -1,4 +1,4 @@
-"""The network of the general decoders: a small linear model that accepts any montage."""
+"""The network of the first general decoders: a small linear model that accepts any montage."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -24,8 +24,6 @@ from mizoo.nets.registry import register
 HAND_AREAS = (("C3", "CP3"), ("C4", "CP4"))
 FOCUS_METRES = 0.047
 FOCUS_FLOOR = 0.05
-COVERAGE_EXPONENT = 0.25
-"""Fewer electrodes give a smaller sum of evidence; this much of that is scaled back."""
 LENGTH_EXPONENT = 0.4
 """Shorter trials give noisier features, so their logits shrink by this power of the length."""
 FEATURE_SCALE = 50.0
@@ -59,6 +57,10 @@ class BandTangent(Network):
     """
 
     any_length = True
+    n_extra = 0
+    """Features of each band besides its channel pairs."""
+    coverage_exponent = 0.25
+    """Fewer electrodes give a smaller sum of evidence; this much of that is scaled back."""
     head: nn.Linear
     entries: Tensor
     focus: Tensor
@@ -85,25 +87,23 @@ class BandTangent(Network):
         self.mirror, self.penalty, self.temperature = mirror, penalty, temperature
         self.self_training, self.n_bands = self_training, len(bands)
         self.covariances = BandCovariances(self.n_times, self.sfreq, bands, level, last_weight)
-        n_pairs = self.n_chans * (self.n_chans + 1) // 2
+        width = self.n_chans * (self.n_chans + 1) // 2 + self.n_extra
         pairs = torch.triu_indices(self.n_chans, self.n_chans)
         self.register_buffer("entries", pairs[0] * self.n_chans + pairs[1], persistent=False)
         self.register_buffer("focus", torch.ones(self.n_chans))
-        self.register_buffer("centre", torch.zeros(self.n_bands, n_pairs))
+        self.register_buffer("centre", torch.zeros(self.n_bands, width))
         self.register_buffer("seen", torch.tensor(0))
-        self.head = nn.Linear(self.n_bands * n_pairs, self.n_outputs, bias=False)
+        self.head = nn.Linear(self.n_bands * width, self.n_outputs, bias=False)
 
     def forward_features(self, x: Tensor) -> Tensor:
-        return ((self._measure(x) - self.centre) * self._weights(x)).flatten(1)
+        return (self._centred(self._measure(x), self.centre) * self._weights(x)).flatten(1)
 
     def forward_adapted(self, x: Tensor) -> Tensor:
         """Give the logits of `adapt(x)` then `forward(x)`, less their mean, changing no state."""
         measured, weights = self._measure(x), self._weights(x)
         count = torch.ones_like(x[:, 0, 0]).sum()
         centre = self._centre_after(measured.mean(0), weights, count, self.seen * (count == 1))
-        band_logits = self._band_logits((measured - centre) * weights)
-        gains = self_trained_gains(band_logits) if self.self_training else 1.0
-        return (band_logits * torch.where(count >= SELF_TRAINING_TRIALS, gains, 1.0)).sum(-1)
+        return self._self_trained_logits((measured - centre) * weights, count)
 
     def reset_classifier(self, n_outputs: int) -> None:
         super().reset_classifier(n_outputs)
@@ -113,8 +113,7 @@ class BandTangent(Network):
     def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:
         """Learn one spatial weighting per class and one gain per band, by ridge regression."""
         mirroring = self._mirroring()
-        if self.channels is not None:
-            self.focus.copy_(hand_area_focus(self.channels))
+        self._set_focus()
         groups = torch.zeros_like(y) if groups is None else groups
         features = x.new_empty(len(x), *self.centre.shape)
         total, count = torch.zeros_like(self.centre), torch.zeros_like(self.centre)
@@ -141,9 +140,7 @@ class BandTangent(Network):
             self.seen.zero_()
         self.centre.copy_(self._centre_after(measured.mean(0), weights, len(x), self.seen))
         self.seen += len(x)
-        if self.self_training and len(x) >= SELF_TRAINING_TRIALS:
-            gains = self_trained_gains(self._band_logits((measured - self.centre) * weights))
-            self.head.weight.copy_((self._template() * gains[:, None]).flatten(1))
+        self._train_itself(self._centred(measured, self.centre) * weights)
 
     @torch.no_grad()
     def calibrate(self, x: Tensor, y: Tensor) -> None:
@@ -166,6 +163,27 @@ class BandTangent(Network):
         spectral = torch.einsum("ncb,cbp->nbp", self._band_logits(features), template)
         return (SPATIAL_VARIANCE * spatial + BAND_VARIANCE * spectral).flatten(1)
 
+    def _set_focus(self) -> None:
+        if self.channels is not None:
+            self.focus.copy_(hand_area_focus(self.channels))
+
+    def _train_itself(self, features: Tensor) -> None:
+        if self.self_training and len(features) >= SELF_TRAINING_TRIALS:
+            gains = self_trained_gains(self._band_logits(features))
+            self.head.weight.copy_((self._template() * gains[:, None]).flatten(1))
+
+    def _self_trained_logits(self, features: Tensor, count: Tensor) -> Tensor:
+        band_logits = self._band_logits(features)
+        gains = self_trained_gains(band_logits) if self.self_training else 1.0
+        return (band_logits * torch.where(count >= SELF_TRAINING_TRIALS, gains, 1.0)).sum(-1)
+
+    def _centred(self, measured: Tensor, centre: Tensor) -> Tensor:
+        return measured - centre
+
+    def _length_scale(self, x: Tensor) -> Tensor:
+        # Counted in a tensor, so that an exported graph follows its input's length.
+        return (torch.ones_like(x[0, 0]).sum() / self.n_times).clamp_max(1) ** LENGTH_EXPONENT
+
     def _measure(self, x: Tensor) -> Tensor:
         return self.covariances(x).flatten(2).index_select(2, self.entries)
 
@@ -176,8 +194,8 @@ class BandTangent(Network):
         """Weigh each pair of channels, `(batch, 1, n_pairs)`: 0 if either is absent."""
         focus = self._focus_in(x)
         pairs = (focus[:, :, None] * focus[:, None]).flatten(1).index_select(1, self.entries)
-        scale = FEATURE_SCALE * min(1.0, x.shape[-1] / self.n_times) ** LENGTH_EXPONENT
-        return (scale * pairs * _coverage(focus) ** -COVERAGE_EXPONENT)[:, None]
+        scale = FEATURE_SCALE * self._length_scale(x)
+        return (scale * pairs * _coverage(focus) ** -self.coverage_exponent)[:, None]
 
     def _measure_all(self, x: Tensor) -> tuple[Tensor, Tensor]:
         self.check_input(x)
@@ -204,15 +222,18 @@ class BandTangent(Network):
                 f"mirror must list each of the {self.n_outputs} classes once, counting from 0, "
                 f"not {list(self.mirror)}."
             )
+        device = self.entries.device
+        return Mirroring(self._twin_pairs().to(device), torch.tensor(self.mirror, device=device))
+
+    def _twin_pairs(self) -> Tensor:
         names = self.channels or ()
         if not names or any(mirrored(name) not in names for name in names):
             raise MizooError("mirror needs named channels, each with its twin on the other side.")
-        device = self.entries.device
-        twins = torch.tensor([names.index(mirrored(name)) for name in names], device=device)
-        rows, columns = twins[self.entries // self.n_chans], twins[self.entries % self.n_chans]
-        swapped = rows.minimum(columns) * self.n_chans + rows.maximum(columns)
-        classes = torch.tensor(self.mirror, device=device)
-        return Mirroring(torch.searchsorted(self.entries, swapped), classes)
+        twins = np.array([names.index(mirrored(name)) for name in names])
+        rows, columns = np.triu_indices(self.n_chans)
+        places = np.zeros((self.n_chans, self.n_chans), dtype=np.int64)
+        places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+        return torch.tensor(places[twins[rows], twins[columns]])
 
 
 def _coverage(focus: Tensor) -> Tensor:
