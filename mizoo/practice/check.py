@@ -1,0 +1,74 @@
+"""What is wrong with each electrode, from the last seconds of its signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mizoo.io.channels.units import band_amplitudes
+from mizoo.io.formats.contents import fetch_from
+from mizoo.online.faults import corrupt_channels, flat_channels
+from mizoo.signal.filters import MAINS_HZ, filter_and_resample
+
+CHECK_SECONDS = 2.0
+TRACE_SFREQ, TRACE_BAND = 64, (1.5, 28.0)
+# All in microvolts. Scalp EEG has 2 to 50 RMS from 4 to 40 Hz.
+FLAT_BELOW, RAILED_FROM, NOISY_FROM, HUM_FROM = 0.2, 1000.0, 100.0, 20.0
+CLIPPED_SHARE = 0.1
+OUTLIER_FACTOR = 5.0
+
+
+class Electrode(NamedTuple):
+    """One channel's state.
+
+    Attributes:
+        fault: `missing`, `railed`, `flat`, `mains` or `noisy`; None if it is sound.
+        amplitude: RMS microvolts from 4 to 40 Hz.
+        trace: Its filtered samples, to be drawn.
+    """
+
+    fault: str | None
+    amplitude: float
+    trace: list[int]
+
+
+def check_signal(window: np.ndarray, sfreq: float) -> list[Electrode]:
+    """Judge each row of `CHECK_SECONDS` of unfiltered microvolts."""
+    missing = corrupt_channels(window)
+    window = np.where(missing[:, None], 0, window)
+    n_chans, length = window.shape
+    amplitudes = band_amplitudes(fetch_from(window), range(n_chans), length, sfreq)
+    stuck = flat_channels(window, sfreq)
+    usual = np.median(amplitudes[~stuck]) if not stuck.all() else 0.0
+    faults = {
+        "missing": missing,
+        "railed": _railed(window),
+        "flat": stuck | (amplitudes < FLAT_BELOW),
+        "mains": _hum(window, sfreq) > np.maximum(HUM_FROM, amplitudes),
+        "noisy": amplitudes > min(NOISY_FROM, OUTLIER_FACTOR * usual),
+    }
+    n_points = int(length / sfreq * TRACE_SFREQ)
+    traces = filter_and_resample(window, sfreq, TRACE_BAND, TRACE_SFREQ, n_points)
+    return [
+        Electrode(
+            next((name for name, rows in faults.items() if rows[row]), None),
+            round(float(amplitudes[row]), 1),
+            traces[row].clip(-999, 999).round().astype(int).tolist(),
+        )
+        for row in range(n_chans)
+    ]
+
+
+def _railed(window: np.ndarray) -> np.ndarray:
+    """Mark the rows that sit at a large extreme, as at the end of an amplifier's range."""
+    size = np.abs(window)
+    limit = size.max(axis=1, keepdims=True)
+    return (limit[:, 0] >= RAILED_FROM) & ((size == limit).mean(axis=1) >= CLIPPED_SHARE)
+
+
+def _hum(window: np.ndarray, sfreq: float) -> np.ndarray:
+    """Measure the RMS within 1.5 Hz of whichever mains frequency is stronger."""
+    length = window.shape[1]
+    taper, hz = np.hanning(length), np.fft.rfftfreq(length, 1 / sfreq)
+    spectrum = np.fft.rfft((window - window.mean(axis=1, keepdims=True)) * taper)
+    power = 2 * np.abs(spectrum) ** 2 / (length * (taper**2).sum())
+    return np.sqrt(np.max([power[:, abs(hz - hum) <= 1.5].sum(axis=1) for hum in MAINS_HZ], axis=0))

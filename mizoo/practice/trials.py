@@ -1,0 +1,160 @@
+"""Cued trials: rest, cue, imagery with feedback, and the decision."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mizoo.errors import listing
+from mizoo.online.decision import Decision
+from mizoo.online.faults import corrupt_channels
+from mizoo.online.live import LiveDecoder
+from mizoo.practice.tape import Tape
+from mizoo.signal.cues import USUAL_TRIAL_SECONDS
+
+OUTCOME_SECONDS = 1.0
+REST_SECONDS = (2.5, 3.5)  # varied, so that the cue cannot be anticipated
+FEEDBACK_SECONDS = 0.1
+ROUND = 5  # trials of each class that are shuffled together, so a run cut short is near balance
+
+Follow = Callable[[str | None, float], None]
+
+
+def balanced_order(classes: Sequence[str], each: int, rng: np.random.Generator) -> list[str]:
+    rounds = [[*classes] * min(ROUND, each - done) for done in range(0, each, ROUND)]
+    return [labels[index] for labels in rounds for index in rng.permutation(len(labels))]
+
+
+class CuedTrials:
+    """Times trials by the samples that arrive. One that is cut short or damaged comes again.
+
+    The LiveDecoder runs on the recording's own clock, with each cue on a sample, so decoding the
+    recording later meets the very same windows.
+
+    Attributes:
+        phase: `idle`, `rest`, `cue` (waiting to be drawn), `imagine` or `outcome`.
+        number: Counts the cues asked for, so that a late `drawn` is not taken for the next one's.
+        waiting: The labels of the trials still to come, the present one first.
+        decisions: One for each sound trial.
+        setbacks: Why the latest trials in a row have failed.
+    """
+
+    def __init__(
+        self,
+        live: LiveDecoder,
+        tape: Tape,
+        rows: list[int],
+        rng: np.random.Generator,
+        follow: Follow,
+    ) -> None:
+        self.phase, self.number = "idle", 0
+        self.waiting: list[str] = []
+        self.decisions: list[Decision] = []
+        self.setbacks: list[str] = []
+        self._live, self._tape, self._rows, self._rng, self._follow = live, tape, rows, rng, follow
+        recipe = live.recipe
+        self._lead_in = max(0.0, -recipe.window[0], -(recipe.baseline or (0.0,))[0])
+        self._began = self._until = self._busy_until = self._feedback_due = 0
+        self._drawn: float | None = None
+        self._marker: int | None = None
+        self._feedback: dict[str, float] | None = None
+
+    def plan(self, each: int) -> None:
+        """Add a run with this many trials of every class."""
+        self.waiting += balanced_order(self._live.recipe.classes, each, self._rng)
+
+    def start(self) -> None:
+        """Begin the rest before the next trial."""
+        self.phase, self._began = "rest", self._tape.count
+        seconds = self._rng.uniform(*REST_SECONDS) + max(0.0, self._lead_in - REST_SECONDS[0])
+        self._until = max(self._began, self._busy_until) + self._tape.n_samples(seconds)
+
+    def stop(self) -> None:
+        """Give up the trial in progress."""
+        if self.phase in ("cue", "imagine"):
+            self._live.cancel()
+            self._follow(None, self._tape.time)
+            self.waiting.insert(self._rng.integers(len(self.waiting)), self.waiting.pop(0))
+        self.phase = "idle"
+
+    def drawn(self, number: int, time: float) -> None:
+        """Learn when the cue appeared, on the signal's clock."""
+        if self.phase == "cue" and number == self.number:
+            self.phase, self._drawn = "imagine", max(time, self._drawn or time)
+            self._follow(self.waiting[0], self._drawn)
+
+    def advance(self, samples: np.ndarray) -> Decision | None:
+        """Take the samples that the tape has just taken. Return any sound trial's decision."""
+        tape = self._tape
+        if self.phase in ("rest", "cue", "imagine") and tape.unbroken_since > self._began:
+            self._fail("Samples were lost.")
+        if self.phase == "imagine" and self._marker is None:
+            self._place_cue()
+        for decision in self._live.push(samples):
+            return self._conclude(decision)
+        self._live.catch_up()
+        if self.phase == "imagine" and tape.count >= self._feedback_due:
+            self._give_feedback()
+        elif self.phase == "rest" and tape.count >= self._until:
+            self._ask_for_cue()
+        elif self.phase == "outcome" and tape.count >= self._until:
+            self.start() if self.waiting else self.stop()
+        return None
+
+    def view(self) -> dict[str, Any]:
+        cued = self.phase in ("cue", "imagine")
+        last = self.decisions[-1] if self.phase == "outcome" else None
+        return {
+            "phase": self.phase,
+            "cue": {"number": self.number, "label": self.waiting[0]} if cued else None,
+            "feedback": self._feedback if cued else None,
+            "outcome": last and {"label": last.label, "prediction": last.prediction},
+            "done": len(self.decisions),
+            "left": len(self.waiting),
+            "setback": self.setbacks[-1] if self.setbacks else None,
+        }
+
+    def _ask_for_cue(self) -> None:
+        rest = self._tape.latest(max(self._lead_in, REST_SECONDS[0]))[self._rows]
+        if corrupt_channels(rest).any():
+            self._fail("The signal holds values that are not numbers.")
+        else:
+            self.phase, self.number = "cue", self.number + 1
+            # No cue can have been drawn before it was asked for.
+            self._drawn, self._marker, self._feedback = self._tape.time, None, None
+
+    def _place_cue(self) -> None:
+        tape, label = self._tape, self.waiting[0]
+        if self._drawn is not None and (sample := tape.sample_at(self._drawn)) is not None:
+            self._marker = tape.recorder.cue(label, sample)
+            self._live.cue(sample / tape.sfreq, label)
+            self._busy_until = sample + tape.n_samples(USUAL_TRIAL_SECONDS)
+
+    def _give_feedback(self) -> None:
+        step = math.floor(FEEDBACK_SECONDS * self._tape.sfreq)
+        self._feedback_due = self._tape.count + step
+        if (so_far := self._live.interim()) and so_far.probabilities:
+            probability = so_far.probabilities[self.waiting[0]]
+            self._feedback = {"probability": probability, "time": self._tape.time}
+
+    def _conclude(self, decision: Decision) -> Decision | None:
+        if decision.flags or self._marker is None:
+            channels = [flag.partition(":")[2] for flag in decision.flags]
+            self._fail(f"No usable signal came from {listing(channels, 6)}.")
+            return None
+        self._tape.recorder.confirm(self._marker)
+        self._follow(None, self._tape.time)
+        self.decisions.append(decision)
+        self.setbacks.clear()
+        del self.waiting[0]
+        self.phase, self._until = (
+            "outcome",
+            self._tape.count + self._tape.n_samples(OUTCOME_SECONDS),
+        )
+        return decision
+
+    def _fail(self, reason: str) -> None:
+        self.setbacks.append(reason)
+        self.stop()
+        self.start()
