@@ -1,12 +1,14 @@
 """Free control: push a ball along the arm of a class, to the star at its end."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mizoo.online.control import IDLE
+from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder
 from mizoo.online.sources.base import Chunk, feed
 from mizoo.practice.trials import Follow
@@ -14,7 +16,8 @@ from mizoo.practice.trials import Follow
 HOP = 0.1
 TRAVEL_SECONDS = 2.0  # of steady command, from the middle to an end
 ARRIVED_SECONDS = 2.5  # lets the last command leave the decoder's window
-RELAX_SECONDS = 3.0
+FIRST_RELAX_SECONDS, RELAX_SECONDS = 8.0, 3.0
+QUIET_SHARE = 0.85
 ROLL_BACK = 0.5  # of the speed of a push, so that stray commands do not add up
 _DEGREES = {"right_hand": 0, "both_hands": 90, "left_hand": 180, "feet": 270}
 
@@ -29,12 +32,17 @@ def arm_angles(classes: Sequence[str]) -> dict[str, float]:
 
 
 class FreeControl:
-    """No cue says when to act, and the ball rolls back while the decoder is quiet."""
+    """The person acts when they like, and the ball rolls back while the decoder is quiet.
+
+    A decoder with no class for rest is often sure of something while the person does nothing. So
+    its commands must also be surer than most of what it gave while they were asked to relax.
+    """
 
     def __init__(self, live: LiveDecoder, rng: np.random.Generator, follow: Follow) -> None:
         self._live, self._rng, self._follow = live, rng, follow
         self._arms = arm_angles(live.recipe.classes)
-        self._phase, self._steps_left = "relax", round(RELAX_SECONDS / HOP)
+        self._phase, self._steps_left = "relax", round(FIRST_RELAX_SECONDS / HOP)
+        self._at_rest: deque[float] = deque(maxlen=round(60 / HOP))
         self._arm, self._distance = next(iter(self._arms)), 0.0
         self._star: str | None = None
         self._reading: dict[str, Any] | None = None
@@ -42,7 +50,7 @@ class FreeControl:
 
     def advance(self, chunk: Chunk) -> None:
         for decision in feed(self._live, chunk):
-            command = decision.prediction if decision.prediction in self._arms else None
+            command = self._command(decision)
             self._reading = {
                 "command": command,
                 "probabilities": decision.probabilities,
@@ -62,6 +70,15 @@ class FreeControl:
             "hits": self._hits,
             "misses": self._misses,
         }
+
+    def _command(self, decision: Decision) -> str | None:
+        if decision.flags or decision.probabilities is None:
+            return None
+        sureness = max(decision.probabilities.values())
+        if self._phase == "relax" and IDLE not in decision.probabilities:
+            self._at_rest.append(sureness)
+        unusual = not self._at_rest or sureness > np.quantile(self._at_rest, QUIET_SHARE)
+        return decision.prediction if unusual and decision.prediction in self._arms else None
 
     def _step(self, command: str | None, time: float) -> None:
         self._steps_left -= 1

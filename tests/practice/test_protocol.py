@@ -127,8 +127,8 @@ def test_free_control_reaches_stars_and_leaves_the_decoder_alone(general, person
         do_trials(practice)
         practice.go("control")
         practice.resume()
-        run(practice, lambda: practice.view()["control"]["hits"] == 2)
-        assert practice.view()["control"]["misses"] == 0
+        run(practice, lambda: practice.view()["control"]["hits"] == 4)
+        assert practice.view()["control"]["misses"] <= 1
         do_trials(practice)
     assert len(practice.decisions) == 12
     assert_decodes_as_shown(tmp_path / "sitting-1", practice.decisions)

@@ -1,0 +1,49 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from mizoo.online import Decision
+from mizoo.online.sources.base import Chunk
+from mizoo.practice.control import FreeControl, arm_angles
+
+HANDS = ["left_hand", "right_hand"]
+
+
+def steered(classes):
+    """Return a game, and a function that has its decoder give one class for some windows."""
+    decisions = []
+    live = SimpleNamespace(recipe=SimpleNamespace(classes=classes), hop=0.1, catch_up=lambda: None)
+    live.push = lambda *_: [decisions.pop()]
+    game = FreeControl(live, np.random.default_rng(0), lambda *_: None)
+
+    def give(label, probability, count):
+        others = (1 - probability) / (len(classes) - 1)
+        for _ in range(count):
+            found = dict.fromkeys(classes, others) | {label: probability}
+            decisions.append(Decision(0.0, 0.0, None, label, found, (), False))
+            game.advance(Chunk(np.empty((1, 0)), np.empty(0)))
+        return game.view()
+
+    return give
+
+
+def test_a_command_pushes_the_ball_rest_lets_it_roll_back_and_the_ends_are_scored():
+    give = steered([*HANDS, "rest"])
+    star = give("rest", 0.9, 80)["star"]
+    assert give(star, 0.7, 10)["ball"] == {"arm": star, "distance": pytest.approx(0.5)}
+    assert give("rest", 0.9, 10)["ball"]["distance"] == pytest.approx(0.25)
+    assert give(star, 0.7, 15)["hits"] == 1
+    [wrong] = set(HANDS) - {give("rest", 0.9, 55)["star"]}
+    assert (give(wrong, 0.7, 19)["misses"], give(wrong, 0.7, 1)["misses"]) == (0, 1)
+
+
+def test_without_a_rest_class_a_command_must_be_surer_than_the_relaxed_person_was():
+    give = steered(HANDS)
+    assert give("left_hand", 0.75, 120)["ball"]["distance"] == 0
+    assert give("left_hand", 0.8, 1)["reading"]["command"] == "left_hand"
+
+
+def test_every_class_but_rest_gets_an_arm_of_its_own():
+    assert arm_angles(["tongue", "rest", "right_hand"]) == {"tongue": 90, "right_hand": 0}
+    assert len(set(arm_angles(list("abcde")).values())) == 5
