@@ -196,6 +196,11 @@ class CorpusDataModule(TrialDataModule):
         """Do nothing: one rank would run this, and all of them share the work in `setup`."""
 
     def setup(self, stage: str | None = None) -> None:
+        if getattr(self._model, "backbone", None) is not None:
+            raise MizooError(
+                "A braindecode model reads one montage, and a corpus has many. Fine-tune it on "
+                "one data set first, with --config finetune."
+            )
         trained = getattr(self._model, "recipe", None)
         if isinstance(trained, Recipe) and trained != self._recipe:
             self._forget()
