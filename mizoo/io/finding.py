@@ -3,23 +3,19 @@
 import functools
 import hashlib
 import os
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mizoo.errors import MizooError, listing
-from mizoo.io.datasets import eegmmidb
-from mizoo.io.entry import Entry, file_identity, natural_order, unpadded
+from mizoo.io.datasets import by_name
+from mizoo.io.entry import Entry, Labels, file_identity, natural_order, parse_labels
 from mizoo.io.formats.dispatch import expand, parts
 from mizoo.io.reading import read
 from mizoo.io.subject_ids import places
 
 __all__ = ["Entry", "expand", "find"]
-
-Labels = int | str | Iterable[int | str] | None
-_MOST_LABELS = 100_000
 
 
 def find(
@@ -42,7 +38,7 @@ def find(
             "Name one source of data: either --data.recordings 'folder/*.edf' "
             "or --data.dataset NAME."
         )
-    people, numbers = _labels("subjects", subjects), _labels("runs", runs)
+    people, numbers = parse_labels("subjects", subjects), parse_labels("runs", runs)
     if dataset is None:
         sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
         if not sources:
@@ -50,30 +46,10 @@ def find(
         patterns = [source for source in sources if isinstance(source, str | os.PathLike)]
         objects = [source for source in sources if not isinstance(source, str | os.PathLike)]
         entries = _file_entries(patterns) + _object_entries(objects)
-    elif dataset.lower() == "eegmmidb":
-        entries = eegmmidb.entries(people, numbers)
     else:
-        from mizoo.io.datasets import moabb as moabb_sets
-
-        entries = moabb_sets.entries(dataset, people)
+        entries = by_name.entries(dataset, people, numbers)
     entries = _keep(_keep(entries, "subject", people), "run", numbers)
     return sorted(entries, key=lambda e: [natural_order(t) for t in (e.subject, e.session, e.run)])
-
-
-def _labels(what: str, labels: Labels) -> list[str] | None:
-    if labels is None:
-        return None
-    items = labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]
-    result: list[str] = []
-    for part in (part.strip() for item in items for part in str(item).split(",")):
-        span = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", part)
-        if span and 0 <= int(span[2]) - int(span[1]) < _MOST_LABELS:
-            result += map(str, range(int(span[1]), int(span[2]) + 1))
-        elif part:
-            result.append(unpadded(part))
-    if not result:
-        raise MizooError(f"The list of {what} is empty. Name some, or leave it out.")
-    return list(dict.fromkeys(result))
 
 
 def _keep(entries: list[Entry], field: str, wanted: Sequence[str] | None) -> list[Entry]:
@@ -105,7 +81,7 @@ def _object_identity(source: Any) -> str:
     else:
         recording = read(source)
         digest.update(repr((recording.channels, recording.sfreq, recording.gaps)).encode())
-        digest.update(repr(recording.markers).encode())
+        digest.update(repr((recording.markers, recording.other_markers)).encode())
         for channel in recording.channels:
             digest.update(recording.samples([channel]).data)
     return f"memory:{digest.hexdigest()}"

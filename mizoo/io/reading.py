@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import math
 import os
+import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,18 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.errors import MizooError, listing
 from mizoo.io import limits
-from mizoo.io.channels.kinds import sort_channels
-from mizoo.io.channels.units import band_amplitudes, decide_unit
+from mizoo.io.channels.kinds import BAD, Layout, renamed, sort_channels
+from mizoo.io.channels.names import is_counter, is_standard, trigger_rank
+from mizoo.io.channels.units import Unit, band_amplitudes, decide_unit
 from mizoo.io.formats import bids
-from mizoo.io.formats.arrays import from_array
-from mizoo.io.formats.contents import Contents
+from mizoo.io.formats.arrays.variables import from_array
+from mizoo.io.formats.contents import MARKERS_READ, Contents
 from mizoo.io.formats.dispatch import locate, read_contents
 from mizoo.io.formats.tables.events import apply_event_table
-from mizoo.io.markers.triggers import trigger_markers
+from mizoo.io.markers.choice import named
+from mizoo.io.markers.counters import lost_samples
+from mizoo.io.markers.timing import Clock
+from mizoo.io.markers.triggers import line_markers, read_line
 from mizoo.io.options import ReadOptions
-from mizoo.io.recording import Marker, Recording
+from mizoo.io.recording import LARGE_GAP, Marker, Recording
 
 __all__ = ["ReadOptions", "read"]
 
@@ -108,41 +113,115 @@ def _on_samples(markers: Sequence[Marker], sfreq: float) -> tuple[Marker, ...]:
     return tuple(sorted(moved, key=lambda marker: (marker.segment, marker.offset, marker.onset)))
 
 
-def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
-    """Settle the channel names, unit and markers of what a reader found."""
-    _check(name, contents, options)
-    layout = sort_channels(name, contents, options)
-    rows = list(layout.eeg.values())
-    amplitudes = band_amplitudes(contents.fetch, rows, contents.n_samples, contents.sfreq)
-    unit = decide_unit(name, amplitudes, contents.unit, options.unit)
+def _follow_counter(contents: Contents, options: ReadOptions) -> None:
+    """Find lost samples from a counter among the channels, in a source that has no clock."""
+    new_names = renamed(contents.names, options)
+    for row, name in enumerate(contents.names):
+        if is_counter(new_names.get(row, name)) and contents.kinds.get(row, "misc") == "misc":
+            starts, values = read_line(contents.fetch, row, contents.n_samples)
+            lost = lost_samples(np.repeat(values, np.diff(starts, append=contents.n_samples)))
+            if lost is not None and lost.any():
+                contents.follow(Clock.counted(lost, contents.sfreq))
+                contents.guess(f"{name} counts the samples", f"--rename '{name}=other'")
+            return
 
+
+def _read_markers(name: str, contents: Contents, layout: Layout, options: ReadOptions) -> None:
     if options.events_file is not None:
         with _blaming(os.fspath(options.events_file)):
-            apply_event_table(Path(options.events_file).expanduser(), contents)
-    elif contents.n_segments == 1:
-        for row in layout.triggers:
-            contents.markers += trigger_markers(name, contents, row)
-    if contents.lost_markers:
-        lost = contents.lost_markers
+            path = Path(options.events_file).expanduser()
+            apply_event_table(path, contents, options.markers_from)
+        return
+    rows = layout.triggers if contents.n_segments == 1 else []
+    if options.markers_from is not None:
+        source = named(
+            name, options.markers_from, dict.fromkeys([*contents.columns, *contents.names])
+        )
+        rows = [] if source in contents.columns else [contents.names.index(source)]
+        contents.markers, contents.columns = [], {source: contents.columns.get(source, [])}
+        if rows and len(layout.eeg) > 1:
+            layout.eeg = {channel: row for channel, row in layout.eeg.items() if row not in rows}
+            layout.ignored[source] = MARKERS_READ
+    sources = dict(contents.columns)
+    for row in rows:
+        with _blaming(name):
+            line = read_line(contents.fetch, row, contents.n_samples)
+        where, is_bdf = f"{name}: channel {contents.names[row]}", contents.format == "BDF"
+        found = line_markers(where, line, contents.n_samples, contents.sfreq, is_bdf)
+        sources.setdefault(contents.names[row], []).extend(contents.on_clock(found))
+    contents.choose_markers({key: sources[key] for key in sorted(sources, key=trigger_rank)})
+
+
+def _settle_unit(name: str, contents: Contents, layout: Layout, options: ReadOptions) -> Unit:
+    """Judge the unit on the channels that are surest to hold EEG."""
+    placed = {channel: row for channel, row in layout.eeg.items() if is_standard(channel)}
+    judged = placed if len(placed) > 2 else layout.eeg
+    with _blaming(name):
+        rows = list(judged.values())
+        amplitudes = band_amplitudes(contents.fetch, rows, contents.n_samples, contents.sfreq)
+    if railed := [c for c, size in zip(judged, amplitudes, strict=True) if np.isnan(size)]:
+        taken = f"{listing(railed)} kept, though railed"
+        contents.guess(taken, f"--bad {shlex.quote(','.join(railed))}", warn=True)
+    return decide_unit(name, amplitudes, contents.unit, options.unit)
+
+
+def _report(name: str, contents: Contents, layout: Layout, options: ReadOptions) -> None:
+    if options.bad is None and (bad := [c for c, why in layout.ignored.items() if why == BAD]):
+        contents.guess(f"left out {listing(bad)}, which it marks as bad", "--bad none", warn=True)
+    for taken, flag in contents.doubts:
+        logger.warning("%s: %s; %s overrides.", name, taken, flag)
+    if timeline := contents.timeline:
+        if small := [length for length in timeline.gaps.values() if length < LARGE_GAP]:
+            message = "%s: %.3g s of samples were lost in %d small gap(s), which are bridged."
+            logger.warning(message, name, sum(small), len(small))
+        if timeline.is_bent:
+            message = "%s: its clock changes pace, so it is resampled to a steady %g Hz."
+            logger.warning(message, name, contents.sfreq)
+    if lost := contents.lost_markers:
         logger.warning("%s: dropped %d marker(s) that fall where samples are missing.", name, lost)
+
+
+def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
+    """Settle the channel names, time, markers and unit of what a reader found."""
+    _check(name, contents, options)
+    layout = sort_channels(name, contents, options)
+    if contents.timeline is None and contents.n_segments == 1:
+        with _blaming(name):
+            _follow_counter(contents, options)
+    _read_markers(name, contents, layout, options)
+    unit = _settle_unit(name, contents, layout, options)
+    _report(name, contents, layout, options)
+
+    fetch, n_samples, gaps = contents.fetch, contents.n_samples, {}
+    if timeline := contents.timeline:
+        fetch, n_samples, gaps = timeline.lay_out(fetch), timeline.n_samples, timeline.gaps
+        limits.check_size(name, 4 * n_samples * len(layout.eeg), 2 * limits.MAX_FILE_BYTES)
+    gaps = dict(sorted((gaps | dict.fromkeys(contents.gaps, math.inf)).items()))
+    rows = list(layout.eeg.values())
 
     def microvolts(picks: Sequence[int], start: int, stop: int) -> np.ndarray:
         with _blaming(name):
-            stored = contents.fetch([rows[index] for index in picks], start, stop)
+            stored = fetch([rows[index] for index in picks], start, stop)
         return np.multiply(stored, unit.microvolts, dtype=np.float64)
 
+    others = {
+        key: _on_samples(each, contents.sfreq) for key, each in contents.other_markers.items()
+    }
     return Recording(
         name=name,
         channels=tuple(layout.eeg),
         sfreq=contents.sfreq,
         markers=_on_samples(contents.markers, contents.sfreq),
         n_segments=contents.n_segments,
-        n_samples=contents.n_samples,
-        gaps=tuple(sorted(set(contents.gaps))),
+        n_samples=n_samples,
+        gaps=tuple(gaps),
         format=contents.format,
         unit=unit.name,
         unit_reason=unit.reason,
         spellings={channel: contents.names[row] for channel, row in layout.eeg.items()},
         ignored=layout.ignored,
         _microvolts=microvolts,
+        gap_lengths=tuple(gaps.values()),
+        guesses=tuple(contents.guesses),
+        other_markers=others,
     )

@@ -70,6 +70,8 @@ class Recording:
         gap_lengths: Seconds lost at each of `gaps`: infinite at a join, whose length is unknown.
         trial_end: Seconds from a cue to the end of its imagery, where a data set states that.
         guesses: What the source left open, other than its unit, and how it was settled.
+        other_markers: The markers of columns or channels that were passed over, by their source.
+            Events that name these, and not `markers`, select them.
     """
 
     name: str
@@ -88,6 +90,7 @@ class Recording:
     gap_lengths: tuple[float, ...] = field(default=(), repr=False)
     trial_end: float | None = None
     guesses: tuple[Guess, ...] = field(default=(), repr=False)
+    other_markers: Mapping[str, tuple[Marker, ...]] = field(default_factory=dict, repr=False)
 
     @property
     def duration(self) -> float:

@@ -19,6 +19,9 @@ _MARKS = (
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 """How tables spell an empty cell, in lower case."""
 
+CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]+")
+"""Characters that have no place in a text file."""
+
 _WINDOWS_FALLBACK = "mizoo-windows-1252"
 
 
@@ -42,7 +45,7 @@ def _encoding(path: StrPath, head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if re.search(rb"[\x00-\x08]", head.rstrip(b"\x00")):
+    if len(re.findall(rb"\x00+|[\x01-\x08]", head)) > 3 + len(head) / 100:  # A few may be strays.
         raise MizooError(f"{path}: this is not a text file. Save it as plain text or CSV.")
     return "utf-8-sig"
 

@@ -197,3 +197,18 @@ def test_a_file_of_another_kind_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(np.random.default_rng(0).bytes(3000))
     with pytest.raises(MizooError, match=name):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", [None, "a_raw.fif", "a-epo.fif"])
+def test_channels_marked_bad_are_left_out_until_the_user_says_otherwise(tmp_path, caplog, name):
+    source = epochs() if name == "a-epo.fif" else writers.raw(SIGNAL)
+    source.info["bads"] = ["Cz"]
+    if name:
+        source.save(source := tmp_path / name, verbose="error")
+    recording = read(source)
+    assert (recording.channels, recording.ignored) == (("C3", "C4"), {"Cz": "marked bad"})
+    assert "left out Cz" in caplog.text and "--bad none" in caplog.text
+    assert read(source, ReadOptions(bad="none")).channels == ("C3", "Cz", "C4")
+    assert read(source, ReadOptions(bad="c4")).channels == ("C3", "Cz")
+    with pytest.raises(MizooError, match="--bad names 'C5'"):
+        read(source, ReadOptions(bad="C5"))

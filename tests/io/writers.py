@@ -1,4 +1,4 @@
-"""One signal, and ways to save it. GDF and XDF are written here from their specifications."""
+"""One signal, and ways to save it. Formats with no writer are written from their specifications."""
 
 import struct
 from dataclasses import dataclass, field, replace
@@ -147,6 +147,7 @@ class Stream:
     values: object
     labels: tuple = ()
     clock_offset: float = 0.0
+    channel: str = "<channel><label>{}</label><unit>microvolts</unit><type>EEG</type></channel>"
 
 
 def eeg_stream(signal, name="amp", start=5000.0, true_rate=None):
@@ -166,10 +167,7 @@ def xdf_of(path, streams):
     parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
     for number, stream in enumerate(streams, start=1):
         identifier, is_text = struct.pack("<I", number), isinstance(stream.values, list)
-        channels = "".join(
-            f"<channel><label>{label}</label><unit>microvolts</unit><type>EEG</type></channel>"
-            for label in stream.labels
-        )
+        channels = "".join(map(stream.channel.format, stream.labels))
         header = (
             f"<info><name>{stream.name}</name><type>{stream.type}</type>"
             f"<channel_count>{1 if is_text else stream.values.shape[1]}</channel_count>"
@@ -197,6 +195,55 @@ def xdf_of(path, streams):
 
 def xdf(path, signal):
     return xdf_of(path, [eeg_stream(signal), marker_stream(signal.markers)])
+
+
+def neuroscan(path, signal, dtype="<i2", stated=0, bad=()):
+    """Neuroscan CNT, in steps of 0.01 uV. Marker names must be numbers."""
+    header, count = bytearray(900), len(signal.names)
+    header[:11] = b"Version 3.0"
+    data = np.rint(signal.microvolts.T * 100).astype(dtype).tobytes()
+    start = 900 + 75 * count
+    struct.pack_into("<H4xH", header, 370, count, round(signal.sfreq))
+    struct.pack_into("<i", header, 864, stated)
+    struct.pack_into("<ifi", header, 886, start + len(data), 0, 1)
+    for row, name in enumerate(signal.names):
+        header += struct.pack(
+            "<10s4xB4xff32xf8xf", name.encode(), name in bad, row, row**2, 2.048, 1
+        )
+    frame = count * np.dtype(dtype).itemsize
+    events = b"".join(
+        struct.pack("<HBBi11x", int(name), 0, 0, start + frame * (round(t * signal.sfreq) + 1))
+        for name, t in signal.markers
+    )
+    path.write_bytes(header + data + struct.pack("<Bii", 2, len(events), 0) + events)
+    return path
+
+
+def bci2000(path, signal, dtype="int16", state="StimulusCode"):
+    """BCI2000, with each code held for half a second in a state that straddles two bytes."""
+    count, n_samples = signal.microvolts.shape
+    codes = np.zeros(n_samples, int)
+    for name, onset in signal.markers:
+        codes[round(onset * signal.sfreq) :][: round(signal.sfreq / 2)] = int(name)
+    rest = "\r\n".join(
+        [
+            "[ State Vector Definition ] ",
+            *("Running 1 0 0 0", f"{state} 12 0 0 1", "SourceTime 16 0 1 5"),
+            "[ Parameter Definition ] ",
+            f"Source:Signal%20Properties int SamplingRate= {signal.sfreq}Hz 256Hz 1 % // the rate",
+            f"Source list ChannelNames= {count} {' '.join(signal.names)} // names",
+            f"Source floatlist SourceChGain= {count} {'0.01muV ' * (count - 1)}1e-5mV 1 % %",
+            f"Source floatlist SourceChOffset= {count} {'100 ' * count}0 % %",
+            "\r\n",
+        ]
+    )
+    first = "BCI2000V= 1.1 HeaderLen= {:5} SourceCh= {} StatevectorLen= 4 DataFormat= {}\r\n"
+    header = first.format(len(first.format(0, count, dtype) + rest), count, dtype) + rest
+    frames = np.zeros(n_samples, [("signal", dtype, count), ("states", "<u4")])
+    frames["signal"] = np.rint(signal.microvolts.T * 100 + 100)
+    frames["states"] = 1 | codes << 1 | np.arange(n_samples) % 2**16 << 13
+    path.write_bytes(header.encode() + frames.tobytes())
+    return path
 
 
 WRITERS = {

@@ -1,12 +1,14 @@
 """Show how a recording is read, and which decoders fit it.
 
-Lists its channels, rate, unit and markers, points out flat or noisy channels, and ends with the
-decode command to run. A folder is listed, with the subject, session and run of each recording.
+Lists its channels, rate, unit and markers, each guess that was made and the flag that overrides
+it, points out faulty channels, and ends with the decode command to run. A folder is listed, with
+the subject, session and run of each recording.
 
 example:
   mizoo inspect run2.edf
 """
 
+import math
 import shlex
 import shutil
 import textwrap
@@ -70,7 +72,8 @@ def _show_signal(recording: "Recording") -> None:
     epochs = f"{recording.n_segments} epochs of " if recording.n_segments > 1 else ""
     _show("Recording", f"{recording.name} ({recording.format})")
     _show("Length", f"{epochs}{recording.duration:g} s at {recording.sfreq:g} Hz")
-    _show("Unit", f"{recording.unit}: {recording.unit_reason}")
+    flag = "" if "--unit" in recording.unit_reason else "; --unit overrides"
+    _show("Unit", f"{recording.unit}: {recording.unit_reason}{flag}")
 
     matched = [name for name in recording.channels if is_standard(name)]
     unmatched = [name for name in recording.channels if not is_standard(name)]
@@ -88,29 +91,41 @@ def _show_signal(recording: "Recording") -> None:
         _show("Left out", listing(f"{name} ({why})" for name, why in recording.ignored.items()))
 
     faults = [f"{name}: {fault}" for name, fault in channel_faults(recording).items()]
-    if recording.gaps:
-        faults.append(f"samples are missing at {listing(f'{t:.2f}' for t in recording.gaps)} s")
+    if gaps := recording.gaps:
+        lost = sum(length for length in recording.gap_lengths if length < math.inf)
+        total = f" ({lost:.3g} s in all)" if lost else ""
+        faults.append(f"samples are missing at {listing((f'{t:.2f}' for t in gaps), 12)} s{total}")
     _show("Quality", *faults or ["no flat or noisy channels, and no gaps"])
     counts = [f"{name} ({count})" for name, count in marker_counts(recording).items()]
     _show("Markers", listing(counts, 60) if counts else "none, so decode slides a window")
+    _show("Guesses", *(f"{taken}; {flag} overrides" for taken, flag in recording.guesses))
 
 
-def _misfit(recipe: "Recipe", recording: "Recording") -> str | None:
+def _needed_channels(recipe: "Recipe", recording: "Recording") -> str:
+    if recipe.required is None:
+        return listing((name for name in recipe.channels if name not in recording.channels), 4)
+    return " and ".join(f"one of {'/'.join(group)}" for group in recipe.required)
+
+
+def _misfit(name: str, recipe: "Recipe", recording: "Recording") -> str | None:
     """Say why a decoder cannot read a recording, if it cannot."""
-    present = set(recording.channels)
-    if recipe.required is None and (missing := [c for c in recipe.channels if c not in present]):
-        return f"needs {listing(missing, 4)}"
-    if absent := [group for group in recipe.required or () if present.isdisjoint(group)]:
-        return "needs " + " and ".join(f"one of {'/'.join(group)}" for group in absent)
+    from mizoo.signal.cues import SHORTEST_SECONDS
+
     try:
+        needs = _needed_channels(recipe, recording)
+        recipe.channels_in(recording.channels, recording.name)
+        needs = "a higher sampling rate"
         recipe.check_rate(recording.sfreq, recording.name)
     except MizooError:
-        return "needs a higher sampling rate"
-    spans = [recipe.span(marker.offset, recording.sfreq) for marker in recording.markers]
-    spans = spans or [(0, recipe.span(0.0, recording.sfreq)[1])]
-    if not any(0 <= start <= recording.n_samples - length for start, length in spans):
-        return f"needs {recipe.window[0]:g} to {recipe.window[1]:g} s after each cue"
-    return None
+        return f"needs {needs}"
+    start, end = recipe.window
+    cues = [marker.offset for marker in recording.markers] or [max(0.0, -start)]
+    room = max((recording.duration - cue for cue in cues if cue + start >= 0), default=0.0)
+    if room < end - 1e-6:
+        from mizoo.decoder.loading import load
+
+        end = start + SHORTEST_SECONDS if load(name).shortens else end
+    return f"needs {start:g} to {end:g} s after each cue" if room < end - 1e-6 else None
 
 
 def _show_decoders(recording: "Recording") -> dict[str, Sequence[str]]:
@@ -121,12 +136,12 @@ def _show_decoders(recording: "Recording") -> dict[str, Sequence[str]]:
 
     folders, aliases = catalog.folders(), catalog.aliases()
     named = {alias: folders[name] for alias, name in aliases.items()}
-    named |= {name: folder for name, folder in folders.items() if name not in aliases.values()}
+    current = [n for n in folders if n not in aliases.values() and not catalog.successor(n)]
     fitting: dict[str, Sequence[str]] = {}
     verdicts: dict[str, list[str]] = {}
-    for name, folder in named.items():
+    for name, folder in (named | {name: folders[name] for name in current}).items():
         recipe = Recipe.from_dict(read_config(folder)["recipe"])
-        if (verdict := _misfit(recipe, recording)) is None:
+        if (verdict := _misfit(name, recipe, recording)) is None:
             used = sum(channel in recording.channels for channel in recipe.channels)
             verdict = f"fits, on {used} of {len(recipe.channels)} channels"
             fitting[name] = recipe.classes
@@ -142,7 +157,8 @@ def _show_next_step(
     reading: dict[str, Any],
 ) -> None:
     from mizoo.io.channels.names import is_standard
-    from mizoo.io.hints import suggest_events
+    from mizoo.io.hints import propose
+    from mizoo.zoo.catalog import aliases
 
     flags = [
         w for key, value in reading.items() for w in (f"--{key.replace('_', '-')}", str(value))
@@ -157,8 +173,13 @@ def _show_next_step(
         )
         _show("Next", advice)
         return
-    hints = {name: suggest_events(recording, classes, events) for name, classes in decoders.items()}
-    name = max(hints, key=lambda name: hints[name].certainty)
-    pairs = ",".join(f"{marker}={label}" for marker, label in hints[name].events.items())
+    name, hint, classes, lacking = propose(recording, decoders, list(aliases()), events)
+    if lacking:
+        _show(
+            "Next",
+            f"{name} lacks {listing(lacking)}. --calibrate adds a class from labelled trials.",
+        )
+    pairs = ",".join(f"{marker}={label}" for marker, label in hint.events.items())
     flags += ["--events", pairs] if pairs else []
-    print(f"\n{hints[name].advice}\n  {_command('decode', name, recording.name, *flags)}")
+    flags += ["--classes", ",".join(classes)] if classes else []
+    print(f"\n{hint.advice}\n  {_command('decode', name, recording.name, *flags)}")

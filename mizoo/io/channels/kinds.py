@@ -1,9 +1,11 @@
 """Sorting a source's channels into EEG, triggers and the rest."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from mizoo.errors import MizooError, listing, suggestion
 from mizoo.io.channels.names import (
@@ -14,10 +16,33 @@ from mizoo.io.channels.names import (
     is_trigger,
     squeezed,
 )
-from mizoo.io.formats.contents import MARKERS_READ, TRIGGER, Contents
-from mizoo.io.options import ReadOptions
 
 logger = logging.getLogger(__name__)
+
+TRIGGER = "stim"
+MARKERS_READ = "markers"
+NOT_EEG = "not EEG"
+BAD = "marked bad"
+
+
+class Source(Protocol):
+    """What a file or stream says of its channels. `Contents` describes each field."""
+
+    names: list[str]
+    kinds: dict[int, str]
+    bad: set[int]
+    electrodes: dict[int, str]
+
+
+class Naming(Protocol):
+    """What the user says of them, as in `ReadOptions`."""
+
+    @property
+    def names(self) -> Sequence[str]: ...
+    @property
+    def renames(self) -> dict[str, str]: ...
+    @property
+    def bad(self) -> Sequence[str] | None: ...
 
 
 @dataclass
@@ -29,7 +54,7 @@ class Layout:
     ignored: dict[str, str] = field(default_factory=dict)
 
 
-def renamed(names: Sequence[str], options: ReadOptions) -> dict[int, str]:
+def renamed(names: Sequence[str], options: Naming) -> dict[int, str]:
     """Give the rows that `--rename` names: by exact name, or failing that in any spelling."""
     renames = options.renames
     loose = {squeezed(canonical(old)): new for old, new in renames.items() if old not in names}
@@ -37,9 +62,9 @@ def renamed(names: Sequence[str], options: ReadOptions) -> dict[int, str]:
     return {row: new for row, new in enumerate(found) if new}
 
 
-def _given_names(where: str, contents: Contents, options: ReadOptions) -> dict[int, str]:
+def _given_names(where: str, contents: Source, options: Naming) -> dict[int, str]:
     """Apply `--channels` and `--rename`, giving the rows that they name."""
-    given: dict[int, str] = {}
+    given = dict(contents.electrodes)
     if names := options.names:
         rows = list(range(len(contents.names)))
         signals = [
@@ -47,12 +72,14 @@ def _given_names(where: str, contents: Contents, options: ReadOptions) -> dict[i
             for row, name in enumerate(contents.names)
             if row not in contents.kinds and not is_trigger(name) and not is_auxiliary(name)
         ]
-        if len(names) not in (len(rows), len(signals)):
+        plain = [r for r in signals if is_placeholder(n := contents.names[r]) or is_standard(n)]
+        fitting = [each for each in (rows, signals, plain) if len(each) == len(names)]
+        if not fitting:
             raise MizooError(
                 f"{where}: --channels gives {len(names)} names, but there are {len(signals)} "
                 f"channels to name: {listing(contents.names[row] for row in signals)}."
             )
-        given = dict(zip(rows if len(names) == len(rows) else signals, names, strict=True))
+        given = dict(zip(fitting[0], names, strict=True))
         if clash := [
             contents.names[row]
             for row, name in given.items()
@@ -65,13 +92,39 @@ def _given_names(where: str, contents: Contents, options: ReadOptions) -> dict[i
                 "disagrees. Drop --channels, or change names with --rename OLD=NEW."
             )
     current = [given.get(row, name) for row, name in enumerate(contents.names)]
-    present = {squeezed(canonical(name)) for name in current}
+    spelled = [*current, *(contents.names[row] for row in contents.electrodes)]
+    present = {squeezed(canonical(name)) for name in spelled}
     for old in options.renames:
         if squeezed(canonical(old)) not in present:
             logger.warning(
                 "%s has no channel %r to rename.%s", where, old, suggestion(old, current)
             )
-    return given | renamed(current, options)
+    as_spelled = renamed(contents.names, options) if contents.electrodes else {}
+    return given | as_spelled | renamed(current, options)
+
+
+def _bad_rows(where: str, contents: Source, given: dict[int, str], options: Naming) -> set[int]:
+    if options.bad is None:
+        return contents.bad
+    current = [given.get(row, name) for row, name in enumerate(contents.names)]
+    rows = set()
+    for name in options.bad:
+        key = squeezed(canonical(name))
+        spellings = enumerate(zip(contents.names, current, strict=True))
+        found = {row for row, both in spellings if key in (squeezed(canonical(n)) for n in both)}
+        if not found and key not in ("", "none"):
+            raise MizooError(
+                f"{where}: --bad names {name!r}, which is not one of its channels."
+                f"{suggestion(name, current)} It has: {listing(current)}."
+            )
+        rows |= found
+    return rows
+
+
+def _is_about(name: str, electrodes: set[str]) -> bool:
+    """Spot the likes of `C3_std` beside `C3`. A bipolar pair names two electrodes."""
+    parts = {canonical(part) for part in re.split(r"[\W_]+", name) if is_standard(part)}
+    return not is_standard(name) and len(parts) == 1 and parts <= electrodes
 
 
 def _is_lettered_cap(names: list[str]) -> bool:
@@ -79,9 +132,11 @@ def _is_lettered_cap(names: list[str]) -> bool:
     return {"A3", "B1", "B2"} <= {name.strip().upper() for name in names}
 
 
-def sort_channels(where: str, contents: Contents, options: ReadOptions) -> Layout:
+def sort_channels(where: str, contents: Source, options: Naming) -> Layout:
     """Decide what each channel is, from the user's names, the source's types and its names."""
     given = _given_names(where, contents, options)
+    bad = _bad_rows(where, contents, given, options)
+    electrodes = {canonical(name) for name in contents.names if is_standard(name)}
     lettered = _is_lettered_cap(contents.names)
     repeats = Counter(contents.names)
     layout = Layout()
@@ -91,11 +146,15 @@ def sort_channels(where: str, contents: Contents, options: ReadOptions) -> Layou
         kind = contents.kinds.get(row)
         if kind == MARKERS_READ:
             layout.ignored[spelling] = MARKERS_READ
-        elif is_trigger(name) or (kind == TRIGGER and not is_standard(given.get(row, ""))):
+        elif (is_trigger(name) and kind != NOT_EEG) or (
+            kind == TRIGGER and not is_standard(given.get(row, ""))
+        ):
             layout.triggers.append(row)
             layout.ignored[spelling] = MARKERS_READ
         elif (kind and not is_standard(given.get(row, ""))) or is_auxiliary(name) or not name:
-            layout.ignored[spelling or f"column {row + 1}"] = kind or "not EEG"
+            layout.ignored[spelling or f"column {row + 1}"] = kind or NOT_EEG
+        elif row not in given and _is_about(name, electrodes):
+            layout.ignored[spelling] = NOT_EEG
         elif lettered and row not in given and is_standard(name):
             candidates.append((row, f"cap-{name}"))
         elif row not in given and repeats[name] > 1 and not is_standard(name):
@@ -108,6 +167,8 @@ def sort_channels(where: str, contents: Contents, options: ReadOptions) -> Layou
     for row, name in candidates:
         if mostly_standard and not (is_standard(name) or is_placeholder(name) or row in given):
             layout.ignored[contents.names[row]] = "not a 10-05 name"
+        elif row in bad:
+            layout.ignored[name] = BAD
         elif (first := layout.eeg.setdefault(name, row)) != row:
             same = contents.names[first] == contents.names[row]
             fix = "Name them all in order with --channels" if same else "Change one with --rename"
@@ -115,6 +176,8 @@ def sort_channels(where: str, contents: Contents, options: ReadOptions) -> Layou
                 f"{where}: channels {contents.names[first]!r} and {contents.names[row]!r} "
                 f"(numbers {first + 1} and {row + 1}) both mean {name}. {fix}."
             )
+    if not layout.eeg and BAD in layout.ignored.values():
+        raise MizooError(f"{where}: all of its EEG channels are marked bad. --bad none keeps them.")
     if not layout.eeg:
         raise MizooError(
             f"{where}: none of its channels is EEG ({listing(contents.names)}). "

@@ -12,28 +12,49 @@ from mizoo.errors import MizooError, listing
 SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
 """The 21 electrodes over the sensorimotor cortex, FC5 to CP6."""
 
+COMPETITION_2A = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
+"""The electrodes of data set 2a of BCI Competition IV, which its files do not name."""
+
 _ROWS = "N NFp Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I"
 _ROW_SPELLING = {row.lower(): row for row in _ROWS.split()}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _EARS = ("A1", "A2", "M1", "M2")
 _ELECTRODE = re.compile(r"([a-z]{1,3}?)(z|(?:10|[1-9])h?)")
 _PADDING = " \t\r\n.\x00\xa0\ufeff\"'"
-_TYPE_PREFIX = re.compile(r"^eeg[\s:._-]*")
+_TYPE_PREFIX = re.compile(r"^(eeg[\s:._-]*)?(raw[\s:._-]+)?")
 _REFERENCE_SUFFIX = re.compile(
     r"[\s.]*[-:_/ ]\s*(ref\d?|le|re|ar|av|avg|car|gnd|eeg|[am][12](\+?[am][12])?)$"
 )
 UNIT_SUFFIX = re.compile(r"[\s_]*[\s_(\[]([uµμmn]?v|(?:micro|milli)?volts?)[)\]]?$", re.IGNORECASE)
 
+# What holds markers, likeliest to hold the class first; and likewise the words that may follow.
+_MARKER_WORDS = (
+    "trialtype|label|class|condition|cue|stimulus|target",
+    "marker|mark|mrk|event|annotation|stimulation|stim|sti|trigger|trig|trg|element",
+    "status",
+)
+_MARKER_ENDINGS = ("value|valueint|name|label|code|", "channel|column|id|hardware", "type|index")
 _TRIGGER = re.compile(
-    r"(sti|stim|stimulus|status|trig|trg|trigger|marker|mark|mrk|event|label|class|annotation|cue"
-    r"|condition|trialtype|target)"
-    r"s?(channel|code|id|name|type|value)?\d*"
+    rf"(?:eeg|software|hardware)?(?:({')|('.join(_MARKER_WORDS)}))(?:s|es)?"
+    rf"(?:({')|('.join(_MARKER_ENDINGS)}))\d*"
+)
+_COUNTER = re.compile(
+    r"(eeg)?((sample|packet|package|frame|seq|sequence)(index|idx|id|count|counter|num|number|no)"
+    r"|sample|counter|cnt|seq|sequence|packet)"
 )
 _OTHER_SENSOR = re.compile(r"eog|ecg|ekg|emg|^(resp|gsr|eda|ppg|spo2|sao2|pulse|temp|exg\d$)")
 _BOOKKEEPING = re.compile(
-    r"acc|gyr|mag|aux|misc|analog|digital|other|notused|batt|count|packet|package|sample|index"
+    r"acc|gyr|mag|aux|misc|analog|digital|other|notused|batt|count|packet|package|sampl|index"
     r"|time|unnamed|impedance|quality|valid|onset|duration|epoch|trial|subject|session|run\d*$"
 )
+# Anywhere in a name, these words mark a figure about the EEG, the device or the wearer.
+_NOT_EEG_WORDS = re.compile(
+    r"cq|eq|hsi|sq|quality|contact|imp|impedance|railed|interpolated|valid|battery|rssi|sync"
+    r"|mot|motion|acc|accel|accelerometer|gyro|gyroscope|quaternion|aux|optics|heart|headband"
+    r"|pow|power|psd|fft|delta|theta|alpha|beta|gamma|pm|fe|mc|attention|meditation|mellow"
+    r"|concentration|focus|calm|blink|counter|timestamp|time|date|duration|serial|reserved"
+)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _PLACEHOLDER = re.compile(r"(eeg|exg|e|ch|chan|channel|eegch|eegchannel|exgchannel|column)?\d+|eeg")
 
 
@@ -79,10 +100,27 @@ def is_trigger(name: str) -> bool:
     return _TRIGGER.fullmatch(squeezed(name)) is not None
 
 
+def trigger_rank(name: str) -> tuple[int, int]:
+    """Sort names by how likely they are to hold the class: `MarkerValue` before `MarkerType`."""
+    if (match := _TRIGGER.fullmatch(squeezed(name))) is None:
+        return len(_MARKER_WORDS + _MARKER_ENDINGS), 0
+    word, ending = (index for index, group in enumerate(match.groups()) if group is not None)
+    return ending, word
+
+
+def is_counter(name: str) -> bool:
+    """Tell whether a name is one that counters of samples or packets go by."""
+    return _COUNTER.fullmatch(squeezed(name)) is not None
+
+
 def is_auxiliary(name: str) -> bool:
-    """Tell whether a name belongs to another kind of sensor, a counter or a clock."""
-    bare = squeezed(name)
-    return not is_standard(name) and bool(_OTHER_SENSOR.search(bare) or _BOOKKEEPING.match(bare))
+    """Tell whether a name belongs to another sensor, a counter, a clock or a derived figure."""
+    if is_standard(name):
+        return False
+    bare, words = squeezed(name), map(str.lower, _WORD.findall(name))
+    if _OTHER_SENSOR.search(bare) or _BOOKKEEPING.match(bare) or is_counter(name):
+        return True
+    return any(map(_NOT_EEG_WORDS.fullmatch, words))
 
 
 def mirrored(name: str) -> str:

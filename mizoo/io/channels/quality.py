@@ -1,16 +1,32 @@
-"""Channels that are flat, noisy or incomplete."""
+"""Channels that are flat, railed, noisy or incomplete."""
+
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from mizoo.io.channels.units import band_amplitudes
-from mizoo.io.recording import Recording
 
 _PROBES = 30
 _FACTOR = 5.0  # Working scalp electrodes differ by less than this, even with blinks.
 _VALUES_PER_READ = 2**20
 
 
-def _missing_samples(recording: Recording) -> np.ndarray:
+class Sampled(Protocol):
+    """The part of a `Recording` that is judged."""
+
+    @property
+    def channels(self) -> Sequence[str]: ...
+    @property
+    def sfreq(self) -> float: ...
+    @property
+    def n_segments(self) -> int: ...
+    @property
+    def n_samples(self) -> int: ...
+    def samples(self, channels: Sequence[str] | None, start: int, stop: int) -> np.ndarray: ...
+
+
+def _missing_samples(recording: Sampled) -> np.ndarray:
     counts = np.zeros(len(recording.channels), np.int64)
     step = max(1, _VALUES_PER_READ // (len(counts) * recording.n_segments))
     for start in range(0, recording.n_samples, step):
@@ -19,7 +35,7 @@ def _missing_samples(recording: Recording) -> np.ndarray:
     return counts
 
 
-def channel_faults(recording: Recording) -> dict[str, str]:
+def channel_faults(recording: Sampled) -> dict[str, str]:
     """Describe each channel that has NaN samples, or a 4-40 Hz amplitude far from the others'."""
     names = recording.channels
     amplitudes = band_amplitudes(
@@ -29,7 +45,7 @@ def channel_faults(recording: Recording) -> dict[str, str]:
         recording.sfreq,
         _PROBES,
     )
-    usual = float(np.median(amplitudes[amplitudes > 0])) if amplitudes.any() else 0.0
+    usual = float(np.median(amplitudes[amplitudes > 0])) if (amplitudes > 0).any() else 0.0
     faults = {}
     for name, amplitude, missing in zip(
         names, amplitudes, _missing_samples(recording), strict=True
@@ -37,6 +53,8 @@ def channel_faults(recording: Recording) -> dict[str, str]:
         against = f"{amplitude:.3g} uV, against {usual:.3g} on a typical channel"
         if missing:
             faults[name] = f"{missing:,} samples are NaN or infinite"
+        elif np.isnan(amplitude):
+            faults[name] = "railed"
         elif amplitude == 0:
             faults[name] = "flat"
         elif amplitude < usual / _FACTOR**2:

@@ -28,6 +28,8 @@ _BAND = (4.0, 40.0)
 _TYPICAL = 10.0
 PLAUSIBLE = (0.2, 500.0)
 _PROBE_SECONDS = 2.0
+_USUAL = (1.0, 100.0)
+_ON_THE_RAILS = 0.03  # of a probe's samples
 
 
 class Unit(NamedTuple):
@@ -50,14 +52,17 @@ def check_unit(text: str) -> str:
 def band_amplitudes(
     fetch: Fetch, rows: Sequence[int], n_samples: int, sfreq: float, probes: int = 5
 ) -> np.ndarray:
-    """Measure each row's 4-40 Hz RMS: the median over short probes, or 0 if it is flat."""
+    """Measure each row's 4-40 Hz RMS: the median over short probes, or 0 if it is flat.
+
+    A row that keeps running into the amplifier's limits gives NaN, unless all rows do.
+    """
     length = min(n_samples, max(16, round(_PROBE_SECONDS * sfreq)))
     if length < 8:
         return np.zeros(len(rows))
     frequencies = np.fft.rfftfreq(length, 1 / sfreq)
     in_band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
     taper = np.hanning(length)
-    measured = []
+    measured, railed = [], []
     for start in np.unique(np.linspace(0, n_samples - length, probes).astype(int)):
         block = fetch(rows, int(start), int(start) + length)
         block = np.asarray(block[:: max(1, len(block) // 16)], np.float64)
@@ -66,8 +71,29 @@ def band_amplitudes(
             spectrum = np.fft.rfft((block - block.mean(-1, keepdims=True)) * taper)[..., in_band]
             power = 2 * (np.abs(spectrum) ** 2).sum(-1) / (length * (taper**2).sum())
         measured.append(np.sqrt(power))
-    by_row = np.concatenate(measured).T
-    return np.array([_median_of_live(values) for values in by_row])
+        railed.append(_is_railed(block))
+    amplitudes = np.array([_median_of_live(values) for values in np.concatenate(measured).T])
+    is_railed = np.concatenate(railed).sum(0) > (np.concatenate(measured) > 0).sum(0) / 2
+    return np.where(is_railed, np.nan, amplitudes) if amplitudes[~is_railed].any() else amplitudes
+
+
+def _is_railed(block: np.ndarray) -> np.ndarray:
+    """Tell, for each row that moves, whether it dwells on its highest or lowest value."""
+    top, bottom = block.max(-1, keepdims=True), block.min(-1, keepdims=True)
+    dwells = (block[..., 1:] == block[..., :-1]) & ((block == top) | (block == bottom))[..., 1:]
+    return (dwells.mean(-1) > _ON_THE_RAILS) & (top > bottom)[..., 0]
+
+
+def _eeg_amplitude(amplitudes: np.ndarray, declared: str | None) -> float:
+    """Take the median, unless most inputs are open and a quiet few look like EEG."""
+    middle = _median_of_live(amplitudes)
+    quiet = amplitudes[(amplitudes > 0) & (amplitudes < middle / 30)]
+    level = _median_of_live(quiet)
+    for unit in [declared] if declared else ["uV", "V"]:
+        is_eeg = _USUAL[0] <= level * MICROVOLTS[unit] <= _USUAL[1]
+        if is_eeg and len(quiet) >= max(2, len(amplitudes) / 8):
+            return level
+    return middle
 
 
 def _median_of_live(values: np.ndarray) -> float:
@@ -86,8 +112,8 @@ def decide_unit(
         declared: The unit the source states, if any.
         forced: The unit the user states, which always wins.
     """
-    amplitude = _median_of_live(amplitudes)
     stated = forced or declared
+    amplitude = _eeg_amplitude(amplitudes, stated)
     if stated is not None:
         as_stated = amplitude * MICROVOLTS[stated]
         plausible = amplitude == 0 or PLAUSIBLE[0] <= as_stated <= PLAUSIBLE[1]

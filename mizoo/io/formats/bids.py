@@ -40,11 +40,14 @@ def sidecar(path: Path, suffix: str) -> Path | None:
 
 
 def apply_channel_types(path: Path, contents: Contents) -> None:
-    """Set aside the channels that a `channels.tsv` says are not EEG."""
-    table = sniff(path, lambda name: name.lower() in ("name", "type", "units"))
+    """Set aside the channels that a `channels.tsv` says are not EEG, or are bad."""
+    table = sniff(path, lambda name: name.lower() in ("name", "type", "units", "status"))
     header = [name.lower() for name in table.header or []]
     rows = (dict(zip(header, cells, strict=False)) for _, cells in table.rows())
-    types = {canonical(row.get("name", "")): row.get("type", "").strip().lower() for row in rows}
+    described = {canonical(row.get("name", "")).casefold(): row for row in rows}
     for row, name in enumerate(contents.names):
-        if (kind := types.get(canonical(name), "")) not in ("", "n/a", "eeg"):
+        cells = described.get(canonical(name).casefold(), {})
+        if (kind := cells.get("type", "").strip().lower()) not in ("", "n/a", "eeg"):
             contents.kinds.setdefault(row, TRIGGER if kind == "trig" else kind)
+        if cells.get("status", "").strip().lower() == "bad":
+            contents.bad.add(row)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
+from mizoo.io.formats.arrays.matlab import check_whole
 from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.mne_objects import from_epochs, from_raw, quiet
 from mizoo.io.markers.events import tidy_name
@@ -17,9 +18,10 @@ from mizoo.io.options import ReadOptions
 
 _FILE_ID, _BLOCK_START, _BLOCK_END, _CHANNEL_COUNT = 100, 104, 105, 200
 _EPOCHS_BLOCK = 373
+_SIGNAL_BLOCKS = frozenset({102, 112, 119, _EPOCHS_BLOCK})  # raw, continuous, shielded, epochs
 
 
-def _fif_blocks(path: Path) -> set[int]:
+def _fif_blocks(path: Path, until: frozenset[int] = frozenset()) -> set[int]:
     """List the kinds of block in a FIF file. MNE would read a cut one as a shorter recording."""
     blocks, depth, position = set(), 0, 0
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
@@ -32,6 +34,8 @@ def _fif_blocks(path: Path) -> set[int]:
                 limits.check_channel_count(path, value)
             if kind == _BLOCK_START:
                 blocks.add(value)
+                if value in until:
+                    return blocks
             depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
             if following == -1:
                 break
@@ -43,27 +47,23 @@ def _fif_blocks(path: Path) -> set[int]:
     return blocks
 
 
+def holds_signal(path: Path) -> bool:
+    """Tell a recording from MNE's other FIF files: events, ICA, averages and so on."""
+    return bool(_fif_blocks(path, until=_SIGNAL_BLOCKS) & _SIGNAL_BLOCKS)
+
+
 def read_fif(path: Path, options: ReadOptions) -> Contents:
     try:
-        holds_epochs = _EPOCHS_BLOCK in _fif_blocks(path)
+        blocks = _fif_blocks(path)
     except EOFError as error:
         raise limits.truncated(path, "its compressed data ends early") from error
+    if not blocks & _SIGNAL_BLOCKS:
+        raise MizooError(f"{path}: it holds no raw signal and no epochs. Pass the file that does.")
     with quiet():
-        if not holds_epochs:
+        if _EPOCHS_BLOCK not in blocks:
             return from_raw(mne.io.read_raw_fif(path), "FIF")
         limits.check_size(path, path.stat().st_size, limits.MAX_IN_MEMORY_BYTES)
         return from_epochs(mne.read_epochs(path, proj=False), "FIF epochs")
-
-
-def _check_matlab_elements(path: Path) -> None:
-    """Follow the sizes in a MATLAB 5 file, each of which says where the next variable starts."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if file.read(128)[124:] != b"\x00\x01IM":
-            return
-        while len(tag := file.read(8)) == 8:
-            if file.seek(struct.unpack("<II", tag)[1], 1) > size:
-                raise limits.truncated(path, "it ends in the middle of its data")
 
 
 def _keep_locking_events(path: Path, contents: Contents) -> None:
@@ -82,8 +82,7 @@ def _keep_locking_events(path: Path, contents: Contents) -> None:
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Contents:
-    limits.check_size(path, path.stat().st_size, limits.MAX_IN_MEMORY_BYTES)
-    _check_matlab_elements(path)
+    check_whole(path)
     with quiet():
         try:
             raw = mne.io.read_raw_eeglab(path)

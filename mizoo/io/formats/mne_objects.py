@@ -30,6 +30,10 @@ def _kinds(instance: Any) -> dict[int, str]:
     return {row: kind for row, kind in enumerate(instance.get_channel_types()) if kind != "eeg"}
 
 
+def _bad(instance: Any) -> set[int]:
+    return {row for row, name in enumerate(instance.ch_names) if name in instance.info["bads"]}
+
+
 def _to_stored(instance: Any, unit: str | None) -> np.ndarray:
     """Undo MNE's conversion to volts, so that `--unit` speaks of the numbers in the file."""
     factor = MICROVOLTS["V"] / MICROVOLTS[unit or "V"]
@@ -47,6 +51,7 @@ def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Conte
 
     names, sfreq = list(raw.ch_names), float(raw.info["sfreq"])
     contents = Contents(format, names, sfreq, int(raw.n_times), fetch, unit, _kinds(raw))
+    contents.bad = _bad(raw)
     notes = raw.annotations
     for text, time, duration in zip(notes.description, notes.onset, notes.duration, strict=True):
         contents.annotate(text.removeprefix("Comment/"), time - raw.first_time, duration)
@@ -74,4 +79,6 @@ def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V")
         for segment, (sample, _, code) in enumerate(epochs.events.tolist())
     ]
     channels, kinds = list(epochs.ch_names), _kinds(epochs)
-    return Contents(format, channels, sfreq, data.shape[-1], fetch, unit, kinds, len(data), markers)
+    contents = Contents(format, channels, sfreq, data.shape[-1], fetch, unit, kinds, len(data))
+    contents.markers, contents.bad = markers, _bad(epochs)
+    return contents

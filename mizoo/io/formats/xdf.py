@@ -14,18 +14,23 @@ import numpy as np
 
 from mizoo.errors import MizooError, import_extra, listing, suggestion
 from mizoo.io import limits
-from mizoo.io.channels.names import is_trigger
+from mizoo.io.channels.names import is_counter, is_standard, is_trigger
 from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.contents import TRIGGER, Contents
 from mizoo.io.formats.spool import Spool
+from mizoo.io.markers.choice import named
+from mizoo.io.markers.counters import lost_samples
 from mizoo.io.markers.events import tidy_name
-from mizoo.io.markers.timing import Timeline, clock_breaks, mean_period, rough_period
+from mizoo.io.markers.stamps import fit_clock, likely_rate, rough_period, without_wild
+from mizoo.io.markers.triggers import line_markers
 from mizoo.io.options import ReadOptions
 
 logger = logging.getLogger(__name__)
 
 _STREAM_HEADER, _SAMPLES, _STREAM_FOOTER = 2, 3, 6
 _RATE_TOLERANCE = 0.02
+_NAME_TAGS = ("label", "name", "channel_name", "electrode")
+_FAR_SECONDS = 10.0
 
 
 @dataclass
@@ -45,6 +50,10 @@ class _Stream:
     @property
     def rate(self) -> float:
         return float(self.get("nominal_srate") or 0)
+
+    @property
+    def is_eeg(self) -> bool:
+        return self.get("type").upper() == "EEG"
 
     @property
     def holds_markers(self) -> bool:
@@ -112,7 +121,7 @@ def _survey(path: Path, file: BinaryIO) -> tuple[list[_Stream], int]:
 def _choose(path: Path, streams: list[_Stream], wanted: str | None) -> _Stream:
     signals = [s for s in streams if s.n_samples and not s.holds_markers]
     if wanted is None:
-        fits = [s for s in signals if s.get("type").upper() == "EEG"]
+        fits = [s for s in signals if s.is_eeg]
         fits = fits or [s for s in signals if s.rate > 0]
     else:
         fits = [s for s in signals if str(s.number) == str(wanted)]
@@ -147,46 +156,106 @@ def _quiet_pyxdf() -> Iterator[None]:
         log.setLevel(level)
 
 
-def _describe(path: Path, eeg: _Stream, spool: Spool, clock: np.ndarray) -> Contents:
-    """Build the EEG's contents from its timestamps, which count from its first sample."""
-    period = rough_period(clock)
-    if not period > 0 or not np.isfinite(clock).all() or np.diff(clock).min() < -1:
+def _field(channel: ElementTree.Element, *tags: str) -> str:
+    """Read the first of some tags that a channel has, as a child or an attribute, in any case."""
+    fields = {key.lower(): text for key, text in channel.attrib.items()}
+    fields |= {child.tag.lower(): child.text or "" for child in channel}
+    return next((text for tag in tags if (text := fields.get(tag, "").strip())), "")
+
+
+def _describe(eeg: _Stream, spool: Spool) -> Contents:
+    """Describe the channels, wherever the sending program put their names."""
+    lists = (
+        eeg.header.findall(path) for path in ("desc//channel", "desc/channels/*", "desc//label")
+    )
+    blank = [ElementTree.Element("channel")] * eeg.width
+    channels = next((found for found in lists if len(found) == eeg.width), blank)
+    names = [
+        _field(channel, *_NAME_TAGS) or (channel.text or "").strip() or f"Channel {row + 1}"
+        for row, channel in enumerate(channels)
+    ]
+    contents = Contents("XDF", names, eeg.rate, spool.n_samples, spool.fetch)
+    kinds = [_field(channel, "type").lower() for channel in channels]
+    # Some programs give every channel one type of their own, such as "signal".
+    is_untyped = len(set(kinds)) == 1 and (eeg.is_eeg or any(map(is_standard, names)))
+    for row, (channel, kind) in enumerate(zip(channels, kinds, strict=True)):
+        if kind in ("", "eeg", "exg") or is_untyped:
+            contents.unit = contents.unit or unit_named(_field(channel, "unit", "units"))
+        else:
+            contents.kinds[row] = TRIGGER if is_trigger(kind) else kind
+        if _field(channel, "status").lower() == "bad" or _field(channel, "bad") in ("1", "true"):
+            contents.bad.add(row)
+    return contents
+
+
+def _follow_stamps(path: Path, eeg: _Stream, contents: Contents, stamps: np.ndarray) -> float:
+    """Give the contents their clock and rate, and return the time of the first sample."""
+    stamps = without_wild(path, stamps)
+    rows = np.flatnonzero(np.isfinite(stamps))
+    if not 1e-9 < (period := rough_period(stamps)) < 1e9 or np.diff(stamps[rows]).min() < -1:
         raise MizooError(
             f"{path}: the timestamps of stream {eeg} do not run forward, so markers cannot be "
             "placed. Check the program that sent the stream."
         )
-    breaks = clock_breaks(clock, period)
-    sfreq, measured = eeg.rate, 1 / (mean_period(clock, breaks) or period)
-    if not abs(measured - sfreq) <= _RATE_TOLERANCE * measured:
-        sfreq = round(measured, 2)
-        logger.warning("%s: stream %s really runs at %g Hz. Using that.", path, eeg, sfreq)
-
-    channels = eeg.header.findall("desc/channels/channel")
-    if len(channels) != eeg.width:
-        channels = [ElementTree.Element("channel")] * eeg.width
-    names = [c.findtext("label") or f"Channel {row + 1}" for row, c in enumerate(channels)]
-    contents = Contents("XDF", names, sfreq, spool.n_samples, spool.fetch)
-    for row, channel in enumerate(channels):
-        kind = channel.findtext("type", "").strip().lower()
-        if kind not in ("", "eeg", "exg"):
-            contents.kinds[row] = TRIGGER if is_trigger(kind) else kind
-        else:
-            contents.unit = contents.unit or unit_named(channel.findtext("unit", ""))
-    contents.timeline = Timeline.fit(clock, breaks, sfreq)
-    contents.gaps = (breaks / sfreq).tolist()
-    return contents
+    start = float(stamps[rows[0]] - rows[0] * period)
+    counters = [row for row, name in enumerate(contents.names) if is_counter(name)]
+    lost = lost_samples(contents.fetch(counters[:1], 0, len(stamps))[0, 0]) if counters else None
+    expected = [eeg.rate] if eeg.rate > 0 else []
+    clock = fit_clock(stamps - start, lost, expected)
+    contents.sfreq = likely_rate(clock, expected, _RATE_TOLERANCE) or round(clock.rate, 2)
+    if contents.sfreq != eeg.rate:
+        logger.warning("%s: stream %s really runs at %g Hz. Using that.", path, eeg, contents.sfreq)
+    limits.check_rate(path, contents.sfreq)
+    contents.follow(clock)
+    contents.started = start
+    return start
 
 
-def _add_markers(contents: Contents, stream: _Stream, loaded: dict, start: float) -> None:
+def _events(path: Path, stream: _Stream, loaded: dict) -> list[tuple[str, float]]:
+    """List a marker stream's names and times."""
+    stamps, series = loaded["time_stamps"], loaded["time_series"]
     # A numeric stream with a rate is a trigger line: it repeats its code, and rests at 0.
     is_line = stream.rate > 0 and stream.get("channel_format") != "string"
-    previous, last_time = "", -np.inf
-    for time, values in zip(loaded["time_stamps"], loaded["time_series"], strict=True):
+    if is_line and stream.width == 1 and 0 < rough_period(stamps) * stream.rate < 2:
+        values = np.nan_to_num(series[:, 0].astype(float), posinf=0, neginf=0)
+        starts = np.flatnonzero(np.diff(values, prepend=np.nan))
+        where, line = f"{path}: stream {stream}", (starts, values[starts])
+        found = line_markers(where, line, len(values), stream.rate, is_bdf=False)
+        return [(marker.name, stamps[round(marker.onset * stream.rate)]) for marker in found]
+    events, previous, last_time = [], "", -np.inf
+    for time, values in zip(stamps, series, strict=True):
         name = "/".join(filter(None, map(tidy_name, values)))
-        held = is_line and (name == "0" or (name == previous and time - last_time < 0.1))
-        if not held:
-            contents.annotate(name, time - start)
+        if not (is_line and (name == "0" or (name == previous and time - last_time < 0.1))):
+            events.append((name, time))
         previous, last_time = name, time
+    return events
+
+
+def _add_markers(
+    path: Path, contents: Contents, streams: dict[str, list[tuple[str, float]]], span: list[float]
+) -> None:
+    """Add the markers of every stream that shares the EEG's clock."""
+    strangers = {}
+    for name, events in streams.items():
+        away = min((max(span[0] - time, time - span[1]) for _, time in events), default=0.0)
+        if away > _FAR_SECONDS and (len(events) > 1 or away > 3600):
+            strangers[name] = away
+            continue
+        for text, time in events:
+            contents.annotate(text, time - span[0])
+    for name, away in strangers.items():
+        cause = (
+            f"{path}: the clocks of the EEG and of the marker stream {name!r} disagree: no "
+            f"marker's timestamp is within {away:,.0f} s of the EEG."
+        )
+        if not contents.markers:
+            raise MizooError(
+                f"{cause} Stamp both streams with LSL's local_clock(), or give the cues in seconds "
+                "from the first sample with --events-file."
+            )
+        logger.warning("%s That stream is left out.", cause)
+    if len(used := [name for name in streams if name not in strangers]) > 1:
+        contents.guess(f"markers are from all of {listing(used)}", "--markers-from STREAM")
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Contents:
@@ -223,12 +292,24 @@ def read_xdf(path: Path, options: ReadOptions) -> Contents:
             "Check that it is not damaged, and that the temporary folder has room."
         )
     loaded = {stream["info"]["stream_id"]: stream for stream in found}
-    clock = loaded[eeg.number]["time_stamps"]
-    spool.n_samples, start = len(clock), float(clock[0])
-    clock -= start
-    contents = _describe(path, eeg, spool, clock)
-    for stream in markers:
-        _add_markers(contents, stream, loaded[stream.number], start)
+    stamps = loaded[eeg.number]["time_stamps"]
+    spool.n_samples = len(stamps)
+    contents = _describe(eeg, spool)
+    start = _follow_stamps(path, eeg, contents, stamps)
+    assert contents.timeline is not None
+    seconds = float(contents.timeline.locate(np.array([len(stamps) - 1]))[0][0])
+    events: dict[str, list[tuple[str, float]]] = {}
+    for stream in markers if options.events_file is None else []:
+        events.setdefault(stream.get("name"), []).extend(
+            _events(path, stream, loaded[stream.number])
+        )
+    if options.markers_from is None or options.events_file is not None:
+        _add_markers(path, contents, events, [start, start + seconds])
+    elif (source := named(path, options.markers_from, [*events, *contents.names])) in events:
+        _add_markers(path, contents, {source: events[source]}, [start, start + seconds])
+        contents.columns[source] = contents.markers
+    if len(signals := [s for s in streams if s.n_samples and not s.holds_markers]) > 1:
+        contents.guess(f"the EEG is stream {eeg}, of {len(signals)} with samples", "--stream NAME")
     if is_cut or not eeg.closed:
-        logger.warning("%s is truncated. Reading the %.1f s it holds.", path, clock[-1])
+        logger.warning("%s is truncated. Reading the %.1f s it holds.", path, seconds)
     return contents

@@ -1,5 +1,6 @@
 """Which markers are trials, and of which class."""
 
+import dataclasses
 import logging
 import re
 from collections import Counter
@@ -14,6 +15,7 @@ logger = logging.getLogger(__name__)
 UNKNOWN = "?"
 GDF_CUES = {"769": "left_hand", "770": "right_hand", "771": "feet", "772": "tongue", "783": UNKNOWN}
 """The cue codes of the GDF standard, which the BCI Competition files use."""
+_SYNONYMS = {"hands": "bothhands", "bothfeet": "feet"}
 
 
 def parse_pairs(text: str) -> dict[str, str]:
@@ -58,7 +60,8 @@ def tidy_name(name: object) -> str:
 
 def _key(name: str) -> str:
     name = tidy_name(name)
-    return re.sub(r"[\s_]|(?<=[^\W\d])-(?=[^\W\d])", "", GDF_CUES.get(name, name).casefold())
+    key = re.sub(r"[\s_]|(?<=[^\W\d])-(?=[^\W\d])", "", GDF_CUES.get(name, name).casefold())
+    return _SYNONYMS.get(key, key)
 
 
 def _match(name: str, known: Collection[str]) -> str | None:
@@ -109,6 +112,8 @@ def _nothing_fits(
     found = listing(f"{name} ({count})" for name, count in counts.items())
     wanted = list(events) or list(classes)
     example = ",".join(f"MARKER={label}" for label in classes[:4])
+    for source, markers in recording.other_markers.items():
+        found += f"; or, from {source}, {listing(sorted({m.name for m in markers}), 8)}"
     return MizooError(
         f"{recording.name}: no marker is named {' or '.join(wanted[:8])}. Its markers are: {found}."
         f"{suggestion(wanted[0], counts) if events else ''} "
@@ -133,6 +138,25 @@ def _one_per_onset(
             f" {conflicts} trial(s) had two classes and count as unknown." if conflicts else "",
         )
     return [(m, labels.pop() if len(labels) == 1 else None) for m, labels in merged.values()]
+
+
+def with_markers_for(
+    recording: Recording, events: str | Mapping[Any, Any] | None, classes: Sequence[str] | None
+) -> Recording:
+    """Turn to markers that were passed over, if more of the events or classes are among them."""
+    wanted = parse_events(events) or classes or ()
+
+    def n_found(markers: Sequence[Marker]) -> int:
+        names = {marker.name for marker in markers}
+        keys = {_key(text) for name in names for text in (name, *name.split("/"))}
+        return sum(_key(name) in keys for name in wanted)
+
+    others = recording.other_markers
+    source = max(others, key=lambda source: n_found(others[source]), default=None)
+    if source is None or n_found(others[source]) <= n_found(recording.markers):
+        return recording
+    logger.info("%s: the markers asked for are in %s, so those are used.", recording.name, source)
+    return dataclasses.replace(recording, markers=others[source], other_markers={})
 
 
 def label_markers(
@@ -162,6 +186,7 @@ def label_markers(
         MizooError: If the recording has markers but none of them is a trial.
     """
     mapping = parse_events(events) or {}
+    recording = with_markers_for(recording, mapping, classes)
     names = marker_counts(recording).keys()
     if classes is None:
         found = mapping.values() if mapping else _own_classes(names)

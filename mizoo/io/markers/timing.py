@@ -1,98 +1,108 @@
-"""Rates, lost samples and marker positions, from a recording's clock and packet counter."""
+"""Where a source's samples and cues belong, when its clock is not simply a count of samples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-_CATCH_UP_SECONDS = 2.0  # A radio link delivers held-up samples within this time, or never.
-_SHORTEST_GAP_SECONDS = 0.25  # On a jittery clock, anything shorter could be latency.
+from mizoo.io.channels.units import Fetch
+from mizoo.io.recording import LARGE_GAP
+
+_BEND = 0.03  # A pace this far from the rate, over `_BEND_SECONDS`, is resampled away.
+_BEND_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """Unbroken stretches of samples, each with its own start and pace on the source's clock.
+class Clock:
+    """When each stored sample was taken: straight lines between some of them, the knots.
 
     Attributes:
-        starts: Each stretch's first sample, and then the total count.
-        times: Each stretch's start in seconds on the clock.
-        periods: Each stretch's clock seconds per sample.
-        sfreq: The rate at which offsets are counted.
+        rows: Each knot's place among the stored samples. The first and last sample are knots, as
+            are those on either side of a gap.
+        counts: Each knot's place among all samples, the lost ones too.
+        times: Each knot's time in seconds.
+        rate: Samples per second on the whole, lost ones included.
+        is_even: Whether that rate holds throughout.
+        is_exact: Whether the timestamps were computed, rather than read from a clock.
     """
 
-    starts: np.ndarray
+    rows: np.ndarray
+    counts: np.ndarray
     times: np.ndarray
-    periods: np.ndarray
-    sfreq: float
+    rate: float
+    is_even: bool = True
+    is_exact: bool = True
 
     @classmethod
-    def fit(cls, clock: np.ndarray, breaks: np.ndarray, sfreq: float) -> "Timeline":
-        """Smooth a timestamp per sample into a line for each stretch between breaks."""
-        starts = np.concatenate([[0], breaks, [len(clock)]]).astype(np.int64)
-        period = mean_period(clock, breaks) or 1 / sfreq
-        times = [clock[a:b].mean() - period * (b - a - 1) / 2 for a, b in pairwise(starts)]
-        return cls(starts, np.array(times), np.full(len(times), period), sfreq)
+    def counted(cls, lost: np.ndarray, rate: float) -> "Clock":
+        """Make a clock of the rate, and of how many samples were lost before each stored one."""
+        after = np.flatnonzero(lost)
+        rows = np.unique(np.concatenate([[0, len(lost) - 1], after - 1, after]))
+        counts = rows + np.append(0, np.cumsum(lost[after]))[np.searchsorted(after, rows, "right")]
+        return cls(rows, counts, counts / rate, rate)
+
+
+class Timeline:
+    """The stored samples, laid out at a steady rate.
+
+    A small gap is bridged by interpolation, and a pace that strays from the rate is resampled, so
+    a second of samples is a second of the clock. A large gap stays a cut between two samples.
+
+    Attributes:
+        n_samples: How many samples there are once laid out.
+        gaps: The offset in seconds of each gap, and the seconds lost there.
+        is_bent: Whether the pace is resampled.
+    """
+
+    def __init__(self, clock: Clock, sfreq: float) -> None:
+        self.sfreq, self._rows, self._times = sfreq, clock.rows, clock.times
+        steps = np.diff(clock.counts).astype(float)
+        lost = (steps - np.diff(clock.rows)) / clock.rate
+        self._cuts = lost >= LARGE_GAP
+        steps[self._cuts] = 1
+        seconds = np.where(self._cuts, 1 / sfreq, np.diff(clock.times))
+        self.is_bent = not clock.is_even and _strays(np.cumsum(steps) / sfreq, np.cumsum(seconds))
+        self._places = np.append(0, np.cumsum(seconds * sfreq if self.is_bent else steps))
+        self.n_samples = int(self._places[-1] + 1e-6) + 1
+        starts = (np.floor(self._places[:-1] + 1e-6) + 1) / sfreq
+        self.gaps = dict(zip(starts[lost > 0].tolist(), lost[lost > 0].tolist(), strict=True))
 
     def offset(self, time: float) -> float | None:
-        """Turn a clock time into seconds of stored samples, or None if it falls in a gap."""
-        slack = 0.5 / self.sfreq
-        stretch = max(0, int(np.searchsorted(self.times, time + slack, "right")) - 1)
-        sample = self.starts[stretch] + (time - self.times[stretch]) / self.periods[stretch]
-        if stretch < len(self.times) - 1 and sample > self.starts[stretch + 1]:
-            return None
-        return float(sample / self.sfreq)
+        """Turn a clock time into seconds of samples, or None if it falls in a large gap."""
+        times, period = self._times, 1 / self.sfreq
+        knot = max(0, int(np.searchsorted(times, time + period / 2, "right")) - 1)
+        beyond = time - times[knot]
+        if knot == len(times) - 1 or beyond < 0:
+            return float(self._places[knot] * period + beyond)
+        if self._cuts[knot]:
+            return float(self._places[knot] * period) if beyond <= period else None
+        pace = (self._places[knot + 1] - self._places[knot]) / (times[knot + 1] - times[knot])
+        return float((self._places[knot] + beyond * pace) * period)
+
+    def locate(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the clock time and the offset, in seconds, of some stored samples."""
+        beyond = (rows - rows.clip(0, self._rows[-1])) / self.sfreq
+        offsets = np.interp(rows, self._rows, self._places) / self.sfreq
+        return np.interp(rows, self._rows, self._times) + beyond, offsets + beyond
+
+    def lay_out(self, fetch: Fetch) -> Fetch:
+        """Turn a reader of stored samples into one of samples at the steady rate."""
+        if not self.is_bent and self._places[-1] == self._rows[-1]:
+            return fetch
+
+        def laid_out(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
+            at = np.interp(np.arange(start, stop), self._places, self._rows).round(6)
+            before, after = np.floor(at).astype(np.int64), np.ceil(at).astype(np.int64)
+            stored = fetch(rows, int(before[0]), int(after[-1]) + 1)
+            first, second = stored[..., before - before[0]], stored[..., after - before[0]]
+            return first + (at - before) * (second - first)
+
+        return laid_out
 
 
-def rough_period(clock: np.ndarray) -> float:
-    """Estimate clock units per sample, unmoved by a few gaps and by repeated timestamps."""
-    lag = min(max(1, len(clock) // 16), 2000)
-    stride = max(1, len(clock) // 10_000)
-    spans = clock[lag::stride] - clock[:-lag:stride]
-    if not len(spans):
-        return 0.0
-    overall = (clock[-1] - clock[0]) / (len(clock) - 1)
-    usual = np.sort(spans)[len(spans) // 2] / lag
-    return float(usual if usual > overall / 100 else overall)  # A burst may outlast the lag.
-
-
-def mean_period(clock: np.ndarray, breaks: np.ndarray) -> float:
-    """Fit clock units per sample by least squares, with a free start for each stretch."""
-    covariance = variance = 0.0
-    for stretch in np.split(clock, breaks):
-        index = np.arange(len(stretch)) - (len(stretch) - 1) / 2
-        covariance += float(index @ (stretch - stretch[0]))
-        variance += float(index @ index)
-    return covariance / variance if variance and covariance > 0 else 0.0
-
-
-def clock_breaks(clock: np.ndarray, period: float) -> np.ndarray:
-    """Find the samples before which time was lost, from timestamps in seconds.
-
-    Timestamps taken on arrival are late, never early, and come in bursts. So the least delay over
-    the next moments stays level while samples are only held up, and steps up when they are lost.
-    """
-    from scipy.ndimage import minimum_filter1d
-
-    if len(clock) < 2:
-        return np.zeros(0, np.int64)
-    steady = np.mean(np.abs(np.diff(clock) - period) < 0.3 * period) > 0.9
-    delay = clock - clock[0] - period * np.arange(len(clock))
-    width = 2 * min(len(clock), round(_CATCH_UP_SECONDS / period / 2)) + 1
-    least = minimum_filter1d(delay, width, mode="nearest", origin=-(width // 2))
-    if steady:
-        return np.flatnonzero(np.diff(least) > 0.7 * period) + 1
-    # The last samples may merely be late: the recording ends before they could catch up.
-    judged = np.diff(least[: max(0, len(least) - width // 2)])
-    return np.flatnonzero(judged > max(_SHORTEST_GAP_SECONDS, 2 * period)) + 1
-
-
-def counter_breaks(counter: np.ndarray) -> np.ndarray:
-    """Find the samples before which a counter skipped. It may wrap, and step by more than one."""
-    steps = np.diff(counter)
-    if not len(steps) or not np.isfinite(steps).all():
-        return np.zeros(0, np.int64)
-    usual = np.sort(steps)[len(steps) // 2]
-    wraps = (counter[:-1] == counter.max()) & (counter[1:] == counter.min())
-    skips = np.flatnonzero((steps != usual) & ~wraps) + 1
-    # A column that is irregular this often numbers packets, or something else, and not samples.
-    return skips if usual > 0 and len(skips) < 0.2 * len(steps) else skips[:0]
+def _strays(counted: np.ndarray, timed: np.ndarray) -> bool:
+    """Tell whether seconds by the count and by the clock ever run apart for long."""
+    length = min(_BEND_SECONDS, timed[-1] / 2)
+    moments = np.linspace(timed[0], timed[-1], min(2 * len(timed), int(timed[-1] / length)) + 1)
+    paces = np.diff(np.interp(moments, timed, counted)) / np.diff(moments)
+    return bool((np.abs(paces - 1) > _BEND).any())

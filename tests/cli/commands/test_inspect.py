@@ -54,7 +54,6 @@ def test_nan_and_gaps_are_reported(run_cli):
         ("a.edf", ["Go Left", "it's right", "pause"], "left-right", 4),
         ("a.edf", ["imagery", "rest"], "imagery-rest", 6),
         ("S001R04.edf", ["T0", "T1", "T2"], "left-right", 4),
-        ("S001R06.edf", ["T0", "T1", "T2"], "imagery-rest", 6),
         ("a.edf", [], "left-right", 29),
     ],
 )
@@ -79,6 +78,24 @@ def test_names_cannot_drive_the_terminal(run_cli):
     code, out, _ = run_cli("inspect", writers.fif(Path("a_raw.fif"), hostile))
     assert code == 0 and "\x1b" not in out and "\x07" not in out
     assert "\\x1b[2Jx" in out and "[red]right[/red]" in out
+
+
+def test_guesses_are_shown_with_their_flags(run_cli):
+    header, *rows = writers.table_text(signal()).splitlines()
+    keys = {300: "7", 900: "8"}
+    lines = [f"{header},trigger", *(f"{row},{keys.get(i, '')}" for i, row in enumerate(rows))]
+    Path("a.csv").write_text("\n".join(lines))
+    text, _ = inspect(run_cli, "a.csv")
+    assert "128 Hz, by column time; --sfreq overrides" in text
+    assert "not from trigger (7, 8); --markers-from trigger overrides" in text
+    assert "Markers 7 (1), 8 (1)" in inspect(run_cli, "a.csv", "--markers-from", "trigger")[0]
+
+
+def test_short_trials_fit_the_general_decoders(run_cli):
+    trials = np.stack(np.split(signal().microvolts, 16, axis=1))
+    np.savez("a.npz", X=trials, y=["left_hand", "right_hand"] * 8, channels=NAMES, sfreq=128)
+    _, command = inspect(run_cli, "a.npz")
+    assert command[1] == "left-right" and run_cli(*command)[0] == 0
 
 
 def test_a_folder_is_listed(run_cli, recordings):

@@ -63,3 +63,14 @@ def test_openbci_edf_without_a_unit(real_data):
     recording = read(real_data / "openbci/sub-01/sub-01_run-1.edf")
     assert recording.unit == "uV"
     assert 3 < recording.samples(["C3"]).std() < 30
+
+
+@pytest.mark.parametrize(
+    ("unit", "rail"), [("uV", 2e5), ("mV", 2e5), ("V", 2e5), ("uV", None), ("V", None)]
+)
+def test_open_inputs_do_not_decide_the_unit_even_in_a_majority(caplog, unit, rail):
+    swings = 4e5 * np.sin(2 * np.pi * np.arange(3, 8)[:, np.newaxis] * 1.1 * TIMES)
+    data = np.vstack([SIGNAL.microvolts, swings.clip(-rail, rail) if rail else swings])
+    options = ReadOptions(channels="C3,Cz,C4,F3,F4,P3,P4,Oz", sfreq=128)
+    assert read(data * writers.PER_MICROVOLT[unit], options).unit == unit
+    assert ("--bad F3,F4,P3,P4,Oz" in caplog.text) == bool(rail)

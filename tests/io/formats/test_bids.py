@@ -44,3 +44,9 @@ def test_the_missing_package_is_named(root, monkeypatch):
     monkeypatch.setitem(sys.modules, "mne_bids", None)
     with pytest.raises(MizooError, match=r"mizoo\[bids\]"):
         find(root)
+
+
+def test_a_channel_of_status_bad_is_left_out(root, caplog):
+    table = next(root.glob("sub-01/**/*_channels.tsv"))
+    table.write_text("name\ttype\tstatus\nC3\tEEG\tgood\nCZ\tEEG\tBad\nFp1\tEOG\tn/a\n")
+    assert read(root / "sub-01").channels == ("C3", "C4") and "left out Cz" in caplog.text

@@ -36,3 +36,27 @@ def test_an_empty_or_missing_marker_file(path):
     path.with_suffix(".vmrk").unlink()
     with pytest.raises(MizooError, match=r"needs a\.vmrk"):
         read(path)
+
+
+def test_stray_control_bytes_and_renamed_files(path):
+    markers = path.with_suffix(".vmrk")
+    markers.write_bytes(markers.read_bytes().replace(rb"\1", b"\x01").replace(b"Mk2", b"\x00Mk2"))
+    for part in list(path.parent.iterdir()):
+        part.rename(part.with_stem("b"))
+    writers.assert_reads_as(path.with_stem("b"), SIGNAL)
+
+
+@pytest.mark.parametrize("decimal", ".,")
+@pytest.mark.parametrize("by_channel", [True, False])
+def test_text_exports(path, by_channel, decimal):
+    rows = [
+        [name, *(f"{10 * x:.3f}" for x in row)]
+        for name, row in zip(SIGNAL.names, SIGNAL.microvolts, strict=True)
+    ]
+    lines = (" ".join(row) for row in (rows if by_channel else zip(*rows, strict=True)))
+    path.with_suffix(".eeg").write_text("\n".join(lines).replace(".", decimal))
+    header = path.read_text("utf-8").replace("=BINARY", "=ASCII")
+    header = header.replace("=MULTIPLEXED", "=VECTORIZED") if by_channel else header
+    settings = f"DecimalSymbol={decimal}\nSkipLines={1 - by_channel}\nSkipColumns={+by_channel}\n"
+    path.write_text(header.replace("[Binary Infos]\n", f"[ASCII Infos]\n{settings}"), "utf-8")
+    writers.assert_reads_as(path, SIGNAL)

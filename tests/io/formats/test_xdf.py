@@ -71,3 +71,40 @@ def test_a_cut_file_gives_only_its_whole_chunks(tmp_path, caplog):
     path.write_bytes(path.read_bytes()[:-500])
     assert_reads_as(path, SIGNAL.but(microvolts=SIGNAL.microvolts[:, :-64]))
     assert "is truncated" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        "<channel><name>{}</name></channel>",
+        "<channel><Label>{}</Label><type>signal</type></channel>",
+        '<channel label="{}"/>',
+        "<channel>{}</channel>",
+        "<label>{}</label>",
+    ],
+)
+def test_names_wherever_they_are_kept(tmp_path, channel):
+    eeg = eeg_stream(SIGNAL)
+    eeg.channel = channel
+    assert_reads_as(xdf_of(tmp_path / "a.xdf", [eeg, CUES]), SIGNAL)
+
+
+@pytest.mark.parametrize("start", [1.7e9, 8600.0, 10.0])
+def test_streams_on_two_clocks(tmp_path, caplog, start):
+    stranger = marker_stream(SIGNAL.markers, start)
+    stranger.name = "game"
+    path = xdf_of(tmp_path / "a.xdf", [eeg_stream(SIGNAL), stranger])
+    with pytest.raises(MizooError, match="clocks .* 'game' disagree"):
+        read(path)
+    (tmp_path / "e.csv").write_text("onset,label\n1,a")
+    assert_reads_as(path, SIGNAL.but(markers=[("a", 1)]), events_file=tmp_path / "e.csv")
+    assert_reads_as(xdf_of(path, [eeg_stream(SIGNAL), stranger, CUES]), SIGNAL)
+    assert "That stream is left out" in caplog.text
+
+
+def test_one_marker_stream_of_several(tmp_path):
+    keys = marker_stream([("space", 2)])
+    keys.name = "keys"
+    path = xdf_of(tmp_path / "a.xdf", [eeg_stream(SIGNAL), keys, CUES])
+    assert len(read(path).markers) == 5 and "keys, cues" in read(path).guesses[0].taken
+    assert_reads_as(path, SIGNAL, markers_from="cues")

@@ -1,4 +1,4 @@
-"""Files of fixed-size data records: the layout that EDF, BDF and GDF share."""
+"""Files of fixed-size data records: the layout that EDF, BDF, GDF and BCI2000 share."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,11 +10,10 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io.channels.names import is_auxiliary, is_standard, is_trigger
-from mizoo.io.channels.units import MICROVOLTS
+from mizoo.io.channels.units import MICROVOLTS, Fetch
 from mizoo.io.formats.contents import MARKERS_READ, Contents
 from mizoo.io.limits import truncated
-from mizoo.io.markers.triggers import trigger_markers
-from mizoo.io.recording import Fetch
+from mizoo.io.markers.triggers import line_markers, read_line
 
 INT24 = np.dtype("V3")
 _BYTES_PER_READ = 2**20
@@ -151,7 +150,12 @@ class Records:
                 continue
             contents.kinds[row] = f"sampled at {signal.count / self.seconds:g} Hz"
             if is_trigger(signal.name) and signal.count and self.count:
-                own_rate = self._at_rate(format, signals, signal.count, None)
-                contents.markers += trigger_markers(self.name, own_rate, row)
+                own = self._at_rate(format, signals, signal.count, None)
+                line, where = (
+                    read_line(own.fetch, row, own.n_samples),
+                    f"{self.name}: {signal.name}",
+                )
+                found = line_markers(where, line, own.n_samples, own.sfreq, format == "BDF")
+                contents.columns[signal.name] = found
                 contents.kinds[row] = MARKERS_READ
         return contents

@@ -16,7 +16,7 @@ from mizoo.io import limits
 from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.records.blocks import INT24, Records, Signal, calibration
-from mizoo.io.markers.timing import Timeline
+from mizoo.io.markers.timing import Clock
 from mizoo.io.options import ReadOptions
 from mizoo.io.text import decode_bytes
 
@@ -105,12 +105,31 @@ def _follow_pauses(contents: Contents, records: Records, starts: list[float]) ->
             f"{records.name}: it is a discontinuous recording whose records do not all say when "
             "they start, so its markers cannot be placed. Export it again."
         )
-    first = np.concatenate([[0], np.flatnonzero(steps > tolerance) + 1])
-    samples = np.append(first, records.count) * (contents.n_samples // records.count)
-    periods = np.full(len(first), 1 / contents.sfreq)
-    times = np.array(starts)[first] - starts[0]
-    contents.timeline = Timeline(samples, times, periods, contents.sfreq)
-    contents.gaps += (samples[1:-1] / contents.sfreq).tolist()
+    paused = np.flatnonzero(steps > tolerance)
+    if not len(paused):
+        return
+    after = (paused + 1) * (contents.n_samples // records.count)
+    rows = np.unique(np.concatenate([[0, contents.n_samples - 1], after - 1, after]))
+    waited = np.append(0, np.cumsum(steps[paused]))[np.searchsorted(after, rows, "right")]
+    counts = rows + np.rint(waited * contents.sfreq)
+    contents.follow(Clock(rows, counts, rows / contents.sfreq + waited, contents.sfreq))
+
+
+def _is_bdf(path: Path, fixed: bytes, header: bytes, count: int) -> bool:
+    """Tell 24-bit samples from 16-bit ones: by the file's size, or else by what it calls itself."""
+    fields = (header[216 * count + 8 * row :][:8] for row in range(count))
+    per_record = sum(_number(path, "sample count", field) for field in fields)
+    n_values = per_record * _number(path, "number of records", fixed[236:244])
+    n_bytes = path.stat().st_size - len(fixed) - len(header)
+    if n_bytes == 3 * n_values:
+        return True
+    # The size of a BDF that was cut to two thirds fits too, but its digital range does not.
+    widest = max(len(_text(header[128 * count + 8 * row :][:8])) for row in range(count))
+    if n_bytes == 2 * n_values and widest <= len("32767"):
+        return False
+    return (
+        fixed[0] == 0xFF or fixed[1:8] == b"BIOSEMI" or fixed[192:].startswith((b"24BIT", b"BDF"))
+    )
 
 
 def read_edf(path: Path, options: ReadOptions) -> Contents:
@@ -126,7 +145,7 @@ def read_edf(path: Path, options: ReadOptions) -> Contents:
     if _number(path, "header size", fixed[184:192]) != _BLOCK * (count + 1):
         raise MizooError(f"{path}: its header size does not fit {count} channels. It is damaged.")
 
-    is_bdf = fixed.startswith(b"\xff")
+    is_bdf = _is_bdf(path, fixed, header, count)
     signals = _signals(path, header, count, is_bdf)
     seconds = _number(path, "record duration", fixed[244:252])
     records = Records(path, _BLOCK * (count + 1), signals, seconds)

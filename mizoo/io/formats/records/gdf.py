@@ -8,6 +8,7 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
+from mizoo.io.channels.names import COMPETITION_2A
 from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.records.blocks import INT24, Records, Signal, calibration
@@ -25,7 +26,6 @@ _UNIT_CODES = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 _NEW_RUN = 32766
 
 # Data set 2a of BCI Competition IV labels five of its electrodes and calls the others "EEG".
-_COMPETITION_2A = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
 _LABELLED_IN_2A = ("Fz", "C3", "Cz", "C4", "Pz")
 
 
@@ -54,7 +54,7 @@ def _signals(path: Path, header: bytes, count: int, version: float) -> list[Sign
 
 
 def _with_2a_names(names: list[str]) -> list[str]:
-    montage = _COMPETITION_2A.split()
+    montage = COMPETITION_2A.split()
     expected = [f"EEG-{name}" if name in _LABELLED_IN_2A else "EEG" for name in montage]
     bare = [re.sub(r"^EEG-\d+$", "EEG", name) for name in names[: len(montage)]]
     return montage + names[len(montage) :] if bare == expected else names

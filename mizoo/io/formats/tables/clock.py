@@ -1,25 +1,51 @@
 """The sampling rate and lost samples of a text table."""
 
+import dataclasses
+import logging
 import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
 from mizoo.errors import MizooError
+from mizoo.io import limits
 from mizoo.io.channels.names import squeezed
+from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.tables.delimited import Table, parse_number
-from mizoo.io.markers.timing import clock_breaks, mean_period, rough_period
+from mizoo.io.markers.stamps import (
+    USUAL_RATES,
+    fit_clock,
+    likely_rate,
+    nearest_rate,
+    rough_period,
+    without_wild,
+)
+from mizoo.io.markers.timing import Clock
+from mizoo.io.options import ReadOptions
+
+logger = logging.getLogger(__name__)
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
 _SECONDS |= {"msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3}
-_CLOCK = re.compile(rf"(?:t|time|times|timestamps?|\d*time\d+hz)({'|'.join(_SECONDS)})?")
+_CLOCK = re.compile(
+    r"(?:t|(?:unix|lsl|system|local|device|original|elapsed|date|eeg)?time(?:stamp)?s?|\d*time\d+hz)"
+    rf"(?:formatted|ofday|unix|utc|lsl|in)?({'|'.join(_SECONDS)})?"
+)
+_RATE_WORDS = r"sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sfreq|srate|fs"
 _STATED_RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sfreq|srate|fs)"
-    r"(?:\W{1,3}hz)?\W{1,8}(\d+(?:[.,]\d+)?)\s*(k?)",
+    rf"(?<![a-z])(?:(?:{_RATE_WORDS})(?:\W{{1,3}}hz)?\W{{1,8}}(?:eeg_)?|sampling: ?|time:(?=\d+hz))"
+    r"(\d+(?:[.,]\d+)?)\s*(k?)",
     re.IGNORECASE,
 )
 _TOLERANCE = 0.1
+_DAY = 86_400
+_ON_TIME = 0.01  # seconds by which a clock may drift before markers go by it
+
+
+def is_rate(name: str) -> bool:
+    return re.fullmatch(rf"({_RATE_WORDS})(hz)?", squeezed(name)) is not None
 
 
 def is_clock(name: str) -> bool:
@@ -36,13 +62,15 @@ def _time(cell: str, decimal: str) -> float:
     try:
         if ":" not in text:
             return parse_number(text, decimal)
+        text = re.sub(r"(:\d\d:\d\d):", r"\1.", text)
+        text = f"0{text}" if text[1] == ":" else text
         moment = datetime.fromisoformat(text if "-" in text[:5] else f"2000-01-01 {text}")
-    except ValueError:
+    except (ValueError, IndexError):
         return math.nan
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
-def clock_values(table: Table, cells: tuple[str, ...]) -> np.ndarray:
+def clock_values(table: Table, cells: Sequence[str]) -> np.ndarray:
     """Read numbers or ISO 8601 times. Anything else gives NaN."""
     try:
         return table.numbers(cells, range(len(cells)), "")
@@ -51,65 +79,154 @@ def clock_values(table: Table, cells: tuple[str, ...]) -> np.ndarray:
 
 
 def stated_rate(table: Table) -> float | None:
-    """Find a rate above the header, such as `Sample Rate = 250 Hz`."""
-    match = _STATED_RATE.search("\n".join(table.preamble))
+    """Find a rate above or in the header, such as `Sample Rate = 250 Hz` or `Time:512Hz`."""
+    match = _STATED_RATE.search("\n".join([*table.preamble, *(table.header or [])[:1]]))
     return parse_number(match[1], table.decimal) * (1000 if match[2] else 1) if match else None
 
 
-def in_seconds(name: str, clock: np.ndarray, sfreq: float | None) -> np.ndarray | None:
-    """Count a clock from its start, in seconds. None if it cannot tell the time."""
-    known = np.flatnonzero(np.isfinite(clock))
-    if len(known) < max(2, 0.9 * len(clock)):
-        return None
-    if len(known) < len(clock):
-        step = (clock[known[-1]] - clock[known[0]]) / (known[-1] - known[0])
-        rows = np.arange(len(clock))
-        clock = np.interp(rows, known, clock[known] - step * known) + step * rows
-    clock = clock - clock[0]
-    if not np.isfinite(clock).all() or not 1e-12 < (period := rough_period(clock)) < 1e12:
+def _seconds_per_unit(name: str, stamps: np.ndarray, sfreq: float) -> float | None:
+    """Find a clock's unit. None if it cannot tell the time."""
+    if not 1e-12 < (period := rough_period(stamps)) < 1e12:
         return None
     match = _CLOCK.fullmatch(squeezed(name))
-    if match and match[1]:
-        return clock * _SECONDS[match[1]]
+    if match and match[1] and not (match[1] == "s" and period > 2):
+        return _SECONDS[match[1]]
     if math.isclose(period, 1.0, rel_tol=0.05) and sfreq != 1000:
         return None  # It may count samples as well as milliseconds.
     # EEG is sampled at 32 Hz to 32 kHz, which leaves one choice among s, ms, us and ns.
-    return clock * 1000.0 ** round(math.log(1 / (sfreq or 1000) / period, 1000))
+    return 1000.0 ** round(math.log(1 / (sfreq or 1000) / period, 1000))
 
 
-def settle_rate(
-    table: Table, clock: np.ndarray | None, stated: float | None, board_rates: tuple[float, ...]
-) -> tuple[float, np.ndarray]:
-    """Choose the rate, and find the rows before which the clock shows that samples were lost."""
+def _jumps_back(table: Table, name: str, row: int) -> MizooError:
+    return MizooError(
+        f"{table.path}: column {name} jumps back at row {row + 1} of the data, so this is "
+        "not one continuous recording. Save cut trials as .npz or MNE epochs, and separate "
+        "runs as separate files."
+    )
+
+
+def _check_no_restart(table: Table, name: str, stamps: np.ndarray) -> None:
+    """Refuse a clock that goes back to its start and runs on, as in a table of cut trials."""
+    steps = np.diff(stamps)
+    if not (steps < 0).any() or not len(forward := steps[steps > 0]):
+        return
+    step = np.median(forward)
+    for row in np.flatnonzero(steps[:-1] < -50 * step) + 1:
+        after = stamps[row : row + 50]
+        if abs(after[0] - stamps[0]) <= 2 * step and after[0] < after[-1] < stamps[row - 1]:
+            raise _jumps_back(table, name, int(row))
+
+
+def _running_forward(table: Table, name: str, stamps: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Carry seconds over midnight and over a clock that was set back, and list the latter."""
+    rows = np.flatnonzero(np.isfinite(stamps))
+    steps = np.diff(stamps[rows])
+    back = np.flatnonzero(steps < -1)
+    if len(back) > 8:
+        raise _jumps_back(table, name, rows[back[0] + 1])
+    stamps, joins = stamps.copy() if len(back) else stamps, []
+    for index in back:
+        is_midnight = abs(steps[index] + _DAY) < 60
+        stamps[rows[index + 1] :] += _DAY if is_midnight else rough_period(stamps) - steps[index]
+        joins += [] if is_midnight else [int(rows[index + 1])]
+    if joins:
+        logger.warning("%s: column %s jumps back at row %d.", table.path, name, joins[0] + 1)
+    return stamps, joins
+
+
+def _measured_rate(clock: Clock) -> float:
+    """Round a rate. Amplifiers run at whole ones, and their clocks are a little off."""
+    below = 0 if clock.is_exact else 0.01 if clock.is_even else 0.15
+    if usual := nearest_rate(clock.rate, USUAL_RATES, below, min(below, 0.01)):
+        return usual
+    is_whole = abs(round(clock.rate) - clock.rate) < 2e-3 * clock.rate or not clock.is_even
+    return round(clock.rate) if is_whole else clock.rate
+
+
+def _fit(
+    table: Table,
+    contents: Contents,
+    name: str,
+    stamps: np.ndarray | None,
+    lost: np.ndarray | None,
+    expected: Sequence[float],
+) -> tuple[Clock, list[int]] | None:
+    """Fit a clock that starts at 0, and list the rows at which it was set back."""
+    if stamps is None:
+        return None
+    stamps = np.where(np.abs(stamps) < 1e30, stamps, np.nan)
+    _check_no_restart(table, name, stamps)
+    if (scale := _seconds_per_unit(name, stamps, contents.sfreq)) is None:
+        return None
+    origin = float(np.nanmedian(stamps[:: max(1, len(stamps) // 1000) | 1]))
+    origin = origin if math.isfinite(origin) else float(np.nanmin(stamps))
+    stamps, joins = _running_forward(
+        table, name, without_wild(table.path, (stamps - origin) * scale)
+    )
+    if not rough_period(stamps) > 0:
+        return None
+    clock = fit_clock(stamps, lost, expected)
+    contents.started = origin * scale + float(clock.times[0])
+    return dataclasses.replace(clock, times=clock.times - clock.times[0]), joins
+
+
+def settle_time(
+    table: Table,
+    contents: Contents,
+    name: str,
+    stamps: np.ndarray | None,
+    lost: np.ndarray | None,
+    device_rates: Sequence[float],
+    options: ReadOptions,
+) -> Clock | None:
+    """Set the rate of `contents`, and give a clock if counting rows would not tell the time.
+
+    Args:
+        table: The table.
+        contents: Its contents, with the rate that the user or the table states, or else 0.
+        name: The name of its time column.
+        stamps: That column, in any unit.
+        lost: What its counter shows was lost before each row.
+        device_rates: The rates that its vendor's devices have.
+        options: What the user says.
+    """
+    stated = contents.sfreq
+    fit = _fit(table, contents, name, stamps, lost, [stated] if stated else device_rates)
+    clock, joins = fit or (None, [])
     if clock is None:
-        if stated is None:
+        if not stated and not device_rates:
             raise MizooError(
                 f"{table.path}: it does not state its sampling rate, and has no time column that "
                 "shows it. Give the rate with --sfreq HZ."
             )
-        return stated, np.zeros(0, np.int64)
-    period = rough_period(clock)
-    breaks = clock_breaks(clock, period)
-    measured = 1 / (mean_period(clock, breaks) or period)
-    if stated is None:
-        # Amplifiers run at whole rates, and their clocks and rounded timestamps are a little off.
-        whole = round(measured) if abs(round(measured) - measured) < 2e-3 * measured else measured
-        return next((r for r in board_rates if abs(r / measured - 1) < _TOLERANCE), whole), breaks
-    if abs(stated / measured - 1) > _TOLERANCE:
-        raise MizooError(
-            f"{table.path}: its rate is given as {stated:g} Hz, but its time column runs at "
-            f"{measured:.4g} Hz. Give the true rate with --sfreq, or set a wrong time column "
-            "aside with --rename COLUMN=other."
+        if not stated:
+            contents.sfreq = float(device_rates[0])
+            taken = f"its rate is taken to be the device's usual {contents.sfreq:g} Hz"
+            contents.guess(taken, "--sfreq", warn=len(device_rates) > 1)
+    elif not stated:
+        usual = likely_rate(clock, device_rates, 0.01 if clock.is_exact else _TOLERANCE)
+        contents.sfreq = float(usual or _measured_rate(clock))
+        contents.guess(f"its rate is {contents.sfreq:g} Hz, by column {name}", "--sfreq")
+    elif likely_rate(clock, [stated], _TOLERANCE) is None:
+        conflict = (
+            f"rate is given as {stated:g} Hz, but its time column runs at {clock.rate:.4g} Hz"
         )
-    return stated, breaks
-
-
-def check_runs_forward(table: Table, name: str, clock: np.ndarray) -> None:
-    steps = np.diff(clock)
-    forward = steps[steps > 0]
-    if len(forward) and (back := np.flatnonzero(steps < -50 * np.median(forward))).size:
-        raise MizooError(
-            f"{table.path}: column {name} jumps back at row {back[0] + 2} of the data, so this is "
-            "not one continuous recording. Save cut trials as .npz or MNE epochs, and separate "
-            "runs as separate files."
-        )
+        if not device_rates or (options.sfreq and likely_rate(clock, device_rates, _TOLERANCE)):
+            raise MizooError(
+                f"{table.path}: its {conflict}. Give the true rate with --sfreq, or set a wrong "
+                "time column aside with --rename COLUMN=other."
+            )
+        if rate := likely_rate(clock, device_rates, _TOLERANCE):
+            contents.sfreq = float(rate)
+            contents.guess(
+                f"its {conflict}, so {rate:g} is taken", f"--rename '{name}=other'", warn=True
+            )
+        else:
+            clock, joins = None, []
+            contents.guess(f"its {conflict}, so that column is ignored", "--sfreq", warn=True)
+    limits.check_rate(table.path, contents.sfreq)
+    contents.gaps = [row / contents.sfreq for row in joins]
+    if clock is None:
+        return Clock.counted(lost, contents.sfreq) if lost is not None and lost.any() else None
+    is_on_time = np.abs(clock.times - clock.rows / contents.sfreq).max() < _ON_TIME
+    return None if is_on_time and clock.counts[-1] == clock.rows[-1] else clock

@@ -14,7 +14,7 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.text import MISSING, open_text
+from mizoo.io.text import CONTROL, MISSING, open_text
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -22,6 +22,8 @@ _HEAD_LINES = 200
 _COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t][-\d])")  # but not a spreadsheet's #REF!
 _OPEN_QUOTE = re.compile(r'(^|[,;\t|] ?)"([^"]|"")*$')
 _MOST_LINES_IN_A_CELL = 20
+_CHARACTERS_PER_READ = 2**14
+_PRINTABLE = bytes([*b"\t\n", *range(32, 127)])
 _SPACES = " "
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*\d|[.,]?\d+|\d+\.)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -36,7 +38,7 @@ def _plain(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(_plain(cell)) is not None
+    return _NUMBER.fullmatch(cell) is not None or _NUMBER.fullmatch(_plain(cell)) is not None
 
 
 def is_text(cell: str) -> bool:
@@ -73,27 +75,39 @@ def _rest_of_cell(path: Path, number: int, line: str, lines: Iterator[tuple[int,
         line = f"{line.rstrip()} {more}"
         if line.count('"') % 2 == 0:
             return line
-    if not line.endswith("\n"):  # The file was cut here.
+    if next(lines, None) is None:  # The file was cut here.
         return line
     raise MizooError(
         f"{path}: line {number} opens a quote that is never closed. Correct that line."
     )
 
 
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Number the lines that hold anything but separators."""
+def _all_lines(path: Path) -> Iterator[str]:
+    """Read lines a block at a time, without their ends or any stray control characters."""
     with open_text(path) as file:
-        lines = enumerate(iter(lambda: file.readline(limits.MAX_LINE_LENGTH), ""), start=1)
-        for number, line in lines:
-            if len(line) >= limits.MAX_LINE_LENGTH:
+        count, rest = 0, ""
+        while block := file.read(_CHARACTERS_PER_READ):
+            if not block.isascii() or block.encode().translate(None, _PRINTABLE):
+                block = CONTROL.sub("", block).replace("\ufeff", "")
+            *lines, rest = (rest + block).split("\n")
+            count += len(lines)
+            yield from lines
+            if len(rest) >= limits.MAX_LINE_LENGTH:
                 raise MizooError(
-                    f"{path}: line {number} is over {limits.MAX_LINE_LENGTH:,} characters long. "
+                    f"{path}: line {count + 1} is over {limits.MAX_LINE_LENGTH:,} characters long. "
                     "A table needs a row for each sample and a column for each channel."
                 )
-            if line.count('"') % 2 and _OPEN_QUOTE.search(line):
-                line = _rest_of_cell(path, number, line, lines)
-            if line.strip(' \t\n,;|"\x00\x1a\xa0\ufeff'):
-                yield number, line.rstrip("\n").lstrip("\ufeff")
+        yield rest
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    """Number the lines that hold anything but separators."""
+    lines = enumerate(_all_lines(path), start=1)
+    for number, line in lines:
+        if '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            line = _rest_of_cell(path, number, line, lines)
+        if line.strip(' \t,;|"\xa0'):
+            yield number, line
 
 
 def _delimiter(lines: Sequence[str]) -> str:
@@ -156,6 +170,12 @@ class Table:
     sample: list[Row]
     delimiter: str
     decimal: str
+
+    @property
+    def ends_with_newline(self) -> bool:
+        with self.path.open("rb") as file:
+            file.seek(max(0, self.path.stat().st_size - 4096))
+            return file.read().rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
 
     def rows(self) -> Iterator[Row]:
         """Read every row of data."""
@@ -225,7 +245,10 @@ def sniff(path: Path, is_column_name: Callable[[str], bool]) -> Table:
         cells = _names(_split(line.lstrip("#% ") if _is_comment(line) else line, delimiter))
         n_text, n_numbers = sum(map(is_text, cells)), sum(map(is_number, cells))
         known = sum(is_column_name(cell) for cell in cells if is_text(cell))
-        is_names = n_text > n_numbers and n_numbers < max(1, usual_numbers) <= len(cells)
+        # A header may leave some columns unnamed, if the names it has are clear.
+        is_clear = known > max(2, 0.75 * len(cells)) and not _is_comment(line)
+        is_wide = len(cells) >= max(1, usual_numbers) or is_clear
+        is_names = n_text > n_numbers and n_numbers < max(1, usual_numbers) and is_wide
         if is_names and (known or (n_text >= usual_numbers > 1 and not _is_comment(line))):
             candidates.append((known, n_text, -number, cells))
     *_, before, header = max(candidates, default=(0, 0, 0, None), key=lambda item: item[:3])

@@ -1,9 +1,6 @@
-"""Text tables with a row for each sample: CSV, TSV, and OpenBCI GUI and BrainFlow exports."""
+"""Text tables with a row for each sample: CSV, TSV, and the exports of headsets."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -11,107 +8,42 @@ import numpy as np
 
 from mizoo.errors import MizooError
 from mizoo.io import limits
-from mizoo.io.channels.kinds import renamed
-from mizoo.io.channels.names import (
-    UNIT_SUFFIX,
-    is_auxiliary,
-    is_placeholder,
-    is_standard,
-    is_trigger,
-    squeezed,
-)
+from mizoo.io.channels.kinds import NOT_EEG, renamed
+from mizoo.io.channels.names import UNIT_SUFFIX, is_placeholder, is_standard
 from mizoo.io.channels.units import unit_named
-from mizoo.io.formats.contents import MARKERS_READ, Contents
+from mizoo.io.formats.contents import MARKERS_READ, TRIGGER, Contents
 from mizoo.io.formats.spool import Spool
 from mizoo.io.formats.tables import vendors
-from mizoo.io.formats.tables.clock import (
-    check_runs_forward,
-    clock_values,
-    in_seconds,
-    is_clock,
-    settle_rate,
-    stated_rate,
-)
-from mizoo.io.formats.tables.delimited import Row, Table, is_number, is_text, sniff
-from mizoo.io.markers.timing import Timeline, counter_breaks
+from mizoo.io.formats.tables.clock import clock_values, settle_time, stated_rate
+from mizoo.io.formats.tables.columns import Columns, is_column_name, roles
+from mizoo.io.formats.tables.delimited import Table, is_number, sniff
+from mizoo.io.formats.tables.rows import Rows, all_names
+from mizoo.io.markers.choice import merit, named
+from mizoo.io.markers.counters import lost_samples
 from mizoo.io.markers.triggers import Runs
 from mizoo.io.options import ReadOptions
 
-logger = logging.getLogger(__name__)
-
 _CELLS_PER_BATCH = 2**14
-_COUNTERS = ("sampleindex", "sample", "counter", "packetcounter", "packagenum", "eegcounter")
-_TRIALS = ("trial", "trialid", "trialnumber", "epoch")
+_FEWEST_ROWS = 150  # A shorter table without channel names is no recording.
 
 
-@dataclass
-class _Columns:
-    """The columns that play each role."""
-
-    signals: list[int] = field(default_factory=list)
-    markers: list[int] = field(default_factory=list)
-    clock: int | None = None
-    counter: int | None = None
-    trial: int | None = None
-
-
-def _is_column_name(name: str) -> bool:
-    tests = (is_standard, is_placeholder, is_trigger, is_auxiliary, is_clock)
-    return any(test(name) for test in tests)
-
-
-def _layout(table: Table, options: ReadOptions) -> vendors.Board:
-    """Name the columns: from the header, from the board, or from `--channels`."""
-    if table.header is not None:
-        return vendors.Board("OpenBCI GUI" if vendors.is_openbci(table) else "table", table.header)
+def _layout(table: Table, options: ReadOptions) -> tuple[vendors.Vendor, list[str]]:
+    """Name the columns: from the header, from the vendor, or from `--channels`."""
+    vendor, names = vendors.identify(table)
+    if table.header is not None and names is not None:
+        return vendor, all_names(table, names)
     cells = list(table.sample[0][1])
     while len(cells) > len(options.names) and not cells[-1].strip():
         cells.pop()
-    if board := vendors.identify(table, cells):
-        return board
-    if len(options.names) != len(cells):
+    if len(options.names) == len(cells) and (names is None or not vendor.sign):
+        return vendor if names else vendors.PLAIN, list(options.names)
+    if names is None:
         raise MizooError(
             f"{table.path}: it has no header row, and its {len(cells)} columns are not a known "
-            "OpenBCI or BrainFlow layout. Add a header, or name every column in order, as in "
+            "headset's layout. Add a header, or name every column in order, as in "
             "--channels time,C3,Cz,C4,marker."
         )
-    return vendors.Board("table", list(options.names))
-
-
-def _roles(table: Table, names: list[str]) -> _Columns:
-    columns = _Columns()
-    for index, name in enumerate(names):
-        cells = [row[index] for _, row in table.sample if index < len(row)]
-        numeric = any(map(is_number, cells)) and not any(map(is_text, cells))
-        if is_trigger(name):
-            columns.markers.append(index)
-        elif is_clock(name):
-            columns.clock = index if columns.clock is None else columns.clock
-        elif squeezed(name) in _COUNTERS and numeric:
-            columns.counter = index
-        elif squeezed(name) in _TRIALS:
-            columns.trial = index
-        elif is_standard(name) or (name and numeric and not is_auxiliary(name)):
-            columns.signals.append(index)
-    return columns
-
-
-def _whole_rows(table: Table, width: int, needed: int) -> Iterator[Row]:
-    """Pad rows that leave out their empty last cells, and drop a last row that was cut short."""
-    short: Row | None = None
-    for line, cells in table.rows():
-        if short is not None or (len(cells) > width and "".join(cells[width:]).strip()):
-            line, cells = short or (line, cells)
-            raise MizooError(
-                f"{table.path}: line {line} has {len(cells)} value(s), but the table has {width} "
-                "columns. Correct or remove that line. Decimal commas need another separator."
-            )
-        if len(cells) < needed or (len(cells) == needed < width and cells[-1].strip() == "-"):
-            short = line, cells
-        else:
-            yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
-    if short is not None and any(map(is_number, short[1][:2])):
-        logger.warning("%s is truncated in line %d. Reading up to there.", table.path, short[0])
+    return vendor, names
 
 
 def _stated_unit(table: Table, names: list[str]) -> str | None:
@@ -126,26 +58,37 @@ def _stated_unit(table: Table, names: list[str]) -> str | None:
 class _Body:
     """Everything in a table's rows, gathered in one pass."""
 
-    def __init__(self, table: Table, names: list[str], columns: _Columns) -> None:
-        self.spool = Spool(len(columns.signals))
-        self.runs = {index: Runs() for index in columns.markers}
+    def __init__(self, table: Table, names: list[str], columns: Columns) -> None:
+        self.stored = columns.signals + columns.lines
+        self.spool = Spool(len(self.stored))
+        self.runs = {index: Runs() for index in columns.markers + columns.unknown}
         clock, counter = [], []
-        last = max(*columns.signals, columns.clock or 0, columns.counter or 0)
-        rows = _whole_rows(table, len(names), last + 1)
+        source = Rows(table, names, columns)
+        rows = iter(source)
         while batch := list(islice(rows, max(256, _CELLS_PER_BATCH // len(names)))):
             lines = [line for line, _ in batch]
             cells = list(zip(*(row for _, row in batch), strict=True))
-            signals = [table.numbers(cells[i], lines, names[i]) for i in columns.signals]
-            self.spool.append(np.stack(signals, axis=1))
-            for index, runs in self.runs.items():
+            numbers = [table.numbers(cells[i], lines, names[i]) for i in self.stored]
+            self.spool.append(np.stack(numbers, axis=1))
+            for index, runs in list(self.runs.items()):
                 runs.extend(cells[index], None if columns.trial is None else cells[columns.trial])
+                if index in columns.unknown and runs.is_busy:
+                    del self.runs[index]
                 limits.check_marker_count(table.path, len(runs) // 2)
+            self._take_asides(source)
             if columns.clock is not None:
                 clock.append(clock_values(table, cells[columns.clock]))
             if columns.counter is not None:
                 counter.append(clock_values(table, cells[columns.counter]))
-        self.clock = np.concatenate(clock) if clock else None
-        self.counter = np.concatenate(counter) if counter else np.zeros(0)
+        self._take_asides(source)
+        self.stamps = np.concatenate(clock) if clock else None
+        self.lost = lost_samples(np.concatenate(counter)) if counter else None
+
+    def _take_asides(self, source: Rows) -> None:
+        while source.asides:
+            row, cells = source.asides.popleft()
+            for index, runs in self.runs.items():
+                runs.insert(row, cells[index] if index < len(cells) else "")
 
 
 def _numbers_its_columns(row: list[str]) -> bool:
@@ -154,47 +97,81 @@ def _numbers_its_columns(row: list[str]) -> bool:
     return len(cells) > 2 and cells == [str(index) for index in range(len(cells))]
 
 
+def _add_markers(
+    path: Path, contents: Contents, body: _Body, columns: Columns, names: list[str]
+) -> None:
+    """Offer the marker columns. Only if they tell no classes apart, offer any other that does."""
+    found = {
+        index: runs.markers(f"{path}: column {names[index]}", contents.sfreq)
+        for index, runs in body.runs.items()
+    }
+    offered = list(columns.markers)
+    if not any(found[index] and merit(found[index]) == 2 for index in offered):
+        unknown = [index for index in columns.unknown if found.get(index)]
+        offered += (more := [index for index in unknown if merit(found[index]) == 2])
+        if more:
+            taken = f"column {names[more[0]]} is read as markers, for what it holds"
+            contents.guess(taken, f"--rename '{names[more[0]]}=other'")
+    for index in offered:
+        contents.kinds[index] = MARKERS_READ
+        contents.columns.setdefault(contents.names[index], []).extend(found[index])
+    contents.kinds |= dict.fromkeys(columns.lines, TRIGGER)
+
+
+def holds_samples(path: Path) -> bool:
+    """Tell a recording from the notes, cues and results that lie beside it."""
+    table = sniff(path, is_column_name)
+    names = table.header or []
+    if any(is_standard(name) or is_placeholder(name) for name in names):
+        return True
+    n_numbers = min((sum(map(is_number, row)) for _, row in table.sample[-9:-1]), default=0)
+    return len(table.sample) >= _FEWEST_ROWS and n_numbers > 2
+
+
 def read_table(path: Path, options: ReadOptions) -> Contents:
-    table = sniff(path, _is_column_name)
+    table = sniff(path, is_column_name)
     if table.header is None and table.sample and _numbers_its_columns(table.sample[0][1]):
         del table.sample[0]
     if not table.sample:
         raise MizooError(f"{path}: it holds no samples. Check that the recording was saved.")
-    board = _layout(table, options)
-    names = list(options.names) if len(options.names) == len(board.columns) else board.columns
-    new_names = renamed(names, options)
+    vendor, spellings = _layout(table, options)
+    names = list(options.names) if len(options.names) == len(spellings) else spellings
+    new_names = dict.fromkeys((i for i, n in enumerate(names) if n in vendor.ignored.split()), "")
+    new_names |= renamed(names, options)
     names = [new_names.get(index, name) for index, name in enumerate(names)]
-    columns = _roles(table, names)
+    wanted = options.markers_from if options.events_file is None else None
+    columns = roles(
+        table, names, spellings.index(named(path, wanted, spellings)) if wanted else None
+    )
     if not columns.signals:
         raise MizooError(
             f"{path}: none of its columns holds EEG. A table needs a row for each sample and a "
             "column for each channel. A table of events goes in --events-file."
         )
     body = _Body(table, names, columns)
+    if not body.spool.n_samples:
+        raise MizooError(f"{path}: it holds no samples. Check that the recording was saved.")
 
-    stated, clock = options.sfreq or stated_rate(table), None
-    if body.clock is not None and columns.clock is not None:
-        check_runs_forward(table, names[columns.clock], body.clock)
-        clock = in_seconds(names[columns.clock], body.clock, stated)
-        body.clock = None
-    sfreq, breaks = settle_rate(table, clock, stated, board.rates)
-    limits.check_rate(path, sfreq)
-    place = {column: index for index, column in enumerate(columns.signals)}
-    spool = body.spool
+    place, spool = {column: index for index, column in enumerate(body.stored)}, body.spool
     contents = Contents(
-        format=board.format,
-        names=board.columns,
-        sfreq=float(sfreq),
+        format=vendor.name,
+        names=spellings,
+        sfreq=options.sfreq or stated_rate(table) or columns.rate or 0.0,
         n_samples=spool.n_samples,
         fetch=lambda rows, start, stop: spool.fetch([place[row] for row in rows], start, stop),
-        unit="uV" if board.format != "table" else _stated_unit(table, board.columns),
-        kinds={index: "not EEG" for index in range(len(names)) if index not in place},
+        unit=_stated_unit(table, spellings) or vendor.unit,
+        kinds={index: NOT_EEG for index in range(len(names)) if index not in place},
     )
-    for index, runs in body.runs.items():
-        contents.kinds[index] = MARKERS_READ
-        contents.markers += runs.markers(sfreq)
-    breaks = np.union1d(breaks, counter_breaks(body.counter)).astype(np.int64)
-    contents.gaps = (breaks / sfreq).tolist()
-    if clock is not None and len(breaks):
-        contents.timeline = Timeline.fit(clock, breaks, sfreq)
+    if table.header is None and vendor is not vendors.PLAIN:
+        contents.guess(f"its columns are those of {vendor.name}", "--channels, naming every column")
+    numbered = [index for index in columns.signals if is_placeholder(spellings[index])]
+    if len(numbered) == len(electrodes := vendor.electrodes.split()) > 0:
+        contents.electrodes = dict(zip(numbered, electrodes, strict=True))
+        if not options.names:
+            contents.guess(f"the electrodes are those of a {vendor.name}", "--channels")
+    column = "" if columns.clock is None else names[columns.clock]
+    clock = settle_time(table, contents, column, body.stamps, body.lost, vendor.rates, options)
+    _add_markers(path, contents, body, columns, names)
+    if clock is not None:
+        contents.follow(clock)
     return contents

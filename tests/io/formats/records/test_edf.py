@@ -106,3 +106,20 @@ def test_identical_labels_can_be_named_in_order(tmp_path):
     with pytest.raises(MizooError, match=r"numbers 1 and 2.*--channels"):
         read(path)
     assert_reads_as(path, SIGNAL, channels="C3,Cz,C4")
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("a.bdf", b"?BIOSEMI"), ("a.bdf", b"0       "), ("a.edf", b"\xffBIOSEMI")]
+)
+def test_the_size_of_a_sample_does_not_hang_on_the_first_bytes(tmp_path, name, start):
+    path = writers.edf(tmp_path / name, SIGNAL)
+    path.write_bytes(start + path.read_bytes()[8:])
+    assert_reads_as(path, SIGNAL)
+
+
+def test_a_counter_among_the_channels_shows_lost_samples(tmp_path):
+    counter = np.delete(np.arange(1300) % 128, np.s_[600:620]).astype(float)
+    extra = [edfio.EdfSignal(counter, 128, label="COUNTER")]
+    recording = read(writers.edf(tmp_path / "a.edf", SIGNAL, extra=extra))
+    assert (recording.gaps, recording.gap_lengths) == ((600 / 128,), (20 / 128,))
+    assert recording.markers[2].offset == 6 + 20 / 128

@@ -126,7 +126,8 @@ def test_a_label_held_over_rows_is_one_marker_a_trial(save):
 
 def test_a_marker_column_of_another_name(save):
     path = save(TEXT.replace("marker", "what"))
-    assert "what" in assert_reads_as(path, SIGNAL.but(markers=[])).ignored
+    assert "column what is read as markers" in assert_reads_as(path, SIGNAL).guesses[-1].taken
+    assert_reads_as(path, SIGNAL.but(markers=[]), rename="what=other")
     assert_reads_as(path, SIGNAL, rename="what=marker")
 
 
@@ -159,8 +160,8 @@ def test_an_empty_cell_is_nan_and_not_zero(save):
     ("lines", "message"),
     [
         ([*LINES[:300], "2.3,1,oops,3,", *LINES[301:]], "line 301 has 'oops' in column Cz"),
-        ([*LINES[:300], "2.3,1", *LINES[301:]], "line 301 has 2 value"),
-        ([*LINES[:300], "2,3,1,5,2,5,3,5,", *LINES[301:]], "line 301 has 9 value"),
+        ([*LINES[:300], *["2.3,1"] * 40, *LINES[340:]], "line 301 has 2 value"),
+        ([LINES[0], *(line.replace(".", ",") for line in LINES[1:])], "line 2 has 8 value"),
         (LINES + LINES[1:], "jumps back at row 385"),
         (["C3,C4", *['"1,234","2,345"'] * 9], "decimals or thousands"),
         (["onset,label", "1,a"], "--events-file"),
@@ -170,6 +171,49 @@ def test_an_empty_cell_is_nan_and_not_zero(save):
 def test_faults_name_their_line(save, lines, message):
     with pytest.raises(MizooError, match=message):
         read(save(lines))
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize(
+    "damage", ["2.3,1", "2,3,1,5,2,5,3,5,", "2.3,1.5,1700000000.5,1.5,2.5,3.5,"]
+)
+def test_a_damaged_row_is_a_lost_sample(save, caplog, damage, timed):
+    lines = table_text(SIGNAL, time=timed).splitlines()
+    recording = read(save([*lines[:300], damage, *lines[301:]]), ReadOptions(sfreq=128))
+    assert "skipped line 301" in caplog.text and recording.markers[-1].offset == 2.5
+    np.testing.assert_allclose(
+        recording.samples()[0, :, 300:], SIGNAL.microvolts[:, 300:], atol=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [f"{line},0.1,0.2,0.3" if i % 10 == 1 else line for i, line in enumerate(LINES)],
+        [LINES[0], *(f"{line},0.5" for line in LINES[1:])],
+        [LINES[0], *(f"{i},{line}" for i, line in enumerate(LINES[1:]))],
+        [*LINES[:250], LINES[0], *LINES[250:]],
+        [*LINES[:250], "Reconnected", *LINES[250:]],
+        [*LINES[:9], "\x00\x00" + LINES[9].replace(",", "\x01,", 2), *LINES[10:], "\x1a"],
+    ],
+    ids=["extra cells", "unnamed last", "unnamed first", "header again", "message", "control"],
+)
+def test_ragged_rows(save, lines):
+    assert not assert_reads_as(save(lines), SIGNAL).gaps
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_a_last_line_cut_anywhere_gives_no_wrong_sample(save, order):
+    columns = [["Timestamp", *(f"{1.7e9 + i / 128:.6f}" for i in range(384))]]
+    columns += [
+        [n, *(f"{x:.3f}" for x in row)]
+        for n, row in zip(SIGNAL.names, SIGNAL.microvolts, strict=True)
+    ]
+    lines = [",".join(row[order]) for row in zip(*columns, strict=True)]
+    for kept in range(1, len(lines[-1])):
+        recording = read(save([*lines[:-1], lines[-1][:kept]]))
+        assert (recording.n_samples, recording.sfreq, recording.gaps) == (383, 128, ())
+    assert read(save(lines)).n_samples == 384
 
 
 def test_a_cut_last_line_is_reported(save, caplog):
