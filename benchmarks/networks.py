@@ -1,49 +1,62 @@
-"""EEGNet and ShallowFBCSPNet against braindecode's, on the same weights and batch."""
+"""Our networks and the accelerated ones against braindecode's, on the same weights and batch."""
 
+import copy
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 
 import torch
-from timing import Timing, compare, inference, parser, print_table, ratio, setup, training_step
+from timing import (
+    Timing,
+    compare,
+    inference,
+    parser,
+    peak_memory,
+    print_table,
+    ratio,
+    setup,
+    training_step,
+)
+from torch import nn
 from torch.utils.flop_counter import FlopCounterMode
 
 from mizoo import nets
-from mizoo.nets.braindecode.conversion import to_braindecode
 
 BATCH = 64
-CASES = [
-    ("eegnet", training_step, 64, 480),
-    ("eegnet", training_step, 22, 1000),
-    ("eegnet", training_step, 3, 1000),
-    ("eegnet", inference, 64, 480),
-    ("shallow", training_step, 22, 1000),
-]
-MORE_CASES = [("shallow", training_step, 64, 480), ("shallow", training_step, 3, 1000)]
+OURS = ("eegnet", "shallow")
+ACCELERATED = ("ATCNet", "EEGConformer", "CTNet", "EEGITNet", "EEGTCNet")
+CASES = {
+    "step-64x480": (training_step, 64, 480),
+    "step-22x1000": (training_step, 22, 1000),
+    "step-3x1000": (training_step, 3, 1000),
+    "inference-64x480": (inference, 64, 480),
+}
+
+
+def ours_and_theirs(name: str, n_chans: int, n_times: int) -> tuple[nn.Module, nn.Module]:
+    shape = {"n_chans": n_chans, "n_outputs": 2, "n_times": n_times, "sfreq": 160}
+    if name in OURS:
+        net = nets.create(name, **shape)
+        return net, nets.to_braindecode(net)
+    import braindecode.models
+
+    model = getattr(braindecode.models, name)(**shape)
+    return nets.accelerate(copy.deepcopy(model)), model
 
 
 def rows(args: Namespace) -> Iterator[list[object]]:
-    for name, task, n_chans, n_times in CASES + (MORE_CASES if args.all else []):
-        net = nets.create(name, n_chans=n_chans, n_outputs=2, n_times=n_times, sfreq=160)
+    for case in args.cases:
+        task, n_chans, n_times = CASES[case]
         x = torch.randn(BATCH, n_chans, n_times, device=args.device)
         inputs = (x,) if task is inference else (x, torch.randint(2, (BATCH,), device=args.device))
-        contenders = {
-            "ours": net,
-            "default": to_braindecode(net),
-            "channels-last": to_braindecode(net).to(memory_format=torch.channels_last),
-        }
-        times = compare({key: task(each, *inputs) for key, each in contenders.items()}, args)
-        ours, default = times.pop("ours"), times["default"]
-        best = min(times.values(), key=lambda timing: timing.median)
-        label = f"{name} {task.__name__.replace('_', ' ')}, {n_chans} x {n_times}"
-        yield [
-            label,
-            ours,
-            default,
-            ratio(default, ours),
-            times["channels-last"],
-            ratio(best, ours),
-        ]
+        for name in args.nets:
+            ours, theirs = ours_and_theirs(name, n_chans, n_times)
+            turned = copy.deepcopy(theirs).to(memory_format=torch.channels_last)
+            models = {"ours": ours, "default": theirs, "channels-last": turned}
+            work = {key: task(model, *inputs) for key, model in models.items()}
+            fast, default, last = compare(work, args).values()
+            memory = " / ".join(peak_memory(work[key], args.device) for key in ("ours", "default"))
+            yield [name, case, fast, default, ratio(default, fast), last, ratio(last, fast), memory]
 
 
 def report_arithmetic_rate(args: Namespace) -> None:
@@ -65,10 +78,18 @@ def report_arithmetic_rate(args: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", FutureWarning)  # braindecode's, on import
+    warnings.simplefilter("ignore")  # braindecode's, on import and on its own default sizes
     options = parser(__doc__, rounds=3)
-    options.add_argument("--all", action="store_true", help="also time shallow at the other sizes")
+    options.add_argument(
+        "--nets", nargs="+", default=[*OURS, *ACCELERATED], help="ours, or braindecode's classes"
+    )
+    usual = [case for case in CASES if case != "step-3x1000"]
+    options.add_argument("--cases", nargs="+", default=usual, choices=CASES)
+    options.add_argument(
+        "--all", dest="cases", action="store_const", const=list(CASES), help="run every case"
+    )
     arguments = setup(options)
-    header = ["mizoo", "braindecode", "Speed-up", "braindecode, channels-last", "Against its best"]
-    print_table([f"Batch of {BATCH}", *header], rows(arguments))
-    report_arithmetic_rate(arguments)
+    header = ["mizoo", "braindecode", "Speed-up", "Its channels-last", "Speed-up", "Peak memory"]
+    print_table(["Network", f"Batch of {BATCH}", *header], rows(arguments))
+    if "eegnet" in arguments.nets:
+        report_arithmetic_rate(arguments)

@@ -57,6 +57,10 @@ def parser(description: str | None, rounds: int = 5) -> argparse.ArgumentParser:
 def setup(options: argparse.ArgumentParser) -> argparse.Namespace:
     """Parse the command line, apply it to torch and print the conditions."""
     args = options.parse_args()
+    try:
+        torch.zeros(1, device=args.device)
+    except (RuntimeError, AssertionError) as error:
+        options.error(f"--device {args.device} does not work here: {str(error).splitlines()[0]}")
     torch.set_num_threads(args.threads)
     torch.manual_seed(0)
     clock = "CPU time" if args.cpu_time else "wall clock"

@@ -4,11 +4,11 @@ No module changes its class, its place or its tensors, so the `state_dict` is th
 """
 
 import copy
-import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+import torch
 from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.nn.modules.dropout import _DropoutNd
@@ -76,6 +76,7 @@ def _single_layers(model: nn.Module) -> Iterator[Rewrite]:
         nn.Dropout: Dropout.forward,
         nn.AvgPool2d: _average,
         nn.Conv2d: _convolution,
+        "DepthwiseConv2d": _convolution,
         "MultiHeadAttention": _attention,
     }
     for module in _untouched(model):
@@ -204,22 +205,33 @@ def _average(pool: Any, x: Tensor) -> Tensor:
     size, stride = pool.kernel_size, pool.stride
     plain = pool.padding in (0, (0, 0)) and not pool.ceil_mode and pool.divisor_override is None
     pairs = isinstance(size, tuple) and isinstance(stride, tuple)
-    if not (plain and pairs and _is_along_time(size, x) and math.gcd(max(size), max(stride)) > 1):
+    if not (plain and pairs and _is_along_time(size, x)):
         return nn.AvgPool2d.forward(pool, x)
     axis = front_end.time_axis(size) - 2
-    if size[axis] <= stride[axis]:
-        return nn.AvgPool2d.forward(pool, x)
     return _along_time(partial(average, width=size[axis], stride=stride[axis]), x)
 
 
-def _convolution(layer: nn.Conv2d, x: Tensor) -> Tensor:
+def _convolution(layer: Any, x: Tensor) -> Tensor:
     one_each = layer.groups == layer.in_channels == layer.out_channels
-    padded = front_end.is_convolution(layer) and front_end.is_padded(layer)
-    if not (one_each and padded and _is_along_time(layer.kernel_size, x)):
-        return nn.Conv2d.forward(layer, x)
-    with without_autocast(x):
-        apply = partial(depthwise, kernels=front_end.time_kernels(layer), bias=layer.bias)
-        return _along_time(apply, x.to(layer.weight.dtype))
+    if one_each and _is_along_time(layer.kernel_size, x) and layer.stride == (1, 1):
+        with without_autocast(x):
+            if front_end.is_convolution(layer) and front_end.is_padded(layer):
+                apply = partial(depthwise, kernels=front_end.time_kernels(layer), bias=layer.bias)
+                return _along_time(apply, x.to(layer.weight.dtype))
+            if front_end.is_unpadded(layer) and x.requires_grad and max(layer.kernel_size) <= 4:
+                return _shift_and_add(layer, x)
+    return nn.Conv2d.forward(layer, x)
+
+
+def _shift_and_add(layer: Any, x: Tensor) -> Tensor:
+    """A short depthwise filter, whose stock gradient is not vectorised."""
+    axis = front_end.time_axis(layer.kernel_size)
+    taps, step = layer.weight.flatten(1).T[..., None, None], layer.dilation[axis - 2]
+    n_out = x.shape[axis] - (len(taps) - 1) * step
+    out = x.narrow(axis, 0, n_out) * taps[0]
+    for lag in range(1, len(taps)):
+        out = torch.addcmul(out, x.narrow(axis, lag * step, n_out), taps[lag])
+    return out if layer.bias is None else out + layer.bias[:, None, None]
 
 
 def _is_along_time(size: Sequence[int], x: Tensor) -> bool:

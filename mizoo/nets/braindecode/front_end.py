@@ -27,8 +27,7 @@ from mizoo.nets.layers.fused import (
 )
 from mizoo.nets.layers.pointwise import elu
 
-# Outputs of a filter that one row of a matrix product gives.
-_BLOCK = 32
+_BLOCK = 16  # samples; the widest vector of floats
 
 
 @dataclass(frozen=True)
@@ -149,28 +148,37 @@ def mix_then_filter(
 
 
 def _filter_elu_mix(x: Tensor, kernels: Tensor, shift: Tensor, spatial: Tensor) -> Tensor:
-    """Filter by products with banded matrices, a few trials at a time; `(batch, time, maps)`."""
+    """Filter, apply ELU and mix, a few trials at a time; `(batch, time, maps)`.
+
+    A convolution of one map wastes the CPU's vectors. So a block of samples counts as the maps of
+    one step, and banded weights give each filter's block of outputs.
+    """
     (n_filters, taps), (_, n_chans, n_times) = kernels.shape, x.shape
     n_out = n_times + 1 - taps % 2
-    n_blocks, span = math.ceil(n_out / _BLOCK), _BLOCK + taps - 1
-    bands = F.pad(kernels, (_BLOCK - 1, _BLOCK - 1)).unfold(1, _BLOCK, 1).flip(2)
-    bands = torch.cat([bands, shift[:, None, None].expand(-1, 1, _BLOCK)], 1)
-    spatial = spatial.unflatten(0, (n_filters, -1))
-    padding = (taps // 2, n_blocks * _BLOCK + taps - 1 - n_times - taps // 2)
+    n_blocks, reach = math.ceil(n_out / _BLOCK), math.ceil((taps - 1) / _BLOCK) + 1
+    bands = F.pad(kernels, (_BLOCK - 1, reach * _BLOCK - taps)).unfold(1, reach * _BLOCK, 1).flip(1)
+    bands = as_maps(bands.reshape(-1, reach, _BLOCK))
+    shift, spatial = shift.repeat_interleave(_BLOCK), spatial.unflatten(0, (n_filters, -1))
+    padding = (taps // 2, (n_blocks + reach - 1) * _BLOCK - n_times - taps // 2)
     mixed = []
-    for piece in x.split(max(1, CACHE_SIZED // (n_filters * n_chans * n_out))):
-        # A last column of ones meets the row of shifts.
-        rows = F.pad(F.pad(piece, padding).transpose(0, 1).unfold(2, span, _BLOCK), (0, 1), value=1)
-        filtered = torch.bmm(rows.flatten(0, 2).expand(n_filters, -1, -1), bands)
-        maps = torch.bmm(spatial, elu(filtered).view(n_filters, n_chans, -1))
-        mixed.append(maps.view(-1, len(piece), n_blocks * _BLOCK))
+    for piece in x.split(max(1, 2 * CACHE_SIZED // (n_filters * n_chans * n_out))):
+        blocks = F.pad(piece.transpose(0, 1), padding).reshape(n_chans * len(piece), -1, _BLOCK)
+        filtered = elu(F.conv2d(as_maps(blocks), bands, shift)).squeeze(2).mT
+        by_filter = filtered.reshape(n_chans, -1, n_filters, _BLOCK).permute(2, 0, 1, 3).flatten(2)
+        mixed.append(torch.bmm(spatial, by_filter).view(-1, len(piece), n_blocks * _BLOCK))
     return torch.cat(mixed, 1)[..., :n_out].permute(1, 2, 0)
 
 
 def turned(maps: Tensor) -> Tensor:
-    """Swap the last two axes of feature maps, with strides that torch takes as channels-last."""
-    batch, n_maps, height, width = maps.shape
-    return maps.permute(0, 3, 2, 1).reshape(batch, width, height, n_maps).permute(0, 3, 1, 2)
+    """Swap the last two axes of feature maps, one of which has length 1, and keep their layout.
+
+    torch tells the layout by the strides, that axis's included. Its batch norm gives wrong
+    gradients if they mislead it, so they must be the usual ones here and in the backward pass.
+    """
+    if maps.is_contiguous():
+        return maps.mT
+    short = 1 if maps.shape[2] == 1 else 2
+    return maps.permute(0, 2, 3, 1).squeeze(short).unsqueeze(3 - short).permute(0, 3, 1, 2)
 
 
 def time_axis(kernel_size: Sequence[int]) -> int:

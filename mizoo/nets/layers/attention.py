@@ -43,7 +43,7 @@ class _Attention(torch.autograd.Function):
         top, total = q.new_empty(2, len(q), 1, q.shape[2])
         for heads, weights, _ in _pieces(q, k):
             torch.bmm(k[heads].mT, q[heads], out=weights)
-            torch.amax(weights, 1, keepdim=True, out=top[heads])
+            top[heads] = _largest(weights)
             weights.sub_(top[heads]).clamp_min_(LEAST_EXPONENT).exp2_()
             torch.sum(weights, 1, keepdim=True, out=total[heads])
             if mask is not None:
@@ -73,6 +73,13 @@ class _Attention(torch.autograd.Function):
                 torch.bmm(k[heads], grad_scores, out=grad_q[heads])
                 torch.bmm(q[heads], grad_scores.mT, out=grad_k[heads])
         return grad_q.div_(LOG2_E), grad_k.div_(LOG2_E), grad_v, None
+
+
+def _largest(scores: Tensor) -> Tensor:
+    """Take the maximum over keys by halving, as `amax` is not vectorised across short rows."""
+    while (half := (scores.shape[1] + 1) // 2) > 2:
+        scores = torch.maximum(scores[:, :half], scores[:, -half:])
+    return scores.amax(1, keepdim=True)
 
 
 def _pieces(q: Tensor, k: Tensor) -> Iterator[tuple[slice, Tensor, Tensor]]:

@@ -19,6 +19,8 @@ from torch.nn import functional as F
 
 # Measured crossover, in multiply-adds per output sample, above which the FFT wins.
 _FFT_FROM = 400
+# Blocks transformed at once: enough for quick products, and few enough to stay in the cache.
+_FFT_ROWS = 64
 # Work on pieces of this many values stays in a core's own cache and touches no new pages.
 CACHE_SIZED = 1 << 17
 
@@ -64,6 +66,8 @@ def as_maps(x: Tensor) -> Tensor:
 
 def mix(x: Tensor, weight: Tensor) -> Tensor:
     """Turn `(batch, channels, time)` into feature maps, by a weight `(maps, channels)`."""
+    if len(weight) < 16:  # too few to fill a vector, which then runs along time
+        return as_maps(torch.bmm(weight.expand(x.shape[0], -1, -1), x).mT)
     # matmul would copy the whole input to fold it into one matrix.
     return as_maps(torch.bmm(x.mT, weight.T.expand(x.shape[0], -1, -1)))
 
@@ -126,6 +130,8 @@ def average(maps: Tensor, width: int, stride: int) -> Tensor:
     """Average over windows of time. Overlapping ones share blocks, so a sample is added once."""
     block = math.gcd(width, stride)
     blocks = F.avg_pool2d(maps, (1, block))
+    if width == stride:
+        return blocks
     return F.avg_pool2d(blocks, (1, width // block), (1, stride // block))
 
 
@@ -164,12 +170,15 @@ def _overlap_save(x: Tensor, kernel: Tensor, n_out: int) -> Tensor:
     size = fft_size(math.ceil(n_out / n_blocks) + taps - 1)
     hop = size - taps + 1
     n_blocks = math.ceil(n_out / hop)
-    blocks = F.pad(x, (0, n_blocks * hop + taps - 1 - x.shape[-1])).unfold(2, size, hop)
-    spectra = torch.fft.rfft(blocks.transpose(1, 2).contiguous())
-    by_frequency = spectra.flatten(0, 2).T.contiguous().unflatten(1, (-1, x.shape[1]))
     # For a short kernel, a product with the transform's first columns beats a padded FFT.
     waves = torch.fft.rfft(torch.eye(taps, size, dtype=x.dtype)).conj()
     response = waves.T @ kernel.permute(2, 1, 0).flatten(1).to(waves.dtype)
-    mixed = torch.bmm(by_frequency, response.unflatten(1, (x.shape[1], -1)))
-    out = torch.fft.irfft(mixed.flatten(1).T.contiguous(), size)[:, :hop]
-    return out.unflatten(0, (x.shape[0], n_blocks, -1)).mT.flatten(1, 2)[:, :n_out]
+    outputs = []
+    for piece in x.split(math.ceil(_FFT_ROWS / n_blocks)):
+        blocks = F.pad(piece, (0, n_blocks * hop + taps - 1 - x.shape[-1])).unfold(2, size, hop)
+        spectra = torch.fft.rfft(blocks.transpose(1, 2).contiguous())
+        by_frequency = spectra.flatten(0, 2).T.contiguous().unflatten(1, (-1, x.shape[1]))
+        mixed = torch.bmm(by_frequency, response.unflatten(1, (x.shape[1], -1)))
+        out = torch.fft.irfft(mixed.flatten(1).T.contiguous(), size)[:, :hop]
+        outputs.append(out.unflatten(0, (len(piece), n_blocks, -1)).mT.flatten(1, 2)[:, :n_out])
+    return torch.cat(outputs)

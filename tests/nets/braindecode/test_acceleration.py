@@ -104,23 +104,35 @@ def test_the_filtered_electrodes_are_never_held(name):
     taps=st.integers(2, 40),
     padding=st.sampled_from(["same", "valid", "half", "other"]),
     groups=st.sampled_from([1, 2, 4]),
-    flags=st.lists(st.booleans(), min_size=6, max_size=6),
+    flags=st.lists(st.booleans(), min_size=7, max_size=7),
+    tail=st.lists(st.integers(0, 7), max_size=5),
 )
-def test_any_arrangement_of_the_layers_keeps_its_function(taps, padding, groups, flags):
-    time_last, first_bias, norm, activation, second_bias, last_norm = flags
+def test_any_arrangement_of_the_layers_keeps_its_function(taps, padding, groups, flags, tail):
+    time_last, first_bias, norm, activation, second_bias, last_norm, channels_last = flags
     torch.manual_seed(0)
     order = slice(None, None, 1 if time_last else -1)
     padding = {"half": (0, taps // 2)[order], "other": (0, 1)[order]}.get(padding, padding)
+    later = [
+        lambda: nn.BatchNorm2d(8),
+        lambda: nn.ELU(),
+        lambda: nn.Tanh(),
+        lambda: nn.Conv2d(8, 8, (1, 4)[order], padding="same", groups=8),
+        lambda: nn.Conv2d(8, 8, (1, 2)[order], dilation=(1, 2)[order], groups=8),
+        lambda: nn.Conv2d(8, 8, (1, 2)[order]),
+        lambda: nn.AvgPool2d((1, 4)[order], (1, 2)[order]),
+        lambda: nn.Sequential(nn.BatchNorm2d(8), nn.ELU(), nn.AvgPool2d((1, 2)[order])),
+    ]
     theirs = nn.Sequential(
         nn.Conv2d(1, 4, (1, taps)[order], padding=padding, bias=first_bias),
         *[nn.BatchNorm2d(4)] * norm,
         *[nn.ELU()] * activation,
         nn.Conv2d(4, 8, (3, 1)[order], groups=groups, bias=second_bias),
         *[nn.BatchNorm2d(8, momentum=None)] * last_norm,
-        nn.Conv2d(8, 8, (1, 4)[order], padding="same", groups=8),
-        nn.AvgPool2d((1, 6)[order], (1, 4)[order]),
+        *(later[index]() for index in tail),
     ).double()
-    ours, x = accelerate(theirs), torch.randn(2, 1, *(3, 50)[order], dtype=torch.float64) + 1
+    ours, x = accelerate(theirs), torch.randn(2, 1, *(3, 170)[order], dtype=torch.float64) + 1
+    if channels_last and ours is not theirs:
+        ours.to(memory_format=torch.channels_last)
     for training in (True, False):
         assert_same(ours.train(training), theirs.train(training), x)
 
