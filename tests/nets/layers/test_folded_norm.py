@@ -7,6 +7,7 @@ from datetime import timedelta
 
 import torch
 from torch import distributed as dist
+from torch import nn
 from torch.nn import functional as F
 from torch.testing import assert_close
 
@@ -18,6 +19,15 @@ def one_pass(net, x, y):
     logits = net(x)
     F.cross_entropy(logits, y, reduction="sum").backward()
     return logits.detach(), x.grad
+
+
+def stock_front_end():
+    return nn.Sequential(
+        nn.Unflatten(1, (1, 4)),
+        *(nn.Conv2d(1, 2, (1, 9), padding="same", bias=False), nn.BatchNorm2d(2)),
+        *(nn.Conv2d(2, 4, (4, 1), groups=2), nn.BatchNorm2d(4)),
+        *(nn.ELU(), nn.Flatten(), nn.Linear(480, 2)),
+    )
 
 
 def run_rank(rank, folder):
@@ -45,7 +55,9 @@ def test_lightnings_sync_batchnorm_gives_braindecodes_whole_batch_result(tmp_pat
     torch.manual_seed(0)
     shape = {"n_chans": 4, "n_outputs": 2, "n_times": 120, "sfreq": 100, "dropout": 0}
     ours = [nets.create(name, **shape).double() for name in ("eegnet", "shallow")]
-    references = [to_braindecode(net) for net in ours]
+    references = [*map(to_braindecode, ours), stock_front_end().double()]
+    names_by_net = [*map(tensor_names, ours), {key: key for key in references[-1].state_dict()}]
+    ours.append(nets.accelerate(references[-1]))
     x = (torch.randn(8, 4, 120, dtype=torch.float64) + 1) * torch.arange(1, 9)[:, None, None]
     y = torch.arange(8) % 2
     converted = [TorchSyncBatchNorm().apply(net) for net in ours]
@@ -61,10 +73,11 @@ def test_lightnings_sync_batchnorm_gives_braindecodes_whole_batch_result(tmp_pat
             rank.kill()
 
     results = [torch.load(tmp_path / f"{rank}.pt") for rank in range(2)]
-    for net, reference, *by_rank in zip(ours, references, *results, strict=True):
+    for net, reference, names, *by_rank in zip(
+        ours, references, names_by_net, *results, strict=True
+    ):
         expected_logits, expected_x_grad = one_pass(reference, x, y)
         expected = reference.state_dict(keep_vars=True)
-        names = tensor_names(net)
         for share, (logits, x_grad, grads, state) in zip(SHARES, by_rank, strict=True):
             assert_close(logits, expected_logits[share])
             assert_close(x_grad, expected_x_grad[share])
