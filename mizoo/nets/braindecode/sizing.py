@@ -1,5 +1,6 @@
 """Size a third-party network that cannot be built on the meta device, within a memory budget."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,11 +13,14 @@ from mizoo.errors import MizooError
 
 
 class Budget(TorchDispatchMode):
-    """Stops tensor operations before they allocate more than `n_bytes` or run `n_steps` in all."""
+    """Stops tensor operations before they hold `n_bytes` at once or run `n_steps` in all.
+
+    Memory that is freed can be used again, a few times over.
+    """
 
     def __init__(self, n_bytes: int = 2**30, n_steps: int = 200_000) -> None:
         super().__init__()
-        self.n_bytes, self.n_steps = n_bytes, n_steps
+        self.n_bytes, self.n_steps, self._reusable = n_bytes, n_steps, 16 * n_bytes
 
     def __torch_dispatch__(
         self,
@@ -27,11 +31,19 @@ class Budget(TorchDispatchMode):
     ) -> Any:
         kwargs = kwargs or {}
         self.n_steps -= 1
-        if _allocates(operation, args, kwargs):
-            self.n_bytes -= _result_bytes(operation, args, kwargs)
+        size = _result_bytes(operation, args, kwargs) if _allocates(operation, args, kwargs) else 0
+        self.n_bytes -= size
         if self.n_bytes < 0 or self.n_steps < 0:
             raise MizooError("they ask for an implausibly large network")
-        return operation(*args, **kwargs)
+        result = operation(*args, **kwargs)
+        if size and isinstance(result, Tensor):
+            weakref.finalize(result.untyped_storage(), self._refund, size)
+        return result
+
+    def _refund(self, size: int) -> None:
+        size = min(size, self._reusable)
+        self._reusable -= size
+        self.n_bytes += size
 
 
 def _allocates(operation: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> bool:

@@ -10,6 +10,7 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.errors import MizooError
 from mizoo.nets.braindecode import catalogue
+from mizoo.nets.braindecode.sizing import Budget
 from mizoo.signal.recipe import Recipe
 from tests.support import CHANNELS
 
@@ -120,6 +121,17 @@ def test_sizing_stops_before_a_large_allocation():
     # This constructor runs a trial through real tensors, 13 GB of them at this width.
     with torch.device("meta"), pytest.raises(MizooError, match="implausibly large"):
         create("EEGConformer", n_filters_time=20_000, num_layers=1)
+
+
+def test_the_budget_counts_what_is_held_and_bounds_what_is_reused():
+    with Budget(n_bytes=1000):
+        for _ in range(10):
+            torch.zeros(200)
+        with pytest.raises(MizooError, match="implausibly large"):
+            [torch.zeros(200)[:1] for _ in range(2)]
+    with Budget(n_bytes=1000), pytest.raises(MizooError, match="implausibly large"):
+        for _ in range(30):
+            torch.zeros(200)
 
 
 def test_steegformer_never_looks_up_its_vocabulary(monkeypatch):
