@@ -56,6 +56,7 @@ MOVES = {
     "io.events": "io.markers.events",
     "io.file_names": "io.subject_ids",
     "io.files": "io.formats.dispatch",
+    "io.formats.arrays": "io.formats.arrays.numpy_files",
     "io.formats.boards": "io.formats.tables.vendors",
     "io.formats.edf": "io.formats.records.edf",
     "io.formats.gdf": "io.formats.records.gdf",

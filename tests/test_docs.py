@@ -13,7 +13,7 @@ ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"(<!-- not run: .+ -->\n+)?^```(\w+)\n((?s:.*?))^```$", re.MULTILINE)
 # These download, wait for a stream or train for long; their own tests cover them.
 NOT_HERE = re.compile(
-    r"--data\.dataset|--config (zoo|benchmarks)/|--lsl"
+    r"--data\.dataset|--config (zoo|benchmarks)/|--lsl|--board|^mizoo practice"
     r"|--trainer\.(devices|strategy)|^mizoo (demo|benchmark)"
 )
 

@@ -21,13 +21,21 @@ class FirstGradients(Callback):
             self.gradients = {name: p.grad.clone() for name, p in named if p.grad is not None}
 
 
+class Draws(Callback):
+    """Keeps random numbers from the generator that dropout and augmentation use."""
+
+    def on_train_batch_start(self, trainer, module, batch, batch_idx):
+        if batch_idx == 0:
+            self.noise = torch.rand(4).tolist()
+
+
 class SameOnEveryRank(Callback):
-    """Fails the run unless both processes end with the same weights."""
+    """Fails the run unless all processes end with the same weights."""
 
     def on_train_end(self, trainer, module):
         weights = torch.cat([p.detach().flatten().double() for p in module.parameters()])
-        first, second = module.all_gather(weights)
-        assert torch.equal(first, second) and first.isfinite().all()
+        first, *others = module.all_gather(weights)
+        assert all(torch.equal(first, other) for other in others) and first.isfinite().all()
 
 
 class Sabotage(Callback):

@@ -1,6 +1,6 @@
 """Runs that give the same result on any number of processes.
 
-Starting processes is the cost of these tests, so one pair runs all of them, as this script.
+Starting processes is the cost of these tests, so one trio runs all of them, as this script.
 """
 
 import os
@@ -10,16 +10,17 @@ from pathlib import Path
 from unittest import mock
 
 import torch
-from lightning import Trainer
+from lightning import Trainer, seed_everything
 
 from mizoo._configs import config_names, load_config
 from mizoo.cli.main import main
 from mizoo.data import DomainDataModule, Split, TrialDataModule, cache
 from mizoo.decoder.decoder import Decoder
 from mizoo.methods import ClosedForm, DomainAdaptation, Supervised
-from tests.distributed.probes import FirstGradients
+from tests.distributed.probes import Draws, FirstGradients, SameOnEveryRank
 
-GLOBAL_BATCH = 16
+NODES = 3
+GLOBAL_BATCH = 18
 SMALL_VGG = {"net": "vgg", "net_args": {"widths": [4, 4], "hidden": 8}}
 # Weights under which each loss makes up much of the gradient, so that a wrong scale would show.
 OBJECTIVES = {
@@ -31,6 +32,9 @@ OBJECTIVES = {
     "information": {"loss": "none", "information_weight": 1e3},
     "centre": {"loss": "none", "centre_weight": 1.0},
 }
+TERMINATE = ("--trainer.callbacks+", "tests.distributed.probes.Sabotage")
+TERMINATE += ("--trainer.callbacks.rank=1", "--trainer.callbacks.epoch=0")
+TERMINATE += ("--trainer.callbacks.send=SIGTERM",)
 CLOSED_FORM = ("csp-lda", "tangent-space", "xdawn-svm")
 
 
@@ -45,12 +49,12 @@ def trainer(nodes, **settings):
 
 
 def datamodule(kind, recordings, nodes):
-    """Odd numbers of trials everywhere, which two processes cannot share equally."""
+    """Counts that three processes cannot share equally. The last batch has one trial."""
     pattern, batch_size = str(Path(recordings) / "*.fif"), GLOBAL_BATCH // nodes
     data = kind(recordings=pattern, sfreq=64, window=(1, 2), batch_size=batch_size)
     trials = data.load()
     target = [replace(trials[6], signals=trials[6].signals[:, ::-1].copy())]
-    data.use(Split([*trials[:4], trials[4][:7]], [trials[5][:1]], [trials[7][:17]], target=target))
+    data.use(Split([*trials[:4], trials[4][:13]], [trials[5][:1]], [trials[7][:17]], target=target))
     return data
 
 
@@ -119,23 +123,40 @@ def brief_run(config, recordings, out, *more):
 
 
 def run_all(recordings, folder):
-    pair = ("--trainer.num_nodes", "2", "--trainer.devices", "1", "--trainer.strategy", "ddp")
+    nodes = (
+        "--trainer.num_nodes",
+        str(NODES),
+        "--trainer.devices",
+        "1",
+        "--trainer.strategy",
+        "ddp",
+    )
     results = {}
     with (
         mock.patch.object(cache, "_write", wraps=cache._write) as write,
         mock.patch.object(Decoder, "save", autospec=True, side_effect=Decoder.save) as save,
     ):
-        assert main(voting_run(recordings, folder / "unbroken", *pair)) == 0
+        assert main(voting_run(recordings, folder / "unbroken", *nodes)) == 0
     results |= {"cache writes": write.call_count, "decoder writes": save.call_count}
-    results["gradients"] = {name: gradients(name, recordings, 2) for name in OBJECTIVES}
-    results["closed form"] = {net: closed_form(net, recordings, 2) for net in CLOSED_FORM}
+    results["gradients"] = {name: gradients(name, recordings, NODES) for name in OBJECTIVES}
+    results["closed form"] = {net: closed_form(net, recordings, NODES) for net in CLOSED_FORM}
+
+    method, last = Supervised(**SMALL_VGG), Draws()
+    runner = trainer(NODES, max_epochs=1, callbacks=[SameOnEveryRank(), last])
+    seed_everything(0)
+    runner.fit(method, datamodule(TrialDataModule, recordings, NODES))
+    results["noise"] = last.noise
+    results["stopped"] = main(voting_run(recordings, folder / "stopped", *nodes, *TERMINATE))
 
     check = ("--trainer.callbacks+", "tests.distributed.probes.SameOnEveryRank")
     for config in config_of_each_method():
-        assert main(brief_run(config, recordings, folder / config, *pair, *check)) == 0, config
-    mixed = ("--trainer.precision", "bf16-mixed", *pair, *check)
-    assert main(voting_run(recordings, folder / "bf16", *mixed)) == 0
-    start = ("--model.pretrained", str(folder / "unbroken"), *pair, *check)
+        assert main(brief_run(config, recordings, folder / config, *nodes, *check)) == 0, config
+    mixed = ("--trainer.precision", "bf16-mixed", *nodes, *check)
+    assert main(voting_run(recordings, folder / "bf16", *mixed, "--audit=true")) == 0
+    seeds = ("--model.members=2", "--data.val=[4]", "--trainer.callbacks+=mizoo.callbacks.AverageWeights")
+    seeds += ("--trainer.callbacks+=mizoo.callbacks.BestEpoch", *nodes, *check)
+    assert main(brief_run("distil", recordings, folder / "seeds", *seeds)) == 0
+    start = ("--model.pretrained", str(folder / "unbroken"), *nodes, *check)
     assert main(brief_run("adapt", recordings, folder / "adapted", *start)) == 0
     torch.save(results, folder / f"rank{os.environ['RANK']}.pt")
 

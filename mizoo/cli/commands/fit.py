@@ -138,6 +138,8 @@ class _CLI(LightningCLI):
     def after_instantiate_classes(self) -> None:
         config = self.config_init[self.subcommand]
         if self.subcommand != "fit" and not config.ckpt_path and self.model.recipe is None:
+            if self.model.backbone:
+                raise MizooError(f"{self.model.backbone.name} has no head yet: fit it first.")
             raise MizooError("There are no weights: pass --ckpt_path or --model.pretrained.")
         if config.scores_from:
             from mizoo.evaluation.cards import check_benchmark_request

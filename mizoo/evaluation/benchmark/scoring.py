@@ -1,7 +1,7 @@
 """Give a trained Decoder what an evaluation allows of one person, and decode the rest."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -130,8 +130,12 @@ def _only_channels(trials: Trials, channels: Sequence[str], recipe: Recipe) -> T
         )
     recipe.channels_in([recipe.channels[row] for row in kept], "The evaluation's channels")
     kept = [row for row in kept if trials.signals[:, row].any()]
-    signals = np.zeros(trials.signals.shape, dtype=np.float32)
-    signals[:, kept] = trials.signals[:, kept]
-    if recipe.reference == "average":
-        signals[:, kept] -= signals[:, kept].mean(axis=1, keepdims=True)
-    return replace(trials, signals=signals)
+
+    def thinned(full: np.ndarray) -> np.ndarray:
+        signals = np.zeros(full.shape, dtype=np.float32)
+        signals[:, kept] = full[:, kept]
+        if recipe.reference == "average":
+            signals[:, kept] -= signals[:, kept].mean(axis=1, keepdims=True)
+        return signals
+
+    return trials.transformed(thinned)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from mizoo.data.cache import cache_folder
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split, shuffled_if_sorted
 from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.foundation.backbone import Backbone, load_start
 from mizoo.errors import MizooError, listing
 from mizoo.evaluation.benchmark.protocols import Fold, Protocol, labels_of, subjects_of
 from mizoo.evaluation.benchmark.spec import overridden
@@ -117,16 +118,15 @@ class Setup:
         """Changes whenever the settings, the recordings or pretrained weights do."""
         if self.pretrained:
             return digest(_fingerprint(self.pretrained), self.tested.identity)
-        from mizoo.decoder.loading import load
-
-        start = (self.config["model"].get("init_args") or {}).get("pretrained")
+        model = self.config["model"].get("init_args") or {}
+        start = model.get("pretrained") and load_start(model["pretrained"], model.get("net", ""))
         unnamed = overridden(self.config, {f"data.{key}": None for key in _FIRST_SOURCE_KEYS})
         arguments = unnamed["data"]["init_args"]
         for key in set(SOURCE_KEYS) - set(_FIRST_SOURCE_KEYS):
             if arguments.get(key) is None:
                 arguments.pop(key, None)
         cohorts = [cohort.identity for cohort in (self.tested, self.trained_on, *self.extras)]
-        return digest(unnamed, cohorts, start and _fingerprint(load(start)))
+        return digest(unnamed, cohorts, start and _fingerprint(start))
 
     @property
     def is_on_disk(self) -> bool:
@@ -232,9 +232,16 @@ def _overlap(train: list[Trials], test: list[Trials], duration: float) -> bool:
     )
 
 
-def _fingerprint(decoder: Decoder) -> str:
-    tensors = [*decoder.net.state_dict().values(), decoder.reference, *(decoder.correction or ())]
+def _fingerprint(start: Decoder | Backbone) -> str:
+    if isinstance(start, Backbone):
+        saved = start.saved
+        return digest(saved.sfreq, saved.channels, saved.args, _checksum(saved.tensors.values()))
+    tensors = [*start.net.state_dict().values(), start.reference, *(start.correction or ())]
+    return digest(start.recipe.to_dict(), start.net_name, start.net_args, _checksum(tensors))
+
+
+def _checksum(tensors: Iterable[torch.Tensor | None]) -> str:
     weights = hashlib.blake2b()
     for tensor in tensors:
         weights.update(b"" if tensor is None else tensor.double().numpy().tobytes())
-    return digest(decoder.recipe.to_dict(), decoder.net_name, decoder.net_args, weights.hexdigest())
+    return weights.hexdigest()

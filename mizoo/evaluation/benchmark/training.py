@@ -22,7 +22,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
 from mizoo._configs import as_list
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.data.recipes import inherited_recipe
+from mizoo.data.recipes import backbone_recipe, inherited_recipe
 from mizoo.data.splits import Split
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option
@@ -96,7 +96,10 @@ class Blueprint:
 
     def recipe(self) -> Recipe:
         """The Recipe that training would use: the data's, or that of a pretrained model."""
-        data, own = self.datamodule(), _build(self._config["model"]).recipe
+        data, method = self.datamodule(), _build(self._config["model"])
+        if method.backbone:
+            return backbone_recipe(data.source, data.recipe_settings, method.backbone.recipe)
+        own = method.recipe
         return inherited_recipe(data.source, data.recipe_settings, own) if own else data.recipe
 
     def fit(
