@@ -18,9 +18,9 @@ data:
     sfreq: 80
     band: [10, 30]
     window: [0.5, 4.0]  # the first half second holds the eyes' response to the cue
-    baseline: [-2, 0]
+    baseline: [-1, 0]
     overlap: false
     val: 0.1
     augment:
       - class_path: mizoo.signal.RandomMontages
-        init_args: {copies: 3}
+        init_args: {copies: 2}

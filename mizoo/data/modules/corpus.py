@@ -51,7 +51,8 @@ class CorpusDataModule(TrialDataModule):
             `subjects`, `runs`, `events`, `reading`, `classes`, `window`, `name` and `people` (the
             name of another data set of the same people). By default, MOABB's motor-imagery sets.
         shareable: Leave out the data sets whose licence forbids sharing derived work.
-        balance: From 0, where every person counts equally, to 1, where every data set does.
+        balance: From 0, where every person counts equally, to 1, where every data set does. At
+            0.5, a data set counts as the square root of its number of people.
         workers: Processes that prepare, and threads that read, for each rank. By default, its
             share of the cores, up to 4.
     """
@@ -60,7 +61,7 @@ class CorpusDataModule(TrialDataModule):
         self,
         datasets: list[str | dict[str, Any]] | None = None,
         shareable: bool = False,
-        balance: float = 1.0,
+        balance: float = 0.5,
         workers: int | None = None,
         **kwargs: Any,
     ) -> None:

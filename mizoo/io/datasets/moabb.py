@@ -228,6 +228,7 @@ def _open(name: str, subject: int, key: tuple[str, str], options: ReadOptions) -
     contents = from_raw(raw, "MOABB")
     # MOABB has turned the trigger channel into annotations, moved to the start of the imagery.
     contents.kinds = {r: MARKERS_READ if k == TRIGGER else k for r, k in contents.kinds.items()}
+    contents.bad = set()  # MOABB keeps them too, and a montage must not vary by subject
     recording = interpret(_title(name, subject, key), contents, options)
     return replace(recording, trial_end=describe(name).imagery)
 
