@@ -19,8 +19,8 @@ _MARKS = (
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-"})
 """How tables spell an empty cell, in lower case."""
 
-CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]+")
-"""Characters that have no place in a text file."""
+CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]+")
+"""Colour codes and control characters, which have no place in a text file."""
 
 _WINDOWS_FALLBACK = "mizoo-windows-1252"
 

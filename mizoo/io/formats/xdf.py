@@ -1,11 +1,11 @@
 """XDF, as LabRecorder writes it. pyxdf decodes the streams and synchronises their clocks."""
 
+import dataclasses
 import io
 import logging
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
@@ -30,10 +30,11 @@ logger = logging.getLogger(__name__)
 _STREAM_HEADER, _SAMPLES, _STREAM_FOOTER = 2, 3, 6
 _RATE_TOLERANCE = 0.02
 _NAME_TAGS = ("label", "name", "channel_name", "electrode")
+_STAMP_SLACK = 0.02
 _FAR_SECONDS = 10.0
 
 
-@dataclass
+@dataclasses.dataclass
 class _Stream:
     number: int
     header: ElementTree.Element
@@ -202,6 +203,8 @@ def _follow_stamps(path: Path, eeg: _Stream, contents: Contents, stamps: np.ndar
     lost = lost_samples(contents.fetch(counters[:1], 0, len(stamps))[0, 0]) if counters else None
     expected = [eeg.rate] if eeg.rate > 0 else []
     clock = fit_clock(stamps - start, lost, expected)
+    if abs(early := float(clock.times[0])) > _STAMP_SLACK:  # It was stamped with its burst.
+        clock, start = dataclasses.replace(clock, times=clock.times - early), start + early
     contents.sfreq = likely_rate(clock, expected, _RATE_TOLERANCE) or round(clock.rate, 2)
     if contents.sfreq != eeg.rate:
         logger.warning("%s: stream %s really runs at %g Hz. Using that.", path, eeg, contents.sfreq)

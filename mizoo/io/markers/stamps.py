@@ -109,12 +109,14 @@ def _find_gaps(counts: np.ndarray, times: np.ndarray, shortest: float) -> _Steps
     period = float(np.median(seconds[::stride] / samples[::stride]))
     period = period if period > 0 else float(seconds.sum() / samples.sum())
     lost = np.zeros(len(samples))
+    # One tick of a coarse clock holds a sample more or less than the next, with nothing lost.
+    fewest = 1.5 if samples.mean() > 1.5 else 0.7
     for attempt in range(4):
         excess = seconds - period * samples
         # Losses only lengthen steps, so the shortest ones show the jitter.
         rank = min(len(excess) // 8, max(2, len(excess) // 1000))
         jitter = max(0.0, -float(np.partition(excess, rank)[rank]))
-        least = max(0.7 * period, shortest, min(1.5 * jitter, _SURE_GAP_SECONDS))
+        least = max(fewest * period, shortest, min(1.5 * jitter, _SURE_GAP_SECONDS))
         gaps = excess > least
         if attempt and gaps.any():
             width = round(_CATCH_UP_SECONDS / period / samples.mean())

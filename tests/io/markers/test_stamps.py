@@ -58,3 +58,9 @@ def test_a_garbled_or_repeated_count_is_no_loss():
     counter[300] = 7
     assert not lost_samples(counter).any()
     assert lost_samples(np.random.default_rng(0).integers(0, 256, 1000).astype(float)) is None
+
+
+@pytest.mark.parametrize("tick", [1 / 64, 0.01, 1.0])
+def test_a_coarse_clock_shows_no_losses(tick):
+    clock = fit_clock(np.ceil(COUNTS / 250 / tick) * tick)
+    assert clock.rate == pytest.approx(250, rel=1e-3) and not Timeline(clock, 250).gaps

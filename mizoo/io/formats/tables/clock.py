@@ -137,7 +137,7 @@ def _running_forward(table: Table, name: str, stamps: np.ndarray) -> tuple[np.nd
 def _measured_rate(clock: Clock) -> float:
     """Round a rate. Amplifiers run at whole ones, and their clocks are a little off."""
     below = 0 if clock.is_exact else 0.01 if clock.is_even else 0.15
-    if usual := nearest_rate(clock.rate, USUAL_RATES, below, min(below, 0.01)):
+    if usual := nearest_rate(clock.rate, USUAL_RATES, below, min(below, 0.03)):
         return usual
     is_whole = abs(round(clock.rate) - clock.rate) < 2e-3 * clock.rate or not clock.is_even
     return round(clock.rate) if is_whole else clock.rate
