@@ -163,7 +163,9 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
         kinds={index: NOT_EEG for index in range(len(names)) if index not in place},
     )
     if table.header is None and vendor is not vendors.PLAIN:
-        contents.guess(f"its columns are those of {vendor.name}", "naming every column in --channels")
+        contents.guess(
+            f"its columns are those of {vendor.name}", "naming every column in --channels"
+        )
     numbered = [index for index in columns.signals if is_placeholder(spellings[index])]
     if len(numbered) == len(electrodes := vendor.electrodes.split()) > 0:
         contents.electrodes = dict(zip(numbered, electrodes, strict=True))
