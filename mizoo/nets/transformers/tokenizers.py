@@ -109,7 +109,7 @@ class _PooledElu(torch.autograd.Function):
 def _negative_parts(columns: Tensor, weight: Tensor) -> Iterator[tuple[slice, Tensor]]:
     """Give runs of pools, with `min(z, 0) * LOG2_E` as `(n_pools, pool, n_filters)` for each."""
     _, n_pools, pool = columns.shape
-    step, exponents = max(1, CACHE_SIZED // (pool * weight.shape[1])), weight * LOG2_E
+    step, exponents = max(1, 2 * CACHE_SIZED // (pool * weight.shape[1])), weight * LOG2_E
     scratch = columns.new_empty(step, pool, weight.shape[1])
     for start in range(0, n_pools, step):
         pools, out = slice(start, start + step), scratch[: n_pools - start]
