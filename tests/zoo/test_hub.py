@@ -80,7 +80,7 @@ def test_a_bad_token(hub, decoder):
 
 
 def test_an_organisations_private_default_holds(hub, decoder, saved, run_cli, quick_trainer):
-    decoder.push_to_hub("clinic/python", private=None)
+    decoder.push_to_hub("clinic/python")
     run_cli("publish", saved, "clinic/command")
     trainer = quick_trainer(callbacks=[mizoo.callbacks.PublishDecoder("clinic/callback")])
     trainer.fit(mizoo.methods.ClosedForm(), mizoo.data.TrialDataModule(simulate_raw()))

@@ -129,7 +129,7 @@ def test_trials_of_any_length_are_audited_together():
         mne.Epochs(simulate(seed, n_trials=20), tmin=-1, tmax=end, baseline=None, verbose="error")
         for seed, end in [(1, 1.25), (2, 3)]
     )
-    summary = audit("left-right", [short, long, simulate(3, n_trials=2)])
+    summary = audit("band-tangent.left-right", [short, long, simulate(3, n_trials=2)])
     assert summary["windows"] == [[0.5, 1.25], [0.5, 3.0]] and summary["n_trials"] == 40
     assert summary["verdict"] == "pass" and summary["skipped"] == [] and summary["maps"]
 
@@ -161,6 +161,6 @@ def test_the_command(run_cli, motor_decoder):
 
 
 def test_alternating_classes_are_no_flag_on_a_motor_decoder(real_data):
-    summary = audit("left-right", find(dataset="eegmmidb", subjects="1-4"))
+    summary = audit("band-tangent.left-right", find(dataset="eegmmidb", subjects="1-4"))
     assert summary["verdict"] == "pass"
     assert "tend to alternate" in " ".join(summary["findings"])

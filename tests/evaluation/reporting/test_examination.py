@@ -16,9 +16,9 @@ from tests.evaluation.auditing.test_verdict import simulate
 from tests.support import CLASSES, csp_decoder, simulate_raw
 
 
-@pytest.mark.parametrize("name", ["left-right", "a network of fixed length"])
+@pytest.mark.parametrize("name", ["band-tangent.left-right", "a network of fixed length"])
 def test_accuracy_rises_when_the_effect_is_there(name, decoder):
-    decoder = mizoo.load(name) if name == "left-right" else decoder
+    decoder = mizoo.load(name) if name == "band-tangent.left-right" else decoder
     raw = simulate_raw(40)
     samples, cues = raw.get_data(), raw.annotations
     late = ((raw.times - 1) % 7 >= 1) & ((raw.times - 1) % 7 < 4)
@@ -38,15 +38,15 @@ def test_the_power_change_is_what_was_put_in(decoder):
         row = raw.ch_names.index("C4" if cue["description"] == "left_hand" else "C3")
         samples[row, (raw.times >= cue["onset"]) & (raw.times < cue["onset"] + 4)] /= 2
     halved = mne.io.RawArray(samples, raw.info, verbose="error").set_annotations(raw.annotations)
-    change = examine(mizoo.load("left-right"), halved.pick(["C3", "Cz", "C4"])).power
+    change = examine(mizoo.load("band-tangent.left-right"), halved.pick(["C3", "Cz", "C4"])).power
     assert change.against == BEFORE_CUE and change.n_trials == dict.fromkeys(CLASSES, 20)
     assert change.decibels["left_hand"] == pytest.approx({"C3": 0, "Cz": 0, "C4": -6}, abs=0.7)
 
     epochs = mne.Epochs(halved, tmin=0, tmax=4, baseline=None, verbose="error")
-    change = examine(mizoo.load("left-right"), epochs).power
+    change = examine(mizoo.load("band-tangent.left-right"), epochs).power
     assert change.against == EVERY_TRIAL
     assert change.decibels["right_hand"] == pytest.approx({"C3": -3, "Cz": 0, "C4": 3}, abs=0.5)
-    assert examine(mizoo.load("left-right"), epochs["left_hand"]).power is None
+    assert examine(mizoo.load("band-tangent.left-right"), epochs["left_hand"]).power is None
 
 
 def test_rest_trials_are_the_reference_where_there_are_some():
@@ -73,7 +73,7 @@ def test_changes_are_pooled_by_their_trials_and_never_across_references():
 
 
 def test_hum_a_flat_channel_and_a_loud_trial_are_found(caplog):
-    decoder, clean = mizoo.load("left-right"), simulate(0, n_trials=12)
+    decoder, clean = mizoo.load("band-tangent.left-right"), simulate(0, n_trials=12)
     quality = examine(decoder, clean).quality
     assert (quality.hum, quality.faults, quality.loud.any()) == (None, {}, False)
 

@@ -80,7 +80,9 @@ def test_it_follows_the_theme_and_fits_a_phone(show):
 def test_with_nothing_to_score_it_still_shows_each_trial(show, markers):
     raw = simulate_raw(1 if markers == "one trial" else 6, markers=["cue"])
     events = {"unknown": "cue=?", "none": None, "one trial": "cue=left_hand"}[markers]
-    one = examine(mizoo.load("left-right"), raw if events else raw.set_annotations(None), events)
+    one = examine(
+        mizoo.load("band-tangent.left-right"), raw if events else raw.set_annotations(None), events
+    )
     tab = show([one])
     assert "untested" in tab.inner_text(".sentence")
     assert tab.locator(".trial").count() == len(one.labels) > 0
