@@ -1,7 +1,8 @@
 """Time and private memory of `mizoo fit --config pretrain` against the number of people.
 
-Each size is one run in a new process, on simulated people and an empty cache. Imports are not
-timed. Memory is the peak of what Linux calls anonymous, which leaves out mapped files.
+Each size is one run in a new process, on simulated people and an empty cache. A fit on three
+people comes first, so that imports are not timed. Memory is the peak of what Linux calls
+anonymous, which leaves out mapped files.
 """
 
 import argparse
@@ -39,11 +40,17 @@ def private_megabytes() -> float:
 
 def measure(folder: Path, flags: list[str]) -> None:
     """Run the fit in this process, and print what it took."""
-    import mne.io  # noqa: F401
-
-    import mizoo.cli.commands.fit  # noqa: F401
     from mizoo.cli.main import main
 
+    def fit(labs: list[dict], cache: str) -> None:
+        arguments = ["fit", *flags, "--data.datasets", json.dumps(labs), "--data.workers", "1"]
+        arguments += ["--data.cache_dir", f"{folder}/{cache}", "--out", f"{folder}/decoder"]
+        arguments += ["--trainer.default_root_dir", str(folder), "--trainer.max_epochs", "1"]
+        arguments += ["--trainer.devices", "1", "--trainer.enable_progress_bar", "false"]
+        if main(arguments):
+            sys.exit(1)
+
+    fit([{"recordings": f"{folder}/lab0_sub-[024]_*"}], "warm-up")
     before = peak = private_megabytes()
 
     def watch() -> None:
@@ -53,14 +60,8 @@ def measure(folder: Path, flags: list[str]) -> None:
             time.sleep(0.01)
 
     threading.Thread(target=watch, daemon=True).start()
-    labs = [{"recordings": f"{folder}/lab{lab}_*"} for lab in (0, 1)]
-    arguments = ["fit", *flags, "--data.datasets", json.dumps(labs), "--data.workers", "1"]
-    arguments += ["--data.cache_dir", f"{folder}/cache", "--out", f"{folder}/decoder"]
-    arguments += ["--trainer.default_root_dir", str(folder), "--trainer.max_epochs", "1"]
-    arguments += ["--trainer.devices", "1", "--trainer.enable_progress_bar", "false"]
     start = time.perf_counter()
-    if main(arguments):
-        sys.exit(1)
+    fit([{"recordings": f"{folder}/lab{lab}_*"} for lab in (0, 1)], "cache")
     print(json.dumps([time.perf_counter() - start, peak, peak - before]))
 
 
@@ -74,7 +75,7 @@ def main() -> None:
     flags = ["--config", args.config, *flags]
     if args.measure:
         return measure(args.measure, flags)
-    print("| People | Time | Peak private memory | Of that, above the imports |\n|---|---|---|---|")
+    print("| People | Time | Peak private memory | Of that, above the first fit |\n|---|---|---|---|")
     first = None
     for n_people in args.people:
         with tempfile.TemporaryDirectory() as folder:
