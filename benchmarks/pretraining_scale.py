@@ -75,7 +75,9 @@ def main() -> None:
     flags = ["--config", args.config, *flags]
     if args.measure:
         return measure(args.measure, flags)
-    print("| People | Time | Peak private memory | Of that, above the first fit |\n|---|---|---|---|")
+    print(
+        "| People | Time | Peak private memory | Of that, above the first fit |\n|---|---|---|---|"
+    )
     first = None
     for n_people in args.people:
         with tempfile.TemporaryDirectory() as folder:

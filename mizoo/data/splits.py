@@ -188,7 +188,8 @@ def _is_sorted(labels: np.ndarray) -> bool:
     """Tell whether each class is one block, which a few trials could be by chance."""
     known = labels[labels != UNKNOWN]
     counts = np.unique(known, return_counts=True)[1]
-    return len(counts) > 1 and counts.min() >= 4 and np.count_nonzero(np.diff(known)) < len(counts)
+    changes = int(np.count_nonzero(np.diff(known)))
+    return len(counts) > 1 and int(counts.min()) >= 4 and changes < len(counts)
 
 
 def _splits_classes(labels: np.ndarray, early: np.ndarray) -> bool:

@@ -19,6 +19,11 @@ from mizoo.nets.base import Fittable, Network, Summable
 from mizoo.signal.augment.batch import mirror_classes
 from mizoo.signal.recipe import Recipe
 
+_FOR_A_CORPUS = (
+    "For a corpus, ClosedForm takes band-tangent-v2; train any other network with "
+    "--config pretrain/eegnet --model.net NAME."
+)
+
 
 class ClosedForm(CorpusMethod):
     """Fit a network that has a `fit` method, such as `csp-lda` or `band-tangent-v2`.
@@ -50,15 +55,17 @@ class ClosedForm(CorpusMethod):
             self.net_args["rest"] = (
                 recipe.classes.index("rest") if "rest" in recipe.classes else None
             )
-        return super().build_net(recipe, base)
+        try:
+            return super().build_net(recipe, base)
+        except MizooError as error:  # most often, another network was given this one's arguments
+            if isinstance(self.data, CorpusDataModule):
+                raise MizooError(f"{error} {_FOR_A_CORPUS}") from error
+            raise
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
         if stage == "fit" and isinstance(self.data, CorpusDataModule) and not self._sums:
-            raise MizooError(
-                f"{self.net_name} cannot be fitted from sums, as a corpus needs. Use "
-                "band-tangent-v2, or train a network by gradients with --config pretrain/eegnet."
-            )
+            raise MizooError(f"{self.net_name} cannot be fitted from sums. {_FOR_A_CORPUS}")
         if stage == "fit" and not isinstance(self.net, Fittable):
             raise MizooError(f"{self.net_name} has no closed-form fit. Train it with Supervised.")
         self.net.requires_grad_(False)

@@ -28,7 +28,7 @@ def fit_by_sums(
         group: The processes that hold the other shares, or None if there are none.
     """
     device = next(net.parameters()).device
-    with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY, dir=scratch) as spool:
+    with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY, dir=str(scratch)) as spool:
         for x, y, classes, weight in recordings:
             measured = net.measure(x.float().to(device))
             arrays = [tensor.cpu().numpy() for tensor in (y, classes, *measured)]

@@ -78,6 +78,10 @@ def test_a_network_learns_by_gradients_and_is_scored_by_data_set(labs, quick_tra
 def test_a_network_that_needs_every_trial_at_once_is_refused(labs, quick_trainer):
     with pytest.raises(MizooError, match="csp-lda cannot be fitted from sums"):
         quick_trainer().fit(ClosedForm(), CorpusDataModule(labs))
+    with pytest.raises(MizooError, match="'mirror'.*--config pretrain/eegnet --model.net"):
+        quick_trainer().fit(
+            ClosedForm("shallow", net_args={"mirror": True}), CorpusDataModule(labs)
+        )
 
 
 def test_sums_give_the_fit_on_all_trials_and_collect_none(recordings, quick_trainer, monkeypatch):

@@ -180,7 +180,7 @@ class CorpusDataModule(TrialDataModule):
                 yield self.augmented(batch), chances[index] / sizes[index] * sizes.sum()
 
     def augmented(self, batch: Any) -> Any:
-        changed = super().augmented(batch)
+        changed: Any = super().augmented(batch)
         # A mirrored right hand is a left hand, which then takes its place among the classes.
         rows = torch.arange(len(batch.y), device=batch.y.device)
         classes = batch.classes.clone()
@@ -263,9 +263,8 @@ class CorpusDataModule(TrialDataModule):
         channels = SENSORIMOTOR if given in (None, "sensorimotor") else name_list(given)
         groups = [[name for name in group if name in channels] for group in _HAND_AREAS]
         settings["required"] = settings["required"] or (groups if all(groups) else [channels])
-        return Recipe(
-            **settings | {"channels": channels, "sfreq": settings["sfreq"] or DEFAULT_SFREQ}
-        )
+        settings.update(channels=channels, sfreq=settings["sfreq"] or DEFAULT_SFREQ)
+        return Recipe(**settings)
 
     def _prepared(self) -> list[Record]:
         cache, people = cache_folder(self.cache_dir), []

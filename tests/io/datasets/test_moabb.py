@@ -4,12 +4,14 @@ import socket
 import sys
 import time
 from collections import Counter
+from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 from scipy.io import savemat
 
+import mizoo
 from mizoo import MizooError
 from mizoo.data import StreamDataModule, TrialDataModule
 from mizoo.data.sources import Source
@@ -132,6 +134,30 @@ def test_threads_keep_the_settings_and_a_warm_cache_parses_nothing(home, monkeyp
     moabb._runs.cache_clear()
     assert len(TrialDataModule(dataset="Lee2019_MI", subjects="1-3").load()) == 36
     assert len(loads) == 6
+
+
+def test_pretraining_parses_each_subject_once_skips_a_bad_one_and_credits_the_sets(
+    run_cli, monkeypatch
+):
+    loads = []
+
+    def load(subject, markers):
+        loads.append(subject)
+        if subject == 3:
+            raise OSError("the archive is cut short")
+        return {"0": {str(run): simulate_raw(9, seed=run, markers=markers) for run in (0, 1)}}
+
+    serve(monkeypatch, "Kaya2018", lambda s: load(s, ["left_hand", "right_hand", "passive"]))
+    serve(monkeypatch, "BNCI2015_001", lambda s: load(s, ["feet", "right_hand"]))
+    sets = "[Kaya2018, {dataset: BNCI2015_001, subjects: 4}]"
+    arguments = ["fit", "--config", "pretrain", "--data.datasets", sets, "--data.subjects", "1-3"]
+    arguments += ["--data.channels", ",".join(CHANNELS), "--trainer.accelerator", "cpu"]
+    code, _, err = run_cli(*arguments, "--out", "first")
+    assert code == 0 and "Skipped subject 3 of Kaya2018" in err and "cut short" in err, err
+    assert run_cli(*arguments, "--out", "again")[0] == 0 and loads == [1, 2, 3, 4, 3]
+    assert mizoo.load("first").recipe.classes == ("left_hand", "right_hand", "feet", "rest")
+    card = Path("first/README.md").read_text(encoding="utf-8")
+    assert "Kaya2018 (Murat Kaya et al. 2018)" in card and "do not share these weights" in card
 
 
 def write_cho(home, subject=1, n_trials=40):
