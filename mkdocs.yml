@@ -27,13 +27,16 @@ nav:
       - decode.md
       - recordings.md
       - calibrate.md
+      - adapt.md
       - live.md
+      - practice.md
       - audit.md
       - publish.md
       - onnx.md
   - Train:
       - train.md
       - multi-gpu.md
+      - pretrain.md
       - lightning.md
       - braindecode.md
       - benchmarks.md

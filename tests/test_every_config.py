@@ -14,6 +14,7 @@ METHODS = [
     if not name.startswith(("benchmarks/", "zoo/")) and "model" in load_config(name)
 ]
 NEED_A_DECODER = ("finetune", "adapt", "terl/ft")
+NEED_A_LINEAR_HEAD = ("terl/pretrained", "elm/pretrained")
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +34,8 @@ def test_it_trains_into_a_decoder(name, people, run_cli):
     arguments += ["--trainer.enable_progress_bar", "false"]
     if name in NEED_A_DECODER:
         arguments += ["--model.pretrained", "left-right"]
+    if name in NEED_A_LINEAR_HEAD:
+        arguments += ["--model.pretrained", "eegnet.left-right-v2"]
     if not closed_form and not name.startswith("elm/"):
         arguments += ["--trainer.limit_train_batches", "1", "--data.batch_size", "8"]
     if name.startswith("elm/"):

@@ -74,6 +74,7 @@ short:
     HS-CNN, three-stage: {config: hscnn, set: *short}
     HS-CNN, noise: {config: hscnn/noise, set: *short}
     HS-CNN, sliding: {config: hscnn/sliding, set: *short}
+    HS-CNN, zoo's recipe: {config: hscnn/strong}
     Narrow bands: {config: hscnn/narrow-bands, set: *short}
     EEGNet:
       config: hscnn/eegnet

@@ -25,7 +25,8 @@ class FewShot(Supervised):
     """Train TERL or a prototypical network on the episodes of an `EpisodicDataModule`.
 
     Validation scores episodes of the held-out people. Testing and prediction use the stored
-    source support, as the Decoder does until it is calibrated.
+    source support, as the Decoder does until it is calibrated. A `pretrained` network of another
+    kind becomes the embedding.
 
     Args:
         net: `terl`, `terl-async`, `protonet`, or any other registered `FewShotNetwork`.
@@ -54,6 +55,8 @@ class FewShot(Supervised):
         self.fallback, self.auxiliary_weight = fallback, auxiliary_weight
 
     def build_net(self, recipe: Recipe, base: Decoder | None) -> Network:
+        if base is not None and not isinstance(base.net, FewShotNetwork):
+            return self._around(base, recipe)
         net = super().build_net(recipe, base)
         if not isinstance(net, FewShotNetwork):
             raise MizooError(
@@ -64,6 +67,11 @@ class FewShot(Supervised):
             self.net_args.setdefault("shots", self.data.shots)
             return super().build_net(recipe, base)
         return net
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if stage == "fit" and self.net.evidence is not None and self.data is not None:
+            self.net.evidence.fit(self.net.embedding, self.data.train_set.x)
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
         if not isinstance(batch, EpisodeBatch):
@@ -100,6 +108,16 @@ class FewShot(Supervised):
         super().on_save_checkpoint(checkpoint)
         if self._store_source_support():
             checkpoint["state_dict"].update(self.net.state_dict(prefix="net."))
+
+    def _around(self, base: Decoder, recipe: Recipe) -> FewShotNetwork:
+        """Make a pretrained network of another kind the embedding."""
+        settings = base.net_args | base.net.fitted_args()
+        self.net_args |= {"embedding": base.net_name, "embedding_args": settings}
+        net = self.build_net(recipe, None)
+        assert isinstance(net, FewShotNetwork)
+        weights = base.net.state_dict()  # the embedding may have lost its head
+        net.embedding.load_state_dict({key: weights[key] for key in net.embedding.state_dict()})
+        return net
 
     def _adopt(self, recipe: Recipe) -> None:
         super()._adopt(recipe)

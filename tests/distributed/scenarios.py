@@ -90,7 +90,9 @@ def config_of_each_method():
 
 
 def needs_a_decoder(name):
-    return name in ("adapt", "finetune", "terl/ft", "elm/frozen") or "braindecode" in name
+    return name in ("adapt", "finetune", "terl/ft", "elm/frozen") or any(
+        word in name for word in ("braindecode", "/pretrained")
+    )
 
 
 def fit_arguments(config, recordings, out, *more):
@@ -153,7 +155,11 @@ def run_all(recordings, folder):
         assert main(brief_run(config, recordings, folder / config, *nodes, *check)) == 0, config
     mixed = ("--trainer.precision", "bf16-mixed", *nodes, *check)
     assert main(voting_run(recordings, folder / "bf16", *mixed, "--audit=true")) == 0
-    seeds = ("--model.members=2", "--data.val=[4]", "--trainer.callbacks+=mizoo.callbacks.AverageWeights")
+    seeds = (
+        "--model.members=2",
+        "--data.val=[4]",
+        "--trainer.callbacks+=mizoo.callbacks.AverageWeights",
+    )
     seeds += ("--trainer.callbacks+=mizoo.callbacks.BestEpoch", *nodes, *check)
     assert main(brief_run("distil", recordings, folder / "seeds", *seeds)) == 0
     start = ("--model.pretrained", str(folder / "unbroken"), *nodes, *check)

@@ -131,8 +131,14 @@ class _CLI(LightningCLI):
     def _model_settings(self) -> dict[str, Any]:
         model = self.config.as_dict().get(self.config.get("subcommand"), {}).get("model") or {}
         settings = model.get("init_args", {}) | model.get("dict_kwargs", {})
-        # A checkpoint holds the network that `pretrained` brought, in place of its name.
-        built = ("pretrained", "net", "net_args") if settings.get("pretrained") else ("recipe",)
+        # Under these, a checkpoint names the network that was built, not the one asked for.
+        wrapped = settings.get("pretrained") or settings.get("portable") is not None
+        wrapped = wrapped or settings.get("members", 1) > 1
+        built = (
+            "pretrained",
+            "recipe",
+            *(("net", "net_args", "portable", "members") if wrapped else ()),
+        )
         return {key: value for key, value in settings.items() if key not in built}
 
     def after_instantiate_classes(self) -> None:

@@ -30,15 +30,17 @@ def check(job: Job, cells: Sequence[PlannedCell], rehearse: bool) -> None:
             find_function(name)
         if rehearse and cell.finetuning:
             Blueprint(cell.finetuning)
-    if rehearse and not setup.pretrained:
+    if rehearse and not setup.pretrained and not job.start:
         split = _with_support(job, split, drawn[0]) if job.support else _with_target(job, split)
         setup.blueprint.rehearse(split, setup.recipe)
 
 
-def run(job: Job, cells: Sequence[PlannedCell]) -> Iterator[tuple[str, Outcome]]:
+def run(
+    job: Job, cells: Sequence[PlannedCell], start: Decoder | None = None
+) -> Iterator[tuple[str, Outcome]]:
     """Yield each cell's id and outcome as soon as it is known."""
     split = job.setup.split(job.protocol, job.fold, job.repeat)
-    yield from (_train_for_each_sitting if job.support else _train_once)(job, split, cells)
+    yield from (_train_for_each_sitting if job.support else _train_once)(job, split, cells, start)
 
 
 @dataclass
@@ -96,12 +98,14 @@ class _Sheet:
         return method.uses or " + ".join(filter(None, used)) or "nothing"
 
 
-def _train_once(job: Job, split: Split, cells: Sequence[PlannedCell]) -> Iterator[Any]:
+def _train_once(
+    job: Job, split: Split, cells: Sequence[PlannedCell], start: Decoder | None
+) -> Iterator[Any]:
     setup = job.setup
     if setup.pretrained:
         trained, seconds = Trained(setup.pretrained, split, job.fold.name, job.repeat), 0.0
     else:
-        trained, (seconds, _) = _timed(_fit, job, _with_target(job, split))
+        trained, (seconds, _) = _timed(_fit, job, _with_target(job, split), start)
     after_fit = trained.collected()
     names = dict.fromkeys(name for cell in cells for name in cell.method.collect)
     collections = {name: find_function(name)(trained) for name in names}
@@ -128,12 +132,14 @@ def _train_once(job: Job, split: Split, cells: Sequence[PlannedCell]) -> Iterato
         yield cell.id, sheet.outcome(trained, values, seconds)
 
 
-def _train_for_each_sitting(job: Job, split: Split, cells: Sequence[PlannedCell]) -> Iterator[Any]:
+def _train_for_each_sitting(
+    job: Job, split: Split, cells: Sequence[PlannedCell], start: Decoder | None
+) -> Iterator[Any]:
     """The cells share their draws. What the method collects is kept from the last training."""
     sheets, recipe, seconds = [_Sheet(job, cell) for cell in cells], job.setup.recipe, []
     draws = [sittings(split.test, cell.evaluation, recipe, job.repeat) for cell in cells]
     for alike in zip(*draws, strict=True):
-        trained, cost = _timed(_fit, job, _with_support(job, split, alike[0]))
+        trained, cost = _timed(_fit, job, _with_support(job, split, alike[0]), start)
         seconds.append(cost[0])
         for sheet, sitting in zip(sheets, alike, strict=True):
             use = sheet.cell.method.use
@@ -148,8 +154,8 @@ def _train_for_each_sitting(job: Job, split: Split, cells: Sequence[PlannedCell]
         yield sheet.cell.id, sheet.outcome(trained, values, float(np.mean(seconds)))
 
 
-def _fit(job: Job, split: Split) -> Trained:
-    trained = job.setup.blueprint.fit(split, job.setup.recipe, job.repeat)
+def _fit(job: Job, split: Split, start: Decoder | None) -> Trained:
+    trained = job.setup.blueprint.fit(split, job.setup.recipe, job.repeat, start)
     return replace(trained, fold=job.fold.name)
 
 

@@ -47,6 +47,7 @@ class Job:
     Attributes:
         support: How labelled trials of the test person enter training: only, pooled or paired.
         target: Whether their unlabelled trials do.
+        start: The job on the same fold, and its cell that keeps the Decoder to start from.
     """
 
     id: str
@@ -57,6 +58,7 @@ class Job:
     support: str | None
     target: bool
     cells: list[PlannedCell] = field(default_factory=list)
+    start: "tuple[Job, PlannedCell] | None" = None
 
     def __str__(self) -> str:
         keys = self.cells[0].keys
@@ -121,6 +123,7 @@ class Plan:
                 job = self._jobs.setdefault(
                     job_id, Job(job_id, setup, protocol, fold, repeat, support, method.target)
                 )
+                job.start = self._start_of(job, method.start) if method.start else None
                 how = [method.support, finetuning, method.use, method.uses, method.collect]
                 keys: dict[str, Any] = {"data": data, "protocol": protocol_name, "method": name}
                 keys |= {"variant": variant, "evaluation": label, "shots": evaluation.shots}
@@ -129,6 +132,15 @@ class Plan:
                 cell_id = digest(job_id, stated(evaluation, _FIRST_SETTINGS), how)
                 job.cells.append(PlannedCell(cell_id, keys, method, evaluation, finetuning))
                 self.cells.append(job.cells[-1])
+
+    def _start_of(self, job: Job, method: str) -> tuple[Job, PlannedCell]:
+        wanted = (job.setup.start, job.protocol, job.fold, job.repeat)
+        for other in self._jobs.values():
+            if (other.setup, other.protocol, other.fold, other.repeat) == wanted:
+                for cell in other.cells:
+                    if cell.keys["method"] == method and not other.support:
+                        return other, cell
+        raise MizooError(f"it starts from {method}, which lacks this protocol or these repeats.")
 
     def _setup(
         self, method: MethodEntry, protocol: Protocol, data: str, overrides: dict[str, Any]
@@ -142,6 +154,11 @@ class Plan:
             return Setup(load(str(method.decoder)), tested, tested, [], self._device)
         settings = {f"data.{key}": None for key in SOURCE_KEYS}
         settings |= {f"data.{key}": value for key, value in block.items() if key != "people"}
+        start = None
+        if method.start is not None:
+            first = self.benchmark.methods[method.start]
+            start = self._setup(first, protocol, data, self.benchmark.set | first.set)
+            overrides = overrides | {"model.pretrained": None}
         config = training_config(method.config, settings | overrides)
         arguments = config["data"]["init_args"]
         named = [blocks[str(name)] for name in (*protocol.extra, *method.extra)]
@@ -150,7 +167,7 @@ class Plan:
         tested = self._cohort(blocks[data]) if crosses else trained_on
         if crosses and tested is trained_on:
             raise MizooError("train and data are the same recordings, so every subject overlaps.")
-        setup = Setup(config, tested, trained_on, extras, self._device)
+        setup = Setup(config, tested, trained_on, extras, self._device, start)
         return self._setups.setdefault(setup.identity, setup)
 
     def _cohort(self, arguments: dict[str, Any]) -> Cohort:

@@ -12,12 +12,14 @@ from mizoo._configs import load_config
 from mizoo._files import StrPath
 from mizoo._progress import track
 from mizoo._version import __version__
+from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, listing, suggestion
 from mizoo.evaluation.benchmark import jobs
+from mizoo.evaluation.benchmark.figures.keep import kept_decoder
 from mizoo.evaluation.benchmark.figures.lookup import find_function
 from mizoo.evaluation.benchmark.plan import Job, Plan, PlannedCell, blamed_on
 from mizoo.evaluation.benchmark.report import write_report, write_tables
-from mizoo.evaluation.benchmark.results import Results
+from mizoo.evaluation.benchmark.results import Cell, Results
 from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.evaluation.benchmark.store import Store
 from mizoo.evaluation.benchmark.training import quiet_trainers
@@ -174,8 +176,20 @@ def _run(work: Work, store: Store, name: str, again: bool) -> None:
                 announced = (str(job), percent // 5)
                 log.info("[%d/%d] %s, fold %s", number, len(work), job, job.fold.name)
             with blamed_on(name, job):
-                for cell_id, outcome in jobs.run(job, cells):
+                for cell_id, outcome in jobs.run(job, cells, _start(job, store)):
                     store.write(cell_id, outcome)
+
+
+def _start(job: Job, store: Store) -> Decoder | None:
+    """Load the Decoder that a job starts from, training it first if no process has."""
+    if job.start is None:
+        return None
+    first, cell = job.start
+    with store.claim(first.id, wait=True):
+        if (outcome := store.read(cell.id)) is None:
+            ((_, outcome),) = jobs.run(first, [cell], _start(first, store))
+            store.write(cell.id, outcome)
+    return kept_decoder(Cell(cell.keys, outcome))
 
 
 def _record(plan: Plan) -> dict[str, Any]:

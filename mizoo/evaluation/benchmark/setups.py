@@ -97,6 +97,7 @@ class Setup:
         trained_on: The data to train on, which is `tested` unless the protocol crosses data sets.
         extras: More data to train on.
         device: Where to train and decode. If None, the config decides the first.
+        start: What makes the Decoder that each training starts from, on the same fold.
     """
 
     def __init__(
@@ -106,8 +107,9 @@ class Setup:
         trained_on: Cohort,
         extras: Sequence[Cohort],
         device: torch.device | None = None,
+        start: "Setup | None" = None,
     ) -> None:
-        self.device = device
+        self.device, self.start = device, start
         self.pretrained = model if isinstance(model, Decoder) else None
         self.config = {} if isinstance(model, Decoder) else model
         self.tested, self.trained_on, self.extras = tested, trained_on, extras
@@ -126,7 +128,8 @@ class Setup:
             if arguments.get(key) is None:
                 arguments.pop(key, None)
         cohorts = [cohort.identity for cohort in (self.tested, self.trained_on, *self.extras)]
-        return digest(unnamed, cohorts, start and _fingerprint(start))
+        origin = self.start.identity if self.start else start and _fingerprint(start)
+        return digest(unnamed, cohorts, origin)
 
     @property
     def is_on_disk(self) -> bool:
@@ -140,6 +143,8 @@ class Setup:
 
     @cached_property
     def recipe(self) -> Recipe:
+        if self.start is not None:
+            return self.start.recipe
         return self.pretrained.recipe if self.pretrained else self.blueprint.recipe()
 
     def split(self, protocol: Protocol, fold: Fold, repeat: int) -> Split:

@@ -11,6 +11,7 @@ from mizoo.evaluation.benchmark.protocols import PROTOCOLS, CrossDataset, Protoc
 from mizoo.evaluation.benchmark.schema import at_least, build
 
 SECTIONS = ("model", "data", "trainer", "evaluation")
+KEEP = "keep.decoder"
 
 
 @dataclass(frozen=True)
@@ -65,12 +66,15 @@ class MethodEntry:
     finetune: dict[str, Any] | str | None = None
     use: str | None = None
     uses: str | None = None
+    start: str | None = None
 
     def __post_init__(self) -> None:
         at_least(1, repeats=self.repeats)
         if (self.config is None) == (self.decoder is None):
             raise MizooError("give either config (to train) or decoder (pretrained).")
-        if self.decoder and (self.target or self.extra or self.use or self.trains_on_support):
+        if self.decoder and (
+            self.target or self.extra or self.use or self.start or self.trains_on_support
+        ):
             raise MizooError("a pretrained decoder is not trained: use config, or finetune.")
         if self.finetune is not None and self.support != "calibrate":
             raise MizooError("finetune already says what to do with the support: drop support.")
@@ -159,7 +163,16 @@ class Benchmark:
             trained_on = [protocol.train] if isinstance(protocol, CrossDataset) else []
             for name in (*protocol.data, *protocol.extra, *trained_on):
                 check_option("data", str(name), self.data)
-        for method in self.methods.values():
+        for place, (own, method) in enumerate(self.methods.items()):
+            if method.start is not None:
+                earlier = list(self.methods)[:place]
+                check_option("method to start from, listed earlier,", method.start, earlier)
+                first = self.methods[method.start]
+                if KEEP not in first.collect or first.sweep or first.target or first.use:
+                    raise MizooError(
+                        f"{own} starts from {method.start}, which needs `collect: [{KEEP}]`, and "
+                        "no sweep, target or use."
+                    )
             for name in method.extra:
                 check_option("data", str(name), self.data)
             for name in method.protocols or ():

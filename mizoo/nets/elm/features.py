@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.nets.elm.classifiers import Float64Module
+from mizoo.nets.layers.evidence import Evidence
 from mizoo.nets.registry import create
 from mizoo.signal.covariance import covariances
 from mizoo.signal.csp import csp_filters
@@ -41,22 +42,32 @@ class LogVariance(Float64Module):
 class Embedding(nn.Module):
     """The features of a pretrained network, which never trains again."""
 
-    def __init__(self, name: str, args: dict[str, Any], signal: dict[str, Any]) -> None:
+    def __init__(
+        self, name: str, args: dict[str, Any], signal: dict[str, Any], evidence: int = 0
+    ) -> None:
         super().__init__()
         self.net = create(name, **signal, **args).requires_grad_(False).eval()
         head = getattr(self.net, "head", None)
-        if isinstance(head, nn.Linear):
+        self.evidence = Evidence(self.net, evidence) if evidence else None
+        if evidence:
+            self.n_features = evidence
+        elif isinstance(head, nn.Linear):
             self.n_features = head.in_features
         else:
             self.n_features = self(torch.zeros(1, signal["n_chans"], signal["n_times"])).shape[1]
 
     def fit(self, x: Tensor, y: Tensor) -> None:
-        """Do nothing: the weights come from the pretrained Decoder."""
+        """The network's weights come from the pretrained Decoder, and stay."""
+        if self.evidence is not None:
+            self.evidence.fit(self.net, x)
 
     def train(self, mode: bool = True) -> Self:
         return super().train(False)
 
     def forward(self, x: Tensor) -> Tensor:
         if torch.compiler.is_exporting():  # the batch size is symbolic, so it cannot be split
-            return self.net.forward_features(x).double()
-        return torch.cat([self.net.forward_features(b) for b in x.split(EMBEDDING_BATCH)]).double()
+            return self._read(x).double()
+        return torch.cat([self._read(b) for b in x.split(EMBEDDING_BATCH)]).double()
+
+    def _read(self, x: Tensor) -> Tensor:
+        return self.net.forward_features(x) if self.evidence is None else self.evidence(self.net, x)

@@ -60,6 +60,8 @@ class SemiSupervisedELM(Network, Float64Module):
         backbone: The name of a network whose frozen embedding replaces CSP. Its weights go in
             `features.net`; `OnlineELM(pretrained=...)` sees to all of that.
         backbone_args: That network's arguments.
+        evidence: Read only this many components of the backbone: its logits, and the main ways
+            in which its features disagree. With 0, all its features are read.
         seed: Of the hidden layer and SMOTE. None draws one from torch's global generator.
     """
 
@@ -87,6 +89,7 @@ class SemiSupervisedELM(Network, Float64Module):
         backbone: str | None = None,
         backbone_args: dict[str, Any] | None = None,
         seed: int | None = None,
+        evidence: int = 0,
         **signal: Any,
     ) -> None:
         super().__init__(**signal)
@@ -107,8 +110,12 @@ class SemiSupervisedELM(Network, Float64Module):
         self.features = (
             LogVariance(self.n_chans, self.n_outputs, n_filters, shrinkage)
             if backbone is None
-            else Embedding(backbone, backbone_args or {}, signal)
+            else Embedding(backbone, backbone_args or {}, signal, evidence)
         )
+        if isinstance(self.features, Embedding):
+            self.any_length = self.features.net.any_length
+        elif evidence:
+            raise MizooError("evidence reads a trained network: add --model.pretrained DECODER.")
         n_features = self.features.n_features
         seed = int(torch.randint(2**31, (), device="cpu")) if seed is None else seed % 2**31
         self.head = ExtremeLearningMachine(n_features, nodes, self.n_outputs, c, seed)
@@ -197,8 +204,8 @@ class SemiSupervisedELM(Network, Float64Module):
 
     def reset_classifier(self, n_outputs: int) -> None:
         """Forget both classifiers, and keep the embedding, for other classes."""
-        if not isinstance(self.features, Embedding):
-            raise MizooError("An ELM's CSP filters belong to its classes: fit a new one instead.")
+        if not isinstance(self.features, Embedding) or self.features.evidence:
+            raise MizooError("This ELM's features belong to its classes: fit a new one instead.")
         self.features.net.reset_classifier(n_outputs)
         self.n_outputs = n_outputs
         self._resize(len(self.head.bias))

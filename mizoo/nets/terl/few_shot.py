@@ -1,6 +1,6 @@
 """Networks that classify a trial by comparing it with a person's labelled support trials."""
 
-from typing import Any
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
@@ -10,10 +10,12 @@ from mizoo.errors import MizooError
 from mizoo.nets.base import Network, samples
 from mizoo.nets.eegnet import EEGNetEmbedding
 from mizoo.nets.layers.checks import check_sizes
+from mizoo.nets.layers.evidence import Evidence
 from mizoo.nets.registry import create, register
 
 _CALIBRATION_BATCH = 256
 _PROJECTED_SHAPE = (16, 4)
+_NEARNESS = 0.15  # a class mean of ten trials is mostly noise, so it starts with little say
 
 
 @register("terl-eegnet")
@@ -66,6 +68,9 @@ class FewShotNetwork(Network):
             removes what is constant about a person.
         prior: Add a linear classifier of the query to the comparison, which by itself knows
             the classes only through the support. Every episode must then hold all classes.
+        evidence: Keep a trained embedding frozen, and read this many components of it: its logits,
+            and the main ways in which its features disagree. Its logits are then the prior, and a
+            trial's distance from each class vector is added to the comparison.
     """
 
     class_vectors: Tensor
@@ -81,6 +86,7 @@ class FewShotNetwork(Network):
         centre: bool = False,
         prior: bool = False,
         embedded_times: int | None = None,
+        evidence: int = 0,
         **signal: Any,
     ) -> None:
         super().__init__(**signal)
@@ -88,8 +94,16 @@ class FewShotNetwork(Network):
         self.shots, self.min_shots, self.centre = shots, min(min_shots, shots), centre
         shape: dict[str, Any] = signal | {"n_times": embedded_times or self.n_times}
         self.embedding = create(embedding, **shape, **(embedding_args or {}))
-        n_inputs = _remove_head(self.embedding, embedding)
-        native: tuple[int, int] | None = getattr(self.embedding, "feature_shape", None)
+        self.evidence = Evidence(self.embedding, evidence) if evidence else None
+        if evidence:
+            self.embedding.requires_grad_(False).eval()
+            self.any_length = self.embedding.any_length
+            self.nearness = nn.Parameter(torch.tensor(_NEARNESS))
+            n_inputs = evidence
+            native: tuple[int, ...] = (1, evidence)
+        else:
+            n_inputs = _remove_head(self.embedding, embedding)
+            native = getattr(self.embedding, "feature_shape", ())
         self.n_maps, self.n_steps = native or _PROJECTED_SHAPE
         self.n_features = self.n_maps * self.n_steps
         self.project = nn.Identity() if native else nn.Linear(n_inputs, self.n_features)
@@ -98,7 +112,15 @@ class FewShotNetwork(Network):
         self.register_buffer("class_vectors", torch.randn(self.n_outputs, self.n_features))
         self.register_buffer("origin", torch.zeros(self.n_features))
 
+    def train(self, mode: bool = True) -> Self:
+        super().train(mode)
+        if self.evidence is not None:
+            self.embedding.eval()
+        return self
+
     def forward_features(self, x: Tensor) -> Tensor:
+        if self.evidence is not None:
+            return self.evidence(self.embedding, x)
         return self.project(self.embedding.forward_features(x))
 
     def forward_head(self, features: Tensor) -> Tensor:
@@ -160,6 +182,8 @@ class FewShotNetwork(Network):
 
     def reset_classifier(self, n_outputs: int) -> None:
         """Forget the support. The comparison does not depend on the classes, so it stays."""
+        if self.evidence is not None:
+            raise MizooError("This network's evidence belongs to its classes: train a new one.")
         self.class_vectors = torch.randn(n_outputs, self.n_features).to(self.class_vectors)
         if self.prior is not None:
             self.prior = nn.Linear(self.n_features, n_outputs).to(self.class_vectors)
@@ -167,11 +191,14 @@ class FewShotNetwork(Network):
 
     def _compare(self, vectors: Tensor, queries: Tensor, episode: Tensor) -> Tensor:
         logits = self.head(vectors, queries, episode)
-        if self.prior is None:
+        if self.prior is None and self.evidence is None:
             return logits
         if vectors.shape[1] != self.n_outputs:
             raise MizooError("With `prior`, every episode needs all classes: leave `ways` unset.")
-        return logits + self.prior(queries)
+        if self.evidence is not None:
+            gaps = vectors.index_select(0, episode) - queries[:, None]
+            logits = logits + self.evidence.logits(queries) - self.nearness * gaps.square().sum(-1)
+        return logits if self.prior is None else logits + self.prior(queries)
 
     def _summarise(self, support: Tensor, labels: Tensor, ways: int) -> tuple[Tensor, Tensor]:
         members = F.one_hot(labels, ways).mT.to(support.dtype)

@@ -115,6 +115,7 @@ class TERL(_RelationNetwork):
         min_shots: int = 2,
         centre: bool = False,
         prior: bool = False,
+        evidence: int = 0,
         **signal: Any,
     ) -> None:
         super().__init__(
@@ -125,9 +126,14 @@ class TERL(_RelationNetwork):
             min_shots=min_shots,
             centre=centre,
             prior=prior,
+            evidence=evidence,
             **signal,
         )
         check_option("pooling", pooling, POOLINGS)
+        if evidence and (pooling, loss, centre) != ("mean", "cross-entropy", False):
+            raise MizooError("evidence needs pooling: mean and loss: cross-entropy, and no centre.")
+        if evidence:  # so that training starts from the trained network's own answers
+            nn.init.zeros_(self.head.get_parameter("dense.2.weight"))
         self.gain = shots if pooling == "sum" else 1
         self.temporal = temporal_module(temporal, self.n_features, kernel_size, kernel_init)
 

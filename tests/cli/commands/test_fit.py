@@ -100,7 +100,8 @@ def test_a_fault_while_checkpointing_keeps_the_last_checkpoint(tmp_path, fault):
 
 
 @pytest.mark.parametrize(
-    "start", ["--config eegnet", "--config finetune --model.pretrained left-right"]
+    "start",
+    ["--config eegnet", "--config strong", "--config finetune --model.pretrained left-right"],
 )
 def test_a_setting_that_a_checkpoint_overrules_is_named(run_cli, recordings, tmp_path, start):
     common = ["fit", *start.split(), "--data.recordings", f"{recordings}/sub-01_ses-1*", *QUIET]

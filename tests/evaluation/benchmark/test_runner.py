@@ -11,6 +11,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 import yaml
 
 from mizoo._configs import config_names, load_config
@@ -18,6 +19,7 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
 from mizoo.evaluation import Results, run_benchmark
 from mizoo.evaluation.benchmark import jobs
+from mizoo.evaluation.benchmark.figures.keep import kept_decoder
 from mizoo.evaluation.benchmark.protocols import labels_of, subjects_of
 from mizoo.evaluation.benchmark.setups import training_config
 from mizoo.evaluation.benchmark.spec import Benchmark
@@ -491,3 +493,17 @@ def test_trials_that_are_stored_by_class_are_split_and_replayed_mixed(run, tmp_p
         protocols={"later": {"split": "chronological", "data": "sim"}},
     )
     assert (results.trials.label != results.trials.label.shift()).sum() > 3
+
+
+def test_a_method_starts_from_anothers_decoder_on_the_same_fold(run, fits):
+    first = {"config": "eegnet", "set": TINY_NET, "collect": ["keep.decoder"]}
+    later = {"start": "First", "collect": ["keep.decoder"]}
+    brief = {"config": "terl/pretrained", "set": {"data.steps_per_epoch": 2}}
+    methods = {"First": first, "TERL": later | brief, "ELM": later | {"config": "elm/pretrained"}}
+    results = run({"only": ["TERL", "ELM"]}, protocols={"one": ONE_FOLD}, methods=methods)
+    assert len(fits) == 3
+    start, terl, elm = (kept_decoder(results.select(method=name)[0]).net for name in methods)
+    for frozen in (terl.embedding, elm.features.net):
+        torch.testing.assert_close(frozen.state_dict(), start.state_dict())
+    with pytest.raises(MizooError, match="needs `collect"):
+        run(methods=methods | {"First": CSP})

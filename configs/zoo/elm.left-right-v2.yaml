@@ -1,0 +1,25 @@
+# An ELM for left against right, on the distilled EEGNet and fitted on everyone.
+extends: elm/pretrained
+model:
+  init_args:
+    pretrained: eegnet.left-right-v2
+data:
+  init_args:
+    dataset: eegmmidb
+    subjects: 1-18
+    runs: [4, 8, 12]
+    extra:
+      - {dataset: eegmmidb, subjects: 1-18, runs: [3, 7, 11]}  # real movements
+    classes: [left_hand, right_hand]
+    initial: null
+card:
+  summary: >-
+    An extreme learning machine for imagined left against right hand, on the frozen features of a
+    distilled EEGNet. It takes any montage that covers the motor strip, at any trial length, and keeps
+    learning from its user's unlabelled trials.
+  licence: cc-by-4.0
+  notes:
+    - Its settings were chosen on the same EEGMMIDB people, so that score is somewhat optimistic.
+  command: mizoo fit --config zoo/elm.left-right-v2 --out elm.left-right-v2
+audit: true
+scores_from: {config: benchmarks/systems, method: ELM, evaluation: offline}
