@@ -17,7 +17,7 @@ from mizoo.online.live import LiveDecoder, check_settings
 from mizoo.online.sources.base import Chunk, LiveSource
 from mizoo.practice.check import CHECK_SECONDS, check_signal
 from mizoo.practice.control import HOP, FreeControl
-from mizoo.practice.result import head_layout, summarise
+from mizoo.practice.result import head_layout, report_late, summarise
 from mizoo.practice.sitting import REPORT, Sitting
 from mizoo.practice.stand_ins import StandIn
 from mizoo.practice.tape import Tape
@@ -83,6 +83,8 @@ class Practice:
         self._electrodes: list[dict[str, Any]] | None = None
         self._check_due = self._sync_due = self._n_summarised = 0
         self._result: Future[dict[str, Any]] | None = None
+        for folder in self.sitting.unreported:
+            self.sitting.worker.submit(report_late, folder)
 
     def __enter__(self) -> Self:
         return self
@@ -104,6 +106,7 @@ class Practice:
         """Record a chunk, and move on by it."""
         self._signal = chunk.state
         if chunk.state != "running":
+            self._electrodes = None
             self._trials.stop()
         if not len(chunk.timestamps):
             return
@@ -156,6 +159,7 @@ class Practice:
         return {
             "source": self.source.name,
             "person": self._person,
+            "follows_cues": self._stand_in is None or self._stand_in.n_trials != 0,
             "sfreq": self.source.sfreq,
             "channels": [
                 {"name": name, "place": self._layout.get(name), "used": name in self._used}

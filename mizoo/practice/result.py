@@ -1,6 +1,7 @@
 """What the page draws of the decode report, as plain data."""
 
 import base64
+import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,15 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from mizoo.decoder.decoder import Decoder
+from mizoo.decoder.loading import load
 from mizoo.decoder.predictions import chance_interval
 from mizoo.errors import MizooError
 from mizoo.evaluation.reporting.drawing import electrodes, scalp_image
-from mizoo.evaluation.reporting.examination import examine
+from mizoo.evaluation.reporting.examination import Examination, examine
 from mizoo.evaluation.reporting.judgement import judge
 from mizoo.evaluation.reporting.page import write_report
 from mizoo.evaluation.reporting.power import PowerChange
+from mizoo.io.reading import read
 from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision
+from mizoo.practice.sitting import RECORDING, REPORT, START
+
+log = logging.getLogger(__name__)
 
 
 def head_layout(channels: Sequence[str]) -> dict[str, list[float]]:
@@ -32,8 +38,7 @@ def summarise(
     start: Decoder, recording: Recording, decisions: Sequence[Decision], report: Path
 ) -> dict[str, Any]:
     """Write the report of a sitting that began with the Decoder `start`."""
-    examination = examine(start, recording, adapt="feedback")
-    write_report(report, [examination], start.public_name or start.net_name)
+    examination = _report(start, recording, report)
     return {
         "trials": [
             {
@@ -47,6 +52,20 @@ def summarise(
         "verdict": judge([examination]).verdict,
         "power": examination.power and _scalp_maps(examination.power),
     }
+
+
+def report_late(folder: Path) -> None:
+    """Write the report that a killed sitting lacks."""
+    try:
+        _report(load(folder / START), read(folder / RECORDING), folder / REPORT)
+    except MizooError as error:
+        log.warning("%s has no report, and none can be made: %s", folder, error)
+
+
+def _report(start: Decoder, recording: Recording, path: Path) -> Examination:
+    examination = examine(start, recording, adapt="feedback")
+    write_report(path, [examination], start.public_name or start.net_name)
+    return examination
 
 
 def _scalp_maps(power: PowerChange) -> dict[str, Any]:

@@ -33,6 +33,7 @@ class Sitting:
         start: The Decoder to begin with: the folder's personal one, if it has one.
         number: 1 for the first sitting.
         earlier: How many trials were right, and how many there were, in each earlier sitting.
+        unreported: The folders of those that were killed before they wrote their report.
     """
 
     def __init__(self, out: Path, decoder: Decoder, source: Source, person: str) -> None:
@@ -50,8 +51,10 @@ class Sitting:
             self.start.recipe.channels_in(source.channels, source.name)
             named = (re.fullmatch(r"sitting-(\d+)", path.name) for path in out.iterdir())
             before = sorted((int(match[1]), match[0]) for match in named if match)
-            scores = (_score(out / name / DECISIONS) for _, name in before)
-            self.earlier = [score for score in scores if score[1]]
+            scores = {out / name: _score(out / name / DECISIONS) for _, name in before}
+            scores = {folder: score for folder, score in scores.items() if score[1]}
+            self.earlier = list(scores.values())
+            self.unreported = [folder for folder in scores if not (folder / REPORT).exists()]
             self.number = before[-1][0] + 1 if before else 1
             self.folder = out / f"sitting-{self.number}"
             self.start.save(self.folder / START)

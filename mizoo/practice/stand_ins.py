@@ -5,6 +5,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class SimulatedPerson(StandIn):
     kind, name, sfreq = "simulated", "simulated person", simulation.SFREQ
 
     def __init__(
-        self, decoder: Decoder, real_time: bool = True, erd: float = 0.35, seed: int | None = None
+        self, decoder: Decoder, real_time: bool = True, erd: float = 0.45, seed: int | None = None
     ) -> None:
         super().__init__(real_time)
         recipe = decoder.recipe
@@ -122,10 +123,11 @@ class ReplayedPerson(StandIn):
         self, recording: Recording, decoder: Decoder, events: Events = None, real_time: bool = True
     ) -> None:
         super().__init__(real_time)
-        self.name, self.channels, self.sfreq = recording.name, recording.channels, recording.sfreq
+        self.name = PurePath(recording.name).name
+        self.channels, self.sfreq = recording.channels, recording.sfreq
         decoder.recipe.channels_in(self.channels, self.name)
         starts = self._trial_starts(recording, decoder, events)
-        self.n_trials = min(map(len, starts.values()), default=None)
+        self.n_trials = min(map(len, starts.values()), default=0)
         self._trials = {label: itertools.cycle(found) for label, found in starts.items()}
         self._signal = np.hstack(list(recording.samples()))
         self._lead = self._wanted_lead = 0  # of the recording's samples over those sent

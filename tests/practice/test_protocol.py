@@ -150,7 +150,7 @@ def test_a_replay_answers_each_cue_with_a_recorded_trial_of_its_class(general, t
 
 def test_a_replay_that_cannot_follow_the_cues_says_why(general, caplog):
     raw = simulate_raw(4, markers=["T1", "T2"])
-    assert ReplayedPerson(read(raw), general).n_trials is None
+    assert ReplayedPerson(read(raw), general).n_trials == 0
     assert "Say which are trials with --events" in caplog.text
     with pytest.raises(MizooError, match="no trial of right_hand"):
         ReplayedPerson(read(raw), general, "T1=left_hand")

@@ -10,7 +10,7 @@ const FAULTS = {
   noisy: ["Noisy", "Far stronger than EEG. Relax, and steady the lead."],
   missing: ["Missing", "The values are not numbers. Check the sender."],
 };
-const TRACE_MICROVOLTS = 45;
+const HEADROOM = 4.5; // half a trace's height, in amplitudes of a typical channel
 
 export function checkScreen({ channels }) {
   const placed = channels.filter(({ place }) => place);
@@ -21,8 +21,7 @@ export function checkScreen({ channels }) {
     state: html("span", { class: "state" }),
   }));
   const rows = parts.map(({ line, state }, index) => {
-    const viewBox = `0 ${-TRACE_MICROVOLTS} 127 ${2 * TRACE_MICROVOLTS}`;
-    const trace = svg("svg", { viewBox, preserveAspectRatio: "none", "aria-hidden": true }, line);
+    const trace = svg("svg", { viewBox: "0 -1 127 2", preserveAspectRatio: "none", "aria-hidden": true }, line);
     const { name } = channels[index];
     return html("li", {}, html("b", { title: name }, name), trace, state);
   });
@@ -30,14 +29,20 @@ export function checkScreen({ channels }) {
   $("traces").replaceChildren(...rows);
   $("traces").classList.toggle("many", rows.length > 12);
 
-  let listed;
+  let listed, scale;
   return (electrodes) => {
-    if (!electrodes) return say($("check-title"), "Listening to the electrodes…");
+    if (!electrodes) {
+      listed = null;
+      return say($("check-title"), "Listening to the electrodes…");
+    }
+    const typical = electrodes.map(({ amplitude }) => amplitude).sort((a, b) => a - b)[electrodes.length >> 1];
+    const wanted = HEADROOM * Math.max(2, typical);
+    scale = 0.95 * (scale ?? wanted) + 0.05 * wanted;
     electrodes.forEach(({ fault, amplitude, trace }, index) => {
       const { marker, line, state } = parts[index];
       marker?.classList.toggle("faulty", !!fault);
       rows[index].classList.toggle("faulty", !!fault);
-      line.setAttribute("points", trace.map((value, x) => `${x},${-value}`).join(" "));
+      line.setAttribute("points", trace.map((value, x) => `${x},${(-value / scale).toFixed(2)}`).join(" "));
       say(state, fault ? FAULTS[fault][0] : `${Math.round(amplitude)} µV`);
     });
     const faults = electrodes.map(({ fault }) => fault);

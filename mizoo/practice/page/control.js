@@ -46,7 +46,7 @@ export function controlScreen({ classes }) {
 function goal({ phase, star, ball }) {
   if (phase === "relax") return "Relax, and keep the ball in the middle";
   if (phase === "steer") return `Reach the star: ${title(star).toLowerCase()}`;
-  return ball.arm === star ? "Got it!" : "Not that one";
+  return ball.arm === star ? "Got it!" : star ? "Not that one" : "The ball got away";
 }
 
 function drawField(angles) {

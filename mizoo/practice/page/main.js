@@ -9,7 +9,8 @@ import { trialsScreen } from "./trials.js";
 
 const STAND_INS = {
   simulated: ["Simulated person.", " A computer model follows the cues. Nothing here is a real brain."],
-  replayed: ["Replay.", " This signal comes from a recording, not from you."],
+  replayed: ["Replay.", " Each cue is answered with a recorded trial. A second run meets the same trials again."],
+  unmarked: ["Replay.", " This recording has no trials to answer the cues with, so expect chance."],
 };
 
 let setup, screens, view;
@@ -37,7 +38,7 @@ function begin(described) {
     control: controlScreen(setup),
   };
   say($("source"), `${setup.source} · ${+setup.sfreq.toFixed(1)} Hz`);
-  const [name, text] = STAND_INS[setup.person] ?? [];
+  const [name, text] = STAND_INS[setup.follows_cues ? setup.person : "unmarked"] ?? [];
   if (name) $("stand-in").replaceChildren(html("b", {}, name), text);
   $("stand-in").hidden = !name;
 }

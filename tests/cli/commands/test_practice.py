@@ -1,0 +1,83 @@
+import asyncio
+import json
+import signal
+import subprocess
+import sys
+import time
+from urllib.parse import urlsplit
+
+import mne
+import pytest
+
+from mizoo import load
+from mizoo.online import Decision
+from tests.practice.driving import assert_decodes_as_shown
+
+aiohttp = pytest.importorskip("aiohttp")
+
+
+async def do_a_trial_and_begin_another(address):
+    """Play the page's part. Return the outcome that it was shown."""
+    url = f"http://{address.netloc}/{address.query.removeprefix('token=')}/socket"
+    async with aiohttp.ClientSession() as session, session.ws_connect(url) as socket:
+        await socket.send_json({"go": "trials"})
+        await socket.send_json({"do": "resume"})
+        outcome = None
+        async for message in socket:
+            if pong := message.json().get("pong"):
+                await socket.send_json({"drawn": pong["sent"], "clock": pong["clock"]})
+            if trials := message.json().get("view", {}).get("trials"):
+                outcome = trials["outcome"] or outcome
+                if trials["phase"] == "cue":
+                    await socket.send_json({"ping": trials["cue"]["number"]})
+                elif trials["feedback"] and outcome:
+                    return outcome
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+def test_a_kill_in_mid_trial_loses_nothing_and_the_next_sitting_goes_on(tmp_path):
+    command = [sys.executable, "-m", "mizoo", "practice", "left-right", "--simulate"]
+    command += ["--no-browser", "--out", tmp_path]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            outcome = asyncio.run(do_a_trial_and_begin_another(urlsplit(process.stdout.readline())))
+            while not (tmp_path / "decoder" / "model.safetensors").exists():
+                time.sleep(0.05)
+        finally:
+            process.kill()
+    folder = tmp_path / "sitting-1"
+    lines = (folder / "decisions.jsonl").read_text().splitlines()
+    fields = [{k: v for k, v in json.loads(line).items() if k != "format"} for line in lines]
+    decisions = [Decision(**found) for found in fields]
+    assert outcome == {"label": decisions[0].label, "prediction": decisions[0].prediction}
+    assert_decodes_as_shown(folder, decisions)
+    cues = mne.io.read_raw(folder / "recording.vhdr", verbose="error").annotations.description
+    assert len(cues) >= 2
+
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            assert process.stdout.readline().startswith("http://127.0.0.1:")
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 0 and "No trial was finished" in process.stderr.read()
+        finally:
+            process.kill()
+    assert load(tmp_path / "sitting-2" / "start").reference_trials > 0
+    assert (folder / "report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "Name one input"),
+        ("--simulate --board synthetic", "Name one input"),
+        ("--simulate --events T1=left_hand", "--replay"),
+        ("--simulate --trials 0", "--trials must be"),
+        ("--simulate --port 70000", "another --port"),
+        ("--replay absent.edf", "absent.edf"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_makes_no_folder(run_cli, tmp_path, arguments, message):
+    code, out, err = run_cli("practice", "left-right", "--no-browser", *arguments.split())
+    assert (code, out, err.count("\n")) == (1, "", 1) and message in err
+    assert not list(tmp_path.iterdir())
