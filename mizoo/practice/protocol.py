@@ -15,7 +15,7 @@ from mizoo.online.control import STEERING
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder, check_settings
 from mizoo.online.sources.base import Chunk, LiveSource
-from mizoo.practice.check import CHECK_SECONDS, check_signal
+from mizoo.practice.check import SignalCheck
 from mizoo.practice.control import HOP, FreeControl
 from mizoo.practice.result import head_layout, report_late, summarise
 from mizoo.practice.sitting import REPORT, Sitting
@@ -26,7 +26,6 @@ from mizoo.practice.trials import CuedTrials
 SCREENS = ("check", "trials", "result", "control")
 MAX_TRIALS = 1000
 MAX_SETBACKS = 3
-RECHECK_SECONDS = 0.2
 SYNC_SECONDS = 1.0
 
 
@@ -80,8 +79,8 @@ class Practice:
         self._trials = CuedTrials(self._live, self._tape, rows, self._rng, self._follow)
         self._control: FreeControl | None = None
         self._signal = "running"
-        self._electrodes: list[dict[str, Any]] | None = None
-        self._check_due = self._sync_due = self._n_summarised = 0
+        self._check = SignalCheck(self._tape)
+        self._sync_due = self._n_summarised = 0
         self._result: Future[dict[str, Any]] | None = None
         for folder in self.sitting.unreported:
             self.sitting.worker.submit(report_late, folder)
@@ -106,7 +105,7 @@ class Practice:
         """Record a chunk, and move on by it."""
         self._signal = chunk.state
         if chunk.state != "running":
-            self._electrodes = None
+            self._check = SignalCheck(self._tape)
             self._trials.stop()
         if not len(chunk.timestamps):
             return
@@ -114,8 +113,8 @@ class Practice:
         if decision := self._trials.advance(chunk.samples):
             self.sitting.log(decision)
             self.sitting.keep(self._live.decoder())
-        if self.screen == "check" and self._tape.count >= self._check_due:
-            self._check()
+        if self.screen == "check":
+            self._check.advance()
         elif self.screen == "trials" and not self.paused:
             self._lead_trials()
         elif self._control and not self.paused:
@@ -128,7 +127,7 @@ class Practice:
         """Change the screen. Trials go on where they stopped, or get a new run."""
         check_option("screen", screen, SCREENS)
         self.pause()
-        self.screen = screen
+        self.screen, self._check = screen, SignalCheck(self._tape)
         if screen == "trials" and not self._trials.waiting:
             self._trials.plan(self._each)
         elif screen == "result":
@@ -175,7 +174,7 @@ class Practice:
     def view(self) -> dict[str, Any]:
         """Give what to show now, as plain data. The key named by `screen` holds its part."""
         parts = {
-            "check": lambda: self._electrodes,
+            "check": self._check.view,
             "trials": self._trials.view,
             "result": self._result_view,
             "control": lambda: self._control and self._control.view(),
@@ -200,13 +199,6 @@ class Practice:
     def _follow(self, label: str | None, time: float) -> None:
         if self._stand_in:
             self._stand_in.follow(label, time)
-
-    def _check(self) -> None:
-        tape = self._tape
-        self._check_due = tape.count + tape.n_samples(RECHECK_SECONDS)
-        window = tape.latest(CHECK_SECONDS)
-        if window.shape[1] == tape.n_samples(CHECK_SECONDS):
-            self._electrodes = [found._asdict() for found in check_signal(window, tape.sfreq)]
 
     def _lead_trials(self) -> None:
         trials = self._trials

@@ -6,6 +6,7 @@ BrainVision states no length and keeps its markers in a file of their own, so bo
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from io import FileIO
 from pathlib import Path
 
@@ -49,6 +50,7 @@ Codepage=UTF-8
 DataFile={stem}.eeg
 
 [Marker Infos]
+Mk1=New Segment,,1,1,0,{now:%Y%m%d%H%M%S%f}
 """
 
 
@@ -68,11 +70,11 @@ class Recorder:
     """
 
     def __init__(self, path: Path, channels: Sequence[str], sfreq: float, origin: str) -> None:
-        self.path, self._n_markers = path, 0
+        self.path, self._n_markers = path, 1
         rows = (f"Ch{row + 1}={_field(name)},,1,µV" for row, name in enumerate(channels))
         self._signal = FileIO(path.with_suffix(".eeg"), "x")
         self._markers = FileIO(path.with_suffix(".vmrk"), "x")
-        self._add(self._markers, _MARKERS.format(stem=path.stem).encode())
+        self._add(self._markers, _MARKERS.format(stem=path.stem, now=datetime.now(UTC)).encode())
         header = _HEADER.format(
             stem=path.stem,
             n_chans=len(channels),

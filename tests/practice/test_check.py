@@ -22,4 +22,5 @@ def test_each_fault_is_named_and_an_offset_or_mild_hum_is_none(sfreq, mains):
     assert [electrode.fault for electrode in found] == faults
     # White noise has 36 Hz of its power in the band.
     assert found[0].amplitude == pytest.approx(1.2 * np.sqrt(2 * 36), rel=0.25)
+    assert all(np.isfinite(electrode.amplitude) for electrode in found)  # JSON has no NaN
     assert len(found[0].trace) == 128
