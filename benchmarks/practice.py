@@ -119,8 +119,8 @@ def latencies(browser: Browser, decoder: Decoder, seconds: float) -> dict[str, n
 if __name__ == "__main__":
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--decoder", default="left-right")
-    options.add_argument("--cues", type=int, default=150, help="0 leaves the markers out")
-    options.add_argument("--seconds", type=float, default=60, help="of trials, and of control")
+    options.add_argument("--cues", type=int, default=120, help="0 leaves the markers out")
+    options.add_argument("--seconds", type=float, default=45, help="of trials, and of control")
     args, measured = options.parse_args(), {}
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(

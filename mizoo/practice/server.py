@@ -164,6 +164,9 @@ class Server:
                     await self._obey(message.data, page)
         except ConnectionError:
             pass
+        except (MizooError, OSError) as error:  # such as a folder that has vanished
+            self._failure = error
+            self._stop.set()
         finally:
             showing.cancel()
             if page is self._page:

@@ -9,6 +9,11 @@ def general():
     return load("left-right")
 
 
+@pytest.fixture(autouse=True)
+def _fewer_chunks(monkeypatch):
+    monkeypatch.setattr("mizoo.practice.stand_ins.CHUNK_SECONDS", 0.1)
+
+
 @pytest.fixture
 def person(general):
     return SimulatedPerson(general, real_time=False, erd=0.6, seed=0)

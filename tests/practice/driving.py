@@ -14,7 +14,7 @@ from mizoo.practice import SimulatedPerson
 
 def run(practice, until, alter=lambda chunk: chunk):
     """Draw each cue at once. `alter` may spoil a chunk, or return None to lose it."""
-    for _, chunk in zip(range(20_000), practice.source, strict=False):
+    for _, chunk in zip(range(5000), practice.source, strict=False):
         if (chunk := alter(chunk)) is not None:
             practice.receive(chunk)
         if cue := practice.cue:

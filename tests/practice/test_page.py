@@ -55,7 +55,7 @@ def test_the_whole_loop_by_keyboard(tab, general, tmp_path):
         sees(tab, "3 electrodes need attention", "1-faults")
         expect(tab.locator(".electrode.faulty")).to_have_text(["Fp1", "F7", "T8"])
         person.alter = lambda chunk: chunk
-        person.wait(3.2)
+        person.wait(3.6)
         sees(tab, "All 32 electrodes look good", "2-check")
 
         tab.keyboard.press("Enter")

@@ -70,6 +70,8 @@ def run(args: Namespace) -> int:
         )
     if args.events and args.replay is None:
         raise MizooError("--events names the cues of --replay. Otherwise practice gives its own.")
+    if args.simulate and (flags := options.reading(args)):
+        raise MizooError(f"--simulate reads no signal. Drop --{min(flags).replace('_', '-')}.")
     check_amplifier(args)
     import_extra("aiohttp", "practice", "mizoo practice")
     from mizoo.practice.protocol import Practice

@@ -35,11 +35,12 @@ async def do_a_trial_and_begin_another(address):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
-def test_a_kill_in_mid_trial_loses_nothing_and_the_next_sitting_goes_on(tmp_path):
-    command = [sys.executable, "-m", "mizoo", "practice", "left-right", "--simulate"]
-    command += ["--no-browser", "--out", tmp_path]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes) as process:
+def test_a_kill_in_mid_trial_loses_nothing_and_the_next_sitting_goes_on(
+    run_cli, tmp_path, monkeypatch
+):
+    arguments = ["practice", "left-right", "--simulate", "--out", tmp_path]
+    command = [sys.executable, "-m", "mizoo", *arguments, "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             outcome = asyncio.run(do_a_trial_and_begin_another(urlsplit(process.stdout.readline())))
             while not (tmp_path / "decoder" / "model.safetensors").exists():
@@ -55,13 +56,15 @@ def test_a_kill_in_mid_trial_loses_nothing_and_the_next_sitting_goes_on(tmp_path
     cues = mne.io.read_raw(folder / "recording.vhdr", verbose="error").annotations.description
     assert len(cues) >= 2
 
-    with subprocess.Popen(command, **pipes) as process:
-        try:
-            assert process.stdout.readline().startswith("http://127.0.0.1:")
-            process.send_signal(signal.SIGINT)
-            assert process.wait(120) == 0 and "No trial was finished" in process.stderr.read()
-        finally:
-            process.kill()
+    opened = []
+
+    def open_and_press_ctrl_c(address):
+        opened.append(address)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("webbrowser.open", open_and_press_ctrl_c)
+    code, out, err = run_cli(*arguments)
+    assert code == 0 and out.splitlines() == opened and "No trial was finished" in err
     assert load(tmp_path / "sitting-2" / "start").reference_trials > 0
     assert (folder / "report.html").exists()
 
@@ -72,6 +75,7 @@ def test_a_kill_in_mid_trial_loses_nothing_and_the_next_sitting_goes_on(tmp_path
         ("", "Name one input"),
         ("--simulate --board synthetic", "Name one input"),
         ("--simulate --events T1=left_hand", "--replay"),
+        ("--simulate --bad C3", "Drop --bad"),
         ("--simulate --trials 0", "--trials must be"),
         ("--simulate --port 70000", "another --port"),
         ("--replay absent.edf", "absent.edf"),
