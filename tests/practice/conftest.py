@@ -10,8 +10,9 @@ def general():
 
 
 @pytest.fixture(autouse=True)
-def _fewer_chunks(monkeypatch):
+def _fewer_steps(monkeypatch):
     monkeypatch.setattr("mizoo.practice.stand_ins.CHUNK_SECONDS", 0.1)
+    monkeypatch.setattr("mizoo.practice.trials.FEEDBACK_SECONDS", 1.5)
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ def test_a_command_pushes_the_ball_rest_lets_it_roll_back_and_the_ends_are_score
     assert give(star, 0.7, 10)["ball"] == {"arm": star, "distance": pytest.approx(0.5)}
     assert give("rest", 0.9, 10)["ball"]["distance"] == pytest.approx(0.25)
     assert give(star, 0.7, 15)["hits"] == 1
-    [wrong] = set(HANDS) - {give("rest", 0.9, 55)["star"]}
+    [wrong] = set(HANDS) - {give("rest", 0.9, 90)["star"]}
     assert (give(wrong, 0.7, 19)["misses"], give(wrong, 0.7, 1)["misses"]) == (0, 1)
 
 
