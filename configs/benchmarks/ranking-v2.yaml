@@ -28,10 +28,9 @@ methods:
   # Rows that name the same config share their fits.
   EEGNet:
     config: zoo/eegnet.left-right-v2
-    repeats: 3
     <<: &card {evaluations: [offline], collect: [keep.decoder]}
-  CTNet: {config: zoo/ctnet.left-right, <<: *card, repeats: 3}
-  t-CTrans: {config: zoo/t-ctrans.left-right-v2, <<: *card, repeats: 3}
+  CTNet: {config: zoo/ctnet.left-right, <<: *card}
+  t-CTrans: {config: zoo/t-ctrans.left-right-v2, <<: *card}
   f-CTrans: {config: zoo/f-ctrans.left-right-v2, <<: *card}
   s-CTrans: {config: zoo/s-ctrans.left-right-v2, <<: *card}
   t-Trans: {config: zoo/t-trans.left-right-v2, <<: *card}
@@ -41,10 +40,9 @@ methods:
 
   EEGNet given less:
     config: zoo/eegnet.left-right-v2
-    repeats: 3
     <<: &less {protocols: [folds], evaluations: [online, 3 channels]}
-  CTNet given less: {config: zoo/ctnet.left-right, <<: *less, repeats: 3}
-  t-CTrans given less: {config: zoo/t-ctrans.left-right-v2, <<: *less, repeats: 3}
+  CTNet given less: {config: zoo/ctnet.left-right, <<: *less}
+  t-CTrans given less: {config: zoo/t-ctrans.left-right-v2, <<: *less}
   f-CTrans given less: {config: zoo/f-ctrans.left-right-v2, <<: *less}
   s-CTrans given less: {config: zoo/s-ctrans.left-right-v2, <<: *less}
   t-Trans given less: {config: zoo/t-trans.left-right-v2, <<: *less}
@@ -54,7 +52,6 @@ methods:
 
   EEGNet untaught:
     config: zoo/eegnet.left-right-v2
-    repeats: 3
     <<: &untaught
       protocols: [folds]
       evaluations: [offline]
@@ -66,8 +63,8 @@ methods:
           - class_path: mizoo.signal.augment.batch.SignFlip
           - {class_path: mizoo.signal.TimeShift, init_args: {seconds: 1.75}}
           - class_path: mizoo.signal.augment.montages.SwapHeadsets
-  CTNet untaught: {config: zoo/ctnet.left-right, <<: *untaught, repeats: 3}
-  t-CTrans untaught: {config: zoo/t-ctrans.left-right-v2, <<: *untaught, repeats: 3}
+  CTNet untaught: {config: zoo/ctnet.left-right, <<: *untaught}
+  t-CTrans untaught: {config: zoo/t-ctrans.left-right-v2, <<: *untaught}
   f-CTrans untaught: {config: zoo/f-ctrans.left-right-v2, <<: *untaught}
   s-CTrans untaught: {config: zoo/s-ctrans.left-right-v2, <<: *untaught}
   t-Trans untaught: {config: zoo/t-trans.left-right-v2, <<: *untaught}
