@@ -1,6 +1,8 @@
 """Go back from trials to their recording, to cut it by another Recipe or into sliding windows."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 from mizoo.data.cache import cached
 from mizoo.errors import MizooError
 from mizoo.io.recording import Recording
+from mizoo.signal import cutting
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
@@ -16,7 +19,7 @@ def sliding_windows(trials: Trials, recipe: Recipe, hop: float, cache: Path) -> 
     """Cut the whole recording that `trials` came from every `hop` seconds, without labels."""
 
     def cut(recording: Recording) -> Trials:
-        return recipe.trials(replace(recording, markers=()), hop=hop)
+        return recipe.trials(replace(recording, markers=(), other_markers={}), hop=hop)
 
     return _recut(trials, recipe, {"hop": hop}, cut, cache)
 
@@ -27,9 +30,10 @@ def same_trials(trials: Trials, classes: Sequence[str], recipe: Recipe, cache: P
     names = dict(zip(known.onsets.tolist(), (classes[k] for k in known.labels), strict=True))
 
     def cut(recording: Recording) -> Trials:
-        at = {marker.onset: marker for marker in recording.markers}
+        every = (*recording.other_markers.values(), recording.markers)
+        at = {marker.onset: marker for markers in every for marker in markers}
         markers = tuple(replace(at[onset], name=name) for onset, name in names.items())
-        return recipe.trials(replace(recording, markers=markers))
+        return recipe.trials(replace(recording, markers=markers, other_markers={}))
 
     return _recut(trials, recipe, {"cues": list(names.items())}, cut, cache)
 
@@ -54,6 +58,18 @@ def _recut(
 ) -> Trials:
     settings = identity(trials) | where | {"recipe": recipe.to_dict() | {"normalize": None}}
     entry, options = trials.origin
-    found = cached(cache, settings, lambda: cut(entry.open(options)))
+    with _without_notes():
+        found = cached(cache, settings, lambda: cut(entry.open(options)))
     whose = ("name", "subject", "session", "run", "origin")
     return replace(found, **{key: getattr(trials, key) for key in whose})
+
+
+@contextlib.contextmanager
+def _without_notes() -> Iterator[None]:
+    """The first cut said what there was to say; "has no markers" would now be untrue."""
+    level = cutting.log.level
+    cutting.log.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        cutting.log.setLevel(level)

@@ -27,10 +27,12 @@ def taught(method, data, quick_trainer):
     return data.train_set.targets[sum(map(len, data.split.train)) :]
 
 
-def test_targets_are_the_teachers_own_predictions_by_its_own_recipe(decoder, quick_trainer):
+def test_targets_are_the_teachers_own_predictions_by_its_own_recipe(decoder, quick_trainer, caplog):
+    caplog.set_level("INFO")
     raw = simulate_raw(6)
     data = TrialDataModule(raw, classes="right_hand,left_hand", **SMALL)
     found = taught(student(decoder), data, quick_trainer)
+    assert "no markers" not in caplog.text
     table = decoder.predict(raw.copy().set_annotations(None))
     np.testing.assert_allclose(found, table[["p_right_hand", "p_left_hand"]], atol=1e-5)
     np.testing.assert_array_equal(data.train_set.onsets[6:], table.onset)
