@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mizoo.errors import MizooError
-from mizoo.io.markers.events import label_markers, marker_class, parse_events
+from mizoo.io.markers.events import label_markers, marker_class, parse_events, with_markers_for
 from mizoo.io.recording import Recording
 from mizoo.signal.trials import UNKNOWN, Window
 
@@ -47,6 +47,7 @@ def marked_cues(
     skip: Sequence[str] = (),
 ) -> list[Cue]:
     """List the trials of `classes`. Cues of other classes are no trials, but do take up room."""
+    recording = with_markers_for(recording, events, [*classes, *skip])
     labelled = label_markers(recording, events, [*classes, *skip], strict=strict)
     trials = {marker: name for marker, name in labelled if name not in skip}
     if labelled and not trials:

@@ -29,9 +29,10 @@ def run(args: argparse.Namespace) -> int:
     decoder = options.decoder(args)
     export_onnx(decoder, args.onnx, args.adapt)
     recipe = decoder.recipe
+    length = "any length" if decoder.shortens else recipe.n_times
     print(
         printable(
-            f"Wrote {args.onnx}: trials (n, {len(recipe.channels)}, {recipe.n_times}) in microvolts"
+            f"Wrote {args.onnx}: trials (n, {len(recipe.channels)}, {length}) in microvolts"
             f" -> probabilities of {', '.join(recipe.classes)}."
         )
     )

@@ -18,9 +18,11 @@ from mizoo._files import StrPath, atomic_file, check_replaceable
 from mizoo._version import __version__
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError, check_option, import_extra
-from mizoo.nets.base import Adaptive
+from mizoo.nets.base import Adaptive, Resting, samples
 from mizoo.signal.alignment import in_use, whitener
 from mizoo.signal.covariance import covariances, inverse_sqrt
+from mizoo.signal.cues import SHORTEST_SECONDS
+from mizoo.signal.trials import UNKNOWN, Trials
 
 logger = logging.getLogger(__name__)
 
@@ -33,18 +35,23 @@ TOLERANCE = 1e-3
 class AdaptsInGraph(Protocol):
     """An `Adaptive` network whose adaptation to a recording can be exported with it."""
 
-    def forward_adapted(self, x: Tensor) -> Tensor:
-        """Return what `adapt(x)` and then `forward(x)` would, changing no state."""
+    def forward_adapted(self, x: Tensor, *rest: Tensor) -> Tensor:
+        """Return what adapting and then `forward(x)` would, changing no state.
+
+        A `Resting` network is also given the rest before the trials, in which rows may be zeros.
+        """
 
 
 def export_onnx(decoder: Decoder, path: StrPath, adapt: str = "offline") -> None:
     """Write an ONNX file, after checking under onnxruntime that it equals the Decoder.
 
     The input `trials` is float32 `(n, n_chans, n_times)` in microvolts, as `Recipe.trials` makes
-    it. The output `probabilities` is `(n, n_classes)`. The Recipe is in the metadata.
+    it; `n_times` is free if the network takes any length. The output `probabilities` is
+    `(n, n_classes)`. The Recipe is in the metadata. If it has a `baseline`, an offline graph has
+    the optional input `baseline`, for `Trials.baseline`.
 
     Args:
-        decoder: What to export, with any calibration.
+        decoder: What to export, with any calibration, window and choice of classes.
         path: The file to write.
         adapt: With `offline`, Euclidean alignment uses the trials of each call, so pass one
             recording at a time. With `none` it uses the Decoder's stored covariance, and each
@@ -64,18 +71,25 @@ def export_onnx(decoder: Decoder, path: StrPath, adapt: str = "offline") -> None
             "--adapt offline, where the network also learns from them.",
             decoder.net_name,
         )
+    decoder = decoder.to("cpu")
     model = _convert(decoder.copy(), adapt)
     model.producer_name, model.producer_version = "mizoo", __version__
     for key, value in _metadata(decoder, adapt).items():
         model.metadata_props.add(key=key, value=value)
     content = model.SerializeToString()
-    _verify(content, decoder.copy(), adapt)
+    _verify(content, decoder, adapt)
     with atomic_file(path) as temporary:
         temporary.write_bytes(content)
 
 
+def _takes_baseline(decoder: Decoder, adapt: str) -> bool:
+    recipe = decoder.recipe
+    return adapt == "offline" and recipe.baseline is not None and recipe.normalize == "euclidean"
+
+
 def _freezes(decoder: Decoder) -> bool:
-    return isinstance(decoder.net, Adaptive) and not isinstance(decoder.net, AdaptsInGraph)
+    in_graph = isinstance(decoder.net, AdaptsInGraph) and decoder.correction is None
+    return isinstance(decoder.net, Adaptive) and not in_graph
 
 
 class _EvenSplits(TorchFunctionMode):
@@ -101,42 +115,62 @@ class _Graph(nn.Module):
         super().__init__()
         self.decoder, self.adapt = decoder, adapt
         self.net = decoder.net  # so that its weights belong to this module
+        self.frozen = _freezes(decoder)
         self.fixed: Tensor | None = None
         if decoder.reference is not None and adapt == "none" and decoder.recipe.required is None:
             self.fixed = whitener(decoder.reference).float()
 
-    def forward(self, trials: Tensor) -> Tensor:
-        aligns = self.decoder.recipe.normalize == "euclidean"
-        x = self._whitener(trials) @ trials if aligns else self.decoder.normalize(trials)
-        if self.adapt == "offline" and isinstance(self.net, AdaptsInGraph):
-            return self.net.forward_adapted(x).float().softmax(1)
+    def forward(self, trials: Tensor, baseline: Tensor | None = None) -> Tensor:
+        decoder, rest = self.decoder, []
+        if decoder.recipe.normalize == "euclidean":
+            matrix = self._whitener(trials, baseline)
+            x = matrix @ trials
+            if baseline is not None and isinstance(self.net, Resting):
+                rest = [matrix @ baseline]
+        else:
+            x = decoder.normalize(trials)
+        if self.adapt == "offline" and isinstance(self.net, AdaptsInGraph) and not self.frozen:
+            return self.net.forward_adapted(x, *rest)[:, decoder.outputs].float().softmax(1)
         with _EvenSplits():
-            return self.decoder.logits(x).float().softmax(1)
+            return decoder.logits(x).float().softmax(1)
 
-    def _whitener(self, trials: Tensor) -> Tensor:
+    def _whitener(self, trials: Tensor, baseline: Tensor | None) -> Tensor:
         if self.fixed is not None:
             return self.fixed
-        own = covariances(trials).mean(0)
+        each = covariances(trials)
+        own = each.mean(0)
         used = in_use(own).double()
         mask = used[:, None] * used
+        if baseline is not None:
+            each = torch.cat([each, covariances(baseline) * mask])
+            counted = torch.cat([torch.ones_like(trials[:, 0, 0]), baseline.abs().amax((1, 2))])
+            own = each.sum(0) / (counted > 0).double().sum()
         stored = self.decoder.reference
         covariance = own if self.adapt == "offline" or stored is None else stored * mask
         return (inverse_sqrt(covariance) * mask).float()
 
 
 def _convert(decoder: Decoder, adapt: str) -> Any:
+    from onnx import numpy_helper
     from onnxscript.ir.passes.common import ClearMetadataAndDocStringPass
 
     from mizoo.decoder.onnx.operators import OPSET, TRANSLATIONS
 
+    examples = {"trials": _example(decoder, 3, decoder.recipe.n_times)}
+    shapes: list[dict[int, Any]] = [{0: torch.export.Dim("n_trials")}]
+    if decoder.shortens:
+        shapes[0][2] = torch.export.Dim.DYNAMIC
+    if _takes_baseline(decoder, adapt):
+        examples["baseline"] = _example(decoder, 4, _shortest(decoder) + 3)
+        shapes.append({0: torch.export.Dim("n_baselines"), 2: torch.export.Dim.DYNAMIC})
     try:
         with _quietly(), torch.no_grad():
             program = torch.onnx.export(
                 _Graph(decoder, adapt).eval(),
-                (_example(decoder, 3),),
-                input_names=["trials"],
+                tuple(examples.values()),
+                input_names=list(examples),
                 output_names=["probabilities"],
-                dynamic_shapes=({0: torch.export.Dim("n_trials")},),
+                dynamic_shapes=tuple(shapes),
                 opset_version=OPSET,
                 custom_translation_table=TRANSLATIONS,
                 dynamo=True,
@@ -150,7 +184,11 @@ def _convert(decoder: Decoder, adapt: str) -> Any:
     assert program is not None
     # The exporter annotates each node with a stack trace, which holds the user's paths.
     ClearMetadataAndDocStringPass()(program.model)
-    return program.model_proto
+    model = program.model_proto
+    if "baseline" in examples:  # an input that has an initializer may be left out
+        absent = np.zeros((1, *examples["baseline"].shape[1:]), np.float32)
+        model.graph.initializer.append(numpy_helper.from_array(absent, "baseline"))
+    return model
 
 
 def _metadata(decoder: Decoder, adapt: str) -> dict[str, str]:
@@ -167,19 +205,21 @@ def _metadata(decoder: Decoder, adapt: str) -> dict[str, str]:
 def _verify(content: bytes, decoder: Decoder, adapt: str) -> None:
     import onnxruntime
 
-    trials = _example(decoder, 5)  # another number of trials than was traced
-    with torch.no_grad():
-        x = decoder.normalize(trials, own=adapt == "offline")
-        if adapt == "offline" and isinstance(decoder.net, Adaptive) and not _freezes(decoder):
-            decoder.net.adapt(x)
-        expected = decoder.logits(x).softmax(1)
+    # Other sizes than were traced, and each input that may be left out both with and without.
+    cases = [{"trials": _example(decoder, 5, decoder.recipe.n_times).numpy()}]
+    if decoder.shortens:
+        cases.append({"trials": _example(decoder, 2, _shortest(decoder)).numpy()})
+    if _takes_baseline(decoder, adapt):
+        baseline = 1.2 * _example(decoder, 5, 2 * _shortest(decoder)).numpy()
+        cases.append(cases[0] | {"baseline": baseline})
+    expected = [_expected(decoder, adapt, **case) for case in cases]
     options = onnxruntime.SessionOptions()
     options.log_severity_level = 4
     options.intra_op_num_threads = 1
     try:
         session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
-        [found] = session.run(None, {"trials": trials.numpy()})
-        difference = np.abs(found - expected.numpy()).max()
+        found = [session.run(None, case)[0] for case in cases]
+        difference = np.abs(np.concatenate(found) - np.concatenate(expected)).max()
     except Exception as error:
         raise MizooError(
             f"onnxruntime cannot run the graph of {decoder.net_name} ({_root_cause(error)}), so "
@@ -192,9 +232,24 @@ def _verify(content: bytes, decoder: Decoder, adapt: str) -> None:
         )
 
 
-def _example(decoder: Decoder, n_trials: int) -> Tensor:
+@torch.no_grad()
+def _expected(
+    decoder: Decoder, adapt: str, trials: np.ndarray, baseline: np.ndarray | None = None
+) -> np.ndarray:
+    unknown, decoder = np.full(len(trials), UNKNOWN), decoder.copy()
+    x, rest = decoder.align(Trials(trials, unknown, unknown, baseline=baseline), adapt == "offline")
+    if adapt == "offline" and not _freezes(decoder):
+        decoder.adapt(x, rest)
+    return decoder.logits(x).softmax(1).numpy()
+
+
+def _shortest(decoder: Decoder) -> int:
+    return samples(SHORTEST_SECONDS, decoder.recipe.sfreq)
+
+
+def _example(decoder: Decoder, n_trials: int, n_times: int) -> Tensor:
     """Draw noise as strong as the training data, without touching the global generator."""
-    shape = (n_trials, decoder.net.n_chans, decoder.net.n_times)
+    shape = (n_trials, decoder.net.n_chans, n_times)
     noise = torch.randn(shape, generator=torch.Generator().manual_seed(0))
     if decoder.reference is None:
         return 10 * noise

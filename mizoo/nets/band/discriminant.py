@@ -16,12 +16,12 @@ from mizoo.nets.registry import register
 # After its channel pairs, each band has its log power and two constants, whose weights are biases.
 POWER, ALWAYS, RESTED = -3, -2, -1
 EXTRA_WEIGHTS = (5.0, 2.0, 2.0)
-VARIANCE_PENALTY = 4.0
+VARIANCE_PENALTY = 8.0
 """A channel's own power is noisier than its covariance with another, so is penalised more."""
-BAND_SHRINKAGE = 0.7
-LATERAL_KEPT = 0.7
+BAND_SHRINKAGE = 2.0
+LATERAL_KEPT = 0.6
 """With rest to align on, this much of a recording's mean lean to one side counts as evidence."""
-FEW_TRIALS, FEW_TRIALS_KEPT = 8, 1.5
+FEW_TRIALS, FEW_TRIALS_KEPT = 8, 1.7
 """So few trials are often of one class, and then each also speaks for the others."""
 CONTRAST_KEPT = 0.5
 """The share of the trials' mean difference from rest that counts as evidence."""
@@ -56,10 +56,10 @@ class BandDiscriminant(BandTangent):
         self,
         *,
         bands: Sequence[float] = (8, 10, 12, 14, 17, 21, 25, 30),
-        last_weight: float = 0.5,
+        last_weight: float = 0.4,
         mirror: Sequence[int] | None = None,
         rest: int | None = None,
-        penalty: float = 0.012,
+        penalty: float = 0.008,
         temperature: float = 1.2,
         self_training: bool = False,
         **signal: Any,
@@ -157,7 +157,7 @@ class BandDiscriminant(BandTangent):
 
     def forward_adapted(self, x: Tensor, rest: Tensor | None = None) -> Tensor:
         """Give the logits after adapting, changing no state. Rows of `rest` may be all zeros."""
-        measured, weights = self._measure(x), self._weights(x)
+        measured, weights = self._measure_all(x)
         count = torch.ones_like(x[:, 0, 0]).sum()
         seen = self.seen * (count == 1)
         centre = self._centre_after(measured.mean(0), weights, count, seen)
@@ -221,12 +221,11 @@ class BandDiscriminant(BandTangent):
         length = torch.sym_min(x.shape[-1], rest.shape[-1])
         starts = torch.arange(_PIECES, device=x.device) * (x.shape[-1] - length) // (_PIECES - 1)
         steps = torch.arange(length, device=x.device)
-        busy = sum(
-            self._measure(x.index_select(2, starts[i] + steps)).mean(0) for i in range(_PIECES)
-        )
-        found = (rest.abs().amax((1, 2)) > 0).to(x.dtype)
-        calm = self._measure(rest.index_select(2, rest.shape[-1] - length + steps))
-        return busy / _PIECES - (calm * found[:, None, None]).sum(0) / found.sum().clamp_min(1)
+        pieces = [x.index_select(2, starts[i] + steps) for i in range(_PIECES)]
+        pieces.append(rest.index_select(2, rest.shape[-1] - length + steps))
+        busy, calm = torch.ones_like(x[:, 0, 0]), (rest.abs().amax((1, 2)) > 0).to(x.dtype)
+        shares = [*[busy / busy.sum() / _PIECES] * _PIECES, -calm / calm.sum().clamp_min(1)]
+        return (self._measure_all(torch.cat(pieces))[0] * torch.cat(shares)[:, None, None]).sum(0)
 
     def _start_from(self, centre: Tensor, personal: bool) -> None:
         self.centre.copy_(centre)

@@ -199,7 +199,8 @@ class BandTangent(Network):
 
     def _measure_all(self, x: Tensor) -> tuple[Tensor, Tensor]:
         self.check_input(x)
-        return torch.cat([self._measure(batch) for batch in x.split(_BATCH)]), self._weights(x)
+        batches = [x] if torch.compiler.is_exporting() else x.split(_BATCH)
+        return torch.cat([self._measure(batch) for batch in batches]), self._weights(x)
 
     def _centre_after(
         self, mean: Tensor, weights: Tensor, n_trials: Tensor | int, seen: Tensor
