@@ -11,6 +11,7 @@ from mizoo.nets.band.moments import Moments, discriminant, sums_of
 from mizoo.nets.band.regression import Mirroring, logistic_update
 from mizoo.nets.band.tangent import CENTRE_TRIALS, BandTangent
 from mizoo.nets.base import Part, Total
+from mizoo.nets.layers.checks import check_positive
 from mizoo.nets.registry import register
 
 # After its channel pairs, each band has its log power and two constants, whose weights are biases.
@@ -18,13 +19,14 @@ POWER, ALWAYS, RESTED = -3, -2, -1
 EXTRA_WEIGHTS = (5.0, 2.0, 2.0)
 VARIANCE_PENALTY = 8.0
 """A channel's own power is noisier than its covariance with another, so is penalised more."""
-BAND_SHRINKAGE = 2.0
 LATERAL_KEPT = 0.6
 """With rest to align on, this much of a recording's mean lean to one side counts as evidence."""
 FEW_TRIALS, FEW_TRIALS_KEPT = 8, 1.7
 """So few trials are often of one class, and then each also speaks for the others."""
 CONTRAST_KEPT = 0.5
 """The share of the trials' mean difference from rest that counts as evidence."""
+OWN_REST, OWN_REST_TRIALS = 0.7, 10
+"""How much a person's own contrast with rest adds to that class's logit, from this many trials."""
 _PIECES = 3
 
 
@@ -40,6 +42,7 @@ class BandDiscriminant(BandTangent):
         mirror: For each class, the class that a trial has once the hemispheres are swapped.
         rest: The index of the class `rest`, if there is one.
         penalty: The ridge on the spatial weights, as a share of the features' total variance.
+        shrinkage: The ridge on how bands are combined, as a multiple of each one's variance.
         temperature: Divides the fitted logits. New people need more than 1.
         self_training: Let a long unlabelled recording reweight the bands.
     """
@@ -60,6 +63,7 @@ class BandDiscriminant(BandTangent):
         mirror: Sequence[int] | None = None,
         rest: int | None = None,
         penalty: float = 0.008,
+        shrinkage: float = 2.0,
         temperature: float = 1.2,
         self_training: bool = False,
         **signal: Any,
@@ -73,7 +77,12 @@ class BandDiscriminant(BandTangent):
             self_training=self_training,
             **signal,
         )
-        self.rest = rest
+        if rest is not None and rest not in range(self.n_outputs):
+            raise MizooError(f"rest must be a class from 0 to {self.n_outputs - 1}, not {rest!r}.")
+        if rest is not None and self_training:
+            raise MizooError("self_training cannot go with rest, whose share may be anything.")
+        check_positive(shrinkage=shrinkage)
+        self.rest, self.shrinkage = rest, shrinkage
         self.register_buffer("twins", self._twin_features(), persistent=False)
         self.register_buffer("origin", torch.zeros_like(self.centre))  # the centre before adapting
         self.register_buffer("contrast", torch.zeros_like(self.centre))  # trials less their rest
@@ -98,10 +107,6 @@ class BandDiscriminant(BandTangent):
     @torch.no_grad()
     def fit_sums(self, total: Total) -> None:
         """Find a spatial weighting for each class, and then how to combine its bands."""
-        if self.rest is not None and self.rest not in range(self.n_outputs):
-            raise MizooError(
-                f"rest must be a class from 0 to {self.n_outputs - 1}, not {self.rest}."
-            )
         self._set_focus()
         mirroring, n_classes = self._mirroring(), self.n_outputs
 
@@ -129,7 +134,7 @@ class BandDiscriminant(BandTangent):
             places = (torch.arange(self.n_bands)[:, None] * len(places) + places).flatten()
             bands = bands.mirrored(Mirroring(places, mirroring.classes))
             counts = counts + counts[mirroring.classes]
-        mixing = discriminant(bands, BAND_SHRINKAGE * bands.within.diagonal())
+        mixing = discriminant(bands, self.shrinkage * bands.within.diagonal())
         # Shrinkage leaves some contrasts too timid, which a discriminant of the scores undoes.
         mixing = mixing @ discriminant(bands.projected(mixing), mixing.new_zeros(n_classes))
         self._set_head(spatial, mixing, bands.means.T @ mixing, counts / counts.sum())
@@ -153,7 +158,10 @@ class BandDiscriminant(BandTangent):
         self.contrast.copy_(contrast)
         self.shift.copy_(shift)
         self.seen += len(x)
-        self._train_itself(self._centred(measured, self.centre) * weights)
+        features = self._centred(measured, self.centre) * weights
+        if self.rest is not None and len(x) >= OWN_REST_TRIALS:
+            self._template()[self.rest] += self._own_rest(features, contrast * weights[0])
+        self._train_itself(features)
 
     def forward_adapted(self, x: Tensor, rest: Tensor | None = None) -> Tensor:
         """Give the logits after adapting, changing no state. Rows of `rest` may be all zeros."""
@@ -162,10 +170,29 @@ class BandDiscriminant(BandTangent):
         seen = self.seen * (count == 1)
         centre = self._centre_after(measured.mean(0), weights, count, seen)
         shift = torch.where(count == 1, self.shift, self._constant(ALWAYS))
-        if rest is not None:
-            rested = self._rested(x, rest, measured, weights, count, seen)[2]
-            shift = torch.where(rest.abs().sum() > 0, rested, shift)
-        return self._self_trained_logits((measured - centre + shift) * weights, count)
+        if rest is None:
+            return self._self_trained_logits((measured - centre + shift) * weights, count)
+        _, contrast, rested = self._rested(x, rest, measured, weights, count, seen)
+        has_rest = rest.abs().sum() > 0
+        features = (measured - centre + torch.where(has_rest, rested, shift)) * weights
+        logits = self._self_trained_logits(features, count)
+        if self.rest is None:
+            return logits
+        own = (features * self._own_rest(features, contrast * weights[0])).sum((1, 2))
+        is_rest = torch.arange(self.n_outputs, device=x.device) == self.rest
+        return logits + own[:, None] * is_rest * (has_rest & (count >= OWN_REST_TRIALS))
+
+    def reset_classifier(self, n_outputs: int) -> None:
+        super().reset_classifier(n_outputs)
+        self.rest = None  # the new classes are not known by name
+
+    def add_outputs(self, count: int) -> None:
+        rest = self.rest
+        super().add_outputs(count)
+        self.rest = rest
+
+    def fitted_args(self) -> dict[str, Any]:
+        return {"rest": self.rest}
 
     @torch.no_grad()
     def calibrate(self, x: Tensor, y: Tensor) -> None:
@@ -226,6 +253,18 @@ class BandDiscriminant(BandTangent):
         busy, calm = torch.ones_like(x[:, 0, 0]), (rest.abs().amax((1, 2)) > 0).to(x.dtype)
         shares = [*[busy / busy.sum() / _PIECES] * _PIECES, -calm / calm.sum().clamp_min(1)]
         return (self._measure_all(torch.cat(pieces))[0] * torch.cat(shares)[:, None, None]).sum(0)
+
+    def _own_rest(self, features: Tensor, contrast: Tensor) -> Tensor:
+        """Give weights for the class rest, along which this person's trials differ from rest."""
+        pairs = torch.arange(-contrast.shape[1], 0, device=contrast.device) < POWER
+        weight = (-contrast.sum(0) * pairs).expand_as(contrast)
+        scores = (features * weight).sum((1, 2))
+        known = self._band_logits(features)[:, self.rest].sum(-1) / (1 - 1 / self.n_outputs)
+        spread, wanted = ((v - v.mean()).square().mean().sqrt() for v in (scores, known))
+        # The contrast came from these trials, so their mean score along it is no evidence.
+        bias = -scores.mean() / (features[0, :, ALWAYS].sum())
+        scale = OWN_REST * wanted / spread.clamp_min(1e-12) * ~self.personal
+        return scale * (weight + bias * self._constant(ALWAYS))
 
     def _start_from(self, centre: Tensor, personal: bool) -> None:
         self.centre.copy_(centre)
