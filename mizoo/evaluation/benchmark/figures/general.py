@@ -82,3 +82,22 @@ def _balanced(cases: Iterable[Case], confidence: bool = False) -> Scores:
     for (name, subject), by_class in found.items():
         scores[name][subject] = float(np.mean([np.mean(values) for values in by_class.values()]))
     return dict(scores)
+
+
+def _variations(trials: Trials, recipe: Recipe) -> Iterator[tuple[str, Trials]]:
+    present = np.asarray(trials.signals.any(axis=(0, 2)))
+    three = present & np.isin(recipe.channels, ["C3", "Cz", "C4"])
+    for name, kept, reference in [
+        ("average_reference", present, "average"),
+        ("cz_reference", present, "vertex"),
+        ("three_bipolar", three, "bipolar"),
+        ("three_average_reference", three, "average"),
+    ]:
+        mixing = derivation(recipe.channels, present, kept, reference).astype(np.float32)
+        yield name, trials.transformed(partial(np.matmul, mixing))
+    for label in range(len(recipe.classes)):
+        rare = trials.labels == label
+        yield "three_to_one", trials[~rare | (rare.cumsum() % 3 == 1)]
+        yield "one_class", trials[rare]
+    for row in range(len(trials)):
+        yield "one_trial", trials[row]
