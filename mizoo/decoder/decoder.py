@@ -1,5 +1,6 @@
 """The Decoder: the whole function from a recording to class probabilities."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,8 @@ from mizoo.zoo.folder import write_files
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger(__name__)
 
 Events = str | Mapping[str, str] | None
 
@@ -84,8 +87,9 @@ class Decoder(Model):
         if isinstance(recording, Trials) and (window is not None or classes is not None):
             raise MizooError("These trials are cut already: pass the recording, to narrow them.")
         decoder = self.narrowed(window, classes)
-        trials = decoder.trials(recording, events, **reading)
-        found = decoder.probabilities(trials, adapt, tta)
+        recording = _read(recording, reading)
+        trials = decoder.trials(recording, events)  # pick the channels, cut at the cues
+        found = decoder.probabilities(trials, adapt, tta)  # align, adapt, predict
         warn_if_unreliable(decoder, trials, adapt)
         return pd.DataFrame(prediction_columns(trials, found, decoder.recipe.classes))
 
@@ -96,12 +100,19 @@ class Decoder(Model):
             return recording
         others = [name for name in self.net_classes if name not in self.recipe.classes]
         try:
-            return self.recipe.trials(recording, events, shorten=self.shortens, skip=others)
+            trials = self.recipe.trials(recording, events, shorten=self.shortens, skip=others)
         except TooShortError as error:
             if self.net.any_length:
                 raise
             fixed = f"{self.net_name} needs exactly that length. {ANY_LENGTH_DECODERS}"
             raise TooShortError(f"{error} {fixed}") from None
+        if trials.window is not None and trials.window != self.recipe.window:
+            log.info(
+                "%s: reading %g to %g s after each cue, as its trials end there.",
+                trials.name,
+                *trials.window,
+            )
+        return trials
 
     def probabilities(
         self, trials: Trials, adapt: str = "offline", tta: str | None = None

@@ -107,8 +107,8 @@ class Model:
         if rest is None or self.recipe.normalize != "euclidean":
             return self.normalize(trials.signals, own), None
         covariance = own_covariance(trials.signals, rest)
-        x, rest = (normalize(part, "euclidean", covariance) for part in (trials.signals, rest))
-        return x, rest
+        x = normalize(trials.signals, "euclidean", covariance)
+        return x, normalize(rest, "euclidean", covariance)
 
     def adapt(self, x: Tensor, rest: Tensor | None = None) -> None:
         """Let a network that can do so learn from normalised, unlabelled trials, in place."""

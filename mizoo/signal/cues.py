@@ -124,7 +124,7 @@ def fitted_window(
     return window[0], round(window[0] + _tidy(seconds), 6)
 
 
-def fitted_baseline(cues: Sequence[Cue], baseline: Window) -> Window | None:
+def fitted_baseline(cues: Sequence[Cue], baseline: Sequence[float]) -> Window | None:
     """Shorten the stretch of rest before each cue to what most have; None if they have none."""
     held = np.array([min(cue.rest, -baseline[0]) + baseline[1] for cue in cues])
     held = held[held >= SHORTEST_SECONDS - 1e-9]

@@ -48,7 +48,7 @@ class Cutter:
                 )
             moving |= (windows != windows[..., :1]).any(axis=(0, 2))
             signals[rows] = self.process(windows)
-        return signals, [self.channels[row] for row in np.flatnonzero(~moving)]
+        return signals, list(itertools.compress(self.channels, ~moving))
 
     def baselines(self, cues: Sequence[Cue]) -> np.ndarray:
         """Return the rest before each cue: zeros where it is too short or damaged."""
@@ -56,7 +56,7 @@ class Cutter:
         resting = np.array([cue.rest + self.window[0] > -1e-9 for cue in cues])
         whole = ~_broken(cues, self.recording, self.window)
         kept = np.flatnonzero(resting & whole & _inside(cues, self.recording, self.window))
-        for rows, windows in self._blocks([cues[row] for row in kept]):
+        for rows, windows in self._blocks([cues[row] for row in kept.tolist()]):
             windows[~np.isfinite(windows).all(axis=(1, 2))] = 0
             signals[kept[rows]] = self.process(windows)
         return signals

@@ -224,7 +224,7 @@ class Recipe:
         cutting.report_channels(recording.name, channels, flat, self.required and self.channels)
         if self.required is not None:
             self.channels_in([name for name in channels if name not in flat], recording.name)
-        rest = self.baseline and timing.fitted_baseline(cues, (self.baseline[0], self.baseline[1]))
+        rest = None if self.baseline is None else timing.fitted_baseline(cues, self.baseline)
         return Trials(
             signals,
             np.array([cue.label for cue in cues], dtype=np.int64),

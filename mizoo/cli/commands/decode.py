@@ -45,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mizoo.decoder.adaptation.modes import check_mode, decoded
-    from mizoo.decoder.cautions import warn_if_unreliable
+    from mizoo.decoder.cautions import narrowing_advice, warn_if_unreliable
     from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns, score
     from mizoo.io.finding import expand
     from mizoo.io.reading import ReadOptions, read
@@ -93,8 +93,9 @@ def run(args: Namespace) -> int:
         tables.append(prediction_columns(trials, probabilities, decoder.recipe.classes))
         result = score(trials.labels, probabilities.argmax(1))
         summary = f"{trials.name}: {len(trials)} trials, {trials.signals[0].any(1).sum()} channels"
-        summary += ", {:g} to {:g} s after the cue".format(*trials.window)
-        summary += _describe(result, probabilities.shape[1])
+        start, end = trials.window or decoder.recipe.window
+        summary += f", {start:g} to {end:g} s after the cue"
+        summary += _describe(result, probabilities.shape[1]) + narrowing_advice(decoder, trials)
         taught = any(path.samefile(teacher) for teacher in teachers)
         summaries.append(summary + "; it was calibrated on, so this is no test" * taught)
         if args.report:

@@ -245,7 +245,7 @@ class BandDiscriminant(BandTangent):
 
     def _contrast(self, x: Tensor, rest: Tensor) -> Tensor:
         """Compare pieces of the trials with equally long rest, as features depend on length."""
-        length = torch.sym_min(x.shape[-1], rest.shape[-1])
+        length: Any = torch.sym_min(x.shape[-1], rest.shape[-1])
         starts = torch.arange(_PIECES, device=x.device) * (x.shape[-1] - length) // (_PIECES - 1)
         steps = torch.arange(length, device=x.device)
         pieces = [x.index_select(2, starts[i] + steps) for i in range(_PIECES)]
