@@ -1,7 +1,8 @@
 """What learning during use gains over alignment alone, on the same weights and unseen people.
 
-Each sitting starts afresh: a file of 2b or OpenBCI, or a person's three runs of EEGMMIDB. Networks
-and results are kept in --out, so a stopped run goes on. It needs $MIZOO_TEST_DATA and $MNE_DATA.
+Each sitting starts afresh: a file of OpenBCI or 2b (sessions 1, 3 and 5), or a person's three runs
+of EEGMMIDB. Networks and results are kept in --out, so a stopped run goes on.
+It needs $MIZOO_TEST_DATA and $MNE_DATA.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from held_out import held_out
 from timing import print_table
 
 from mizoo import Decoder, load
+from mizoo._configs import load_config
 from mizoo._files import write_text
 from mizoo.cli.console import quiet_console
 from mizoo.evaluation.plotting import lines, panels, png
@@ -43,6 +45,8 @@ EEGNET_2B = {
     "model.net_args": {"k1": 32, "momentum": 0.1},
     "trainer.max_epochs": 6,
 }
+LEFT_RIGHT, IMAGERY_REST = "zoo/band-tangent.left-right-v2", "zoo/band-tangent.imagery-rest-v2"
+CLOSED_FORM = ((ALIGNMENT, "feedback"), 1)  # no seed changes these
 
 Sittings = Iterator[tuple[Decoder, Trials]]
 
@@ -66,8 +70,16 @@ def eegnet_on_2b(seed: int, folder: Path) -> Sittings:
 
 def left_right_on_2b(seed: int, folder: Path) -> Sittings:
     decoder = load("left-right")
-    for path in sorted(Path(os.environ["MIZOO_TEST_DATA"]).glob("bciiv2b/sub-*/*-epo.fif")):
+    for path in sorted(Path(os.environ["MIZOO_TEST_DATA"]).glob("bciiv2b/*/*ses-[135]-epo.fif")):
         yield decoder, replace(decoder.trials(path), subject=path.parent.name)
+
+
+def imagery_rest_on_openbci(seed: int, folder: Path) -> Sittings:
+    data = load_config("benchmarks/general-imagery-rest")["data"]["openbci"]
+    changes = dict.fromkeys(["dataset", "subjects", "runs"]) | data
+    changes = {f"data.{key}": value for key, value in changes.items()}
+    for decoder, recordings in held_out(IMAGERY_REST, changes, 2, seed, folder):
+        yield from ((decoder, trials) for trials in recordings)
 
 
 def joined(runs: list[Trials]) -> Trials:
@@ -88,6 +100,9 @@ STUDIES = {
         partial(eegmmidb, "zoo/eegnet.left-right", {"trainer.max_epochs": 15})
     ),
     "eegnet-2b": Study(eegnet_on_2b),
+    "left-right-eegmmidb": Study(partial(eegmmidb, LEFT_RIGHT, {}), *CLOSED_FORM),
+    "left-right-2b": Study(left_right_on_2b, *CLOSED_FORM),
+    "imagery-rest-openbci": Study(imagery_rest_on_openbci, *CLOSED_FORM),
 }
 
 

@@ -17,6 +17,7 @@ from imblearn.under_sampling import EditedNearestNeighbours
 from timing import compare, parser, print_table, ratio, setup
 
 from mizoo import load, nets
+from mizoo.decoder.adaptation.tta import METHODS
 from mizoo.decoder.decoder import Decoder
 from mizoo.online import LiveDecoder, replay
 from mizoo.signal.augment.smote_enn import smote_enn
@@ -37,19 +38,25 @@ def full_cap_decoder(name: str) -> Decoder:
     return Decoder(recipe, net, name, reference=torch.eye(len(CAP)))
 
 
-def latencies(decoder: Decoder, sfreq: int, windows: int, clock: Callable[[], float]) -> np.ndarray:
-    """Time each hop until its decision, and until any learning after it is done too."""
-    live = LiveDecoder(decoder, CAP, sfreq, hop=HOP, smoothing=0.5)
+def latencies(
+    decoder: Decoder, tta: str | None, sfreq: int, windows: int, clock: Callable[[], float]
+) -> np.ndarray:
+    """Time each hop until its decision, and until any learning after it is done too.
+
+    Learning that outlasts its hop counts against the next decision.
+    """
+    live = LiveDecoder(decoder, CAP, sfreq, hop=HOP, smoothing=0.5, tta=tta)
     live.push(10 * RNG.normal(size=(len(CAP), 15 * sfreq)))  # warms up, past the first update
     live.catch_up()
-    seconds = []
+    seconds, overrun = [], 0.0
     for _ in range(windows):
         chunk = 10 * RNG.normal(size=(len(CAP), round(HOP * sfreq)))
-        start = clock()
+        start = clock() - overrun
         [_decision] = live.push(chunk)
         decided = clock()
         live.catch_up()
         seconds.append((decided - start, clock() - start))
+        overrun = max(0.0, seconds[-1][1] - HOP)
     return np.array(seconds)
 
 
@@ -58,12 +65,14 @@ def latency_table(args: Namespace) -> None:
     decoders = {f"{name}, 64 channels": full_cap_decoder(name) for name in ("elm", "eegnet")}
     if catalog.aliases().get("left-right") in catalog.folders():
         decoders["zoo left-right"] = load("left-right")
+    cases = [(name, None, sfreq) for name in decoders for sfreq in (160, 500)]
+    cases += [("eegnet, 64 channels", tta, 160) for tta in METHODS]
     rows = []
-    for name, decoder in decoders.items():
-        for sfreq in (160, 500):
-            decided, busy = latencies(decoder, sfreq, args.windows, clock).T
-            shares = [np.median(decided), *np.percentile([decided, busy], 99, axis=1)]
-            rows.append([name, sfreq, *(f"{seconds / HOP:.1%}" for seconds in shares)])
+    for name, tta, sfreq in cases:
+        decided, busy = latencies(decoders[name], tta, sfreq, args.windows, clock).T
+        shares = [np.median(decided), *np.percentile([decided, busy], 99, axis=1)]
+        title = name if tta is None else f"{name}, --tta {tta}"
+        rows.append([title, sfreq, *(f"{seconds / HOP:.1%}" for seconds in shares)])
     header = ["Time to a decision, of a 100 ms hop", "Stream, Hz", "Median", "99th percentile"]
     print_table([*header, "99th, with the learning after it"], rows)
 

@@ -13,7 +13,7 @@ from mizoo.decoder.adaptation.tta import TTA
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.model import ANY_LENGTH_DECODERS
 from mizoo.errors import MizooError, check_option
-from mizoo.online.control import IDLE, Gate, memory
+from mizoo.online.control import IDLE, Gate
 from mizoo.online.cues import LOOK_SECONDS, Schedule, Trial
 from mizoo.online.decision import Decision
 from mizoo.online.windows import HISTORY_SECONDS, Window, Windows
@@ -40,7 +40,8 @@ class LiveDecoder:
         tta: A method of test-time adaptation: `adabn`, `tent`, `t-time` or `shot`.
         early: Decide a cued trial as soon as a class other than `rest` has this probability.
         smoothing: The time constant, in seconds, of a running mean over sliding windows.
-        threshold: The probability below which no class is predicted.
+        threshold: The probability below which no class is predicted. Sliding windows of `motor`
+            say `rest` instead; None then chooses one that keeps it quiet at rest, and is else 0.
         forgetting: The least weight of a new window in the alignment; above 0, it follows drift.
         jitter: A jump in the timestamps of up to this many seconds is never taken for a loss.
         name: What messages call the stream.
@@ -57,19 +58,19 @@ class LiveDecoder:
         tta: str | TTA | None = None,
         early: float | None = None,
         smoothing: float = 0.0,
-        threshold: float = 0.0,
+        threshold: float | None = 0.0,
         forgetting: float = 0.0,
         jitter: float = DEFAULT_JITTER,
         name: str = "stream",
     ) -> None:
         if not 0 < sfreq < math.inf:
             raise MizooError(f"{name}: sfreq must be a positive rate in Hz, not {sfreq!r}.")
-        check_settings(hop, smoothing, threshold, jitter)
+        check_settings(hop, smoothing, threshold or 0.0, jitter)
         if hop is not None and hop * sfreq < 1:
             raise MizooError(f"{name}: a hop of {hop:g} s is shorter than one sample.")
         _check_cued_settings(decoder, hop, adapt, early)
         self.recipe = recipe = decoder.recipe
-        self.name, self.sfreq, self.hop, self.threshold = name, sfreq, hop, threshold
+        self.name, self.sfreq, self.hop = name, sfreq, hop
         self._adapt, self._early = adapt, early
         self._all_classes, self._any_length = decoder.net_classes, decoder.net.any_length
         self._session = Session(decoder, adapt, forgetting, tta)
@@ -77,7 +78,8 @@ class LiveDecoder:
         self._history = self._windows.history
         self._shortens = decoder.shortens and not recipe.overlap
         self._schedule = Schedule(recipe, self._history, sfreq, name)
-        self._gate = Gate(recipe.classes, threshold, memory(hop, smoothing), rests=False)
+        self._gate = Gate(decoder, hop, smoothing, threshold)
+        self.threshold = self._gate.threshold
         self._recipe_at = functools.lru_cache(maxsize=128)(recipe.at)
         self._lesson: np.ndarray | None = None
         self._last_start = -1
@@ -269,7 +271,8 @@ class LiveDecoder:
             return Decision(onset, time, label, None, None, flags, False)
         self.catch_up()
         learn = learn and self._adapt != "none" and not flags
-        learned = learn and not self._session.is_artefact(signal)
+        loud, settled = self._session.is_artefact(signal), self._session.knows_the_person
+        learned = learn and not loud
         # With short hops a decision is urgent, so its window is learned afterwards.
         later = learn and self.hop is not None and self.hop < LEARNING_INTERVAL
         found = self._session.step(signal, learn and not later, rest)
@@ -279,7 +282,7 @@ class LiveDecoder:
         if not np.isfinite(found).all():
             return Decision(onset, time, label, None, None, (*flags, "nan:output"), learned)
         found = found if flags else self._gate.smooth(found)
-        prediction = None if flags else self._gate.choose(found)
+        prediction = None if flags else self._gate.choose(found, settled and not loud)
         by_class = dict(zip(self.recipe.classes, found.tolist(), strict=True))
         return Decision(onset, time, label, prediction, by_class, flags, learned)
 

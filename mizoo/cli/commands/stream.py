@@ -5,7 +5,7 @@ Otherwise a window slides. A terminal gets a live view, and a pipe gets JSON lin
 windows are flagged and teach nothing. Ctrl-C stops, and keeps what was learned.
 
 examples:
-  mizoo stream left-right --lsl MyAmp --smoothing 0.5 --threshold 0.7 --outlet Decisions
+  mizoo stream motor --classes left_hand,right_hand,rest --lsl MyAmp --outlet Decisions
   mizoo stream left-right --replay run2.edf --events T1=left_hand,T2=right_hand --save adapted
 """
 
@@ -64,9 +64,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument(
         "--threshold",
         type=float,
-        default=0.0,
         metavar="P",
-        help="predict only from this probability",
+        help="predict only from this probability (default 0; motor's sliding windows stay at rest "
+        "until a command has about 0.6)",
     )
     group.add_argument(
         "--adapt",
