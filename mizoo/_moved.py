@@ -71,6 +71,8 @@ MOVES = {
     "io.timing": "io.markers.timing",
     "io.triggers": "io.markers.triggers",
     "io.units": "io.channels.units",
+    "methods.metrics": "methods.parts.metrics",
+    "methods.provenance": "methods.parts.provenance",
     "nets.attention": "nets.layers.attention",
     "nets.band_covariances": "nets.band.covariances",
     "nets.band_regression": "nets.band.regression",

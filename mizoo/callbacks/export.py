@@ -10,8 +10,8 @@ from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.decoder.card_scores import held_out_scores
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
-from mizoo.methods import corpus_card
 from mizoo.methods.base import Method
+from mizoo.methods.parts import corpus_card
 from mizoo.zoo.about import check_about
 from mizoo.zoo.credits import look_up
 from mizoo.zoo.folder import check_destination

@@ -25,7 +25,7 @@ from mizoo.evaluation.benchmark.runner import run_benchmark
 from mizoo.evaluation.benchmark.schema import build
 from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.io.entry import Entry, natural_order
-from mizoo.methods import corpus_card
+from mizoo.methods.parts import corpus_card
 from mizoo.zoo.about import TRAINING_RECORDINGS
 from mizoo.zoo.credits import look_up
 

@@ -16,10 +16,10 @@ from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.foundation.backbone import Backbone, load_start
 from mizoo.errors import MizooError, listing
-from mizoo.methods.heads import change_classes
-from mizoo.methods.metrics import EpochScores
-from mizoo.methods.partial_tuning import merge_lora
-from mizoo.methods.provenance import describe_training
+from mizoo.methods.parts.heads import change_classes
+from mizoo.methods.parts.metrics import EpochScores
+from mizoo.methods.parts.partial_tuning import merge_lora
+from mizoo.methods.parts.provenance import describe_training
 from mizoo.nets import registry
 from mizoo.nets.base import Network
 from mizoo.signal.augment.batch import mirror_classes

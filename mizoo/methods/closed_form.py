@@ -13,8 +13,8 @@ from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.errors import MizooError
+from mizoo.methods.parts.sums import fit_by_sums
 from mizoo.methods.pretraining import CorpusMethod
-from mizoo.methods.sums import fit_by_sums
 from mizoo.nets.base import Fittable, Network, Summable
 from mizoo.signal.augment.batch import mirror_classes
 from mizoo.signal.recipe import Recipe

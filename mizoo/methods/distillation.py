@@ -16,7 +16,7 @@ from mizoo._progress import track
 from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder, cached
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.data.recutting import identity, same_trials, sliding_windows
+from mizoo.data.origins import identity, same_trials, sliding_windows
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.errors import MizooError, listing

@@ -11,8 +11,8 @@ from torch.optim import lr_scheduler
 
 from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
-from mizoo.methods.heads import warm_head
-from mizoo.methods.partial_tuning import add_lora, pretrained_parameters, train_new_layers
+from mizoo.methods.parts.heads import warm_head
+from mizoo.methods.parts.partial_tuning import add_lora, pretrained_parameters, train_new_layers
 
 OPTIMIZERS = ("adam", "adamw", "sgd")
 SCHEDULES = ("constant", "cosine", "one-cycle", "step")

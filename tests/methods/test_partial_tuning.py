@@ -9,7 +9,7 @@ import mizoo
 from mizoo import MizooError, nets
 from mizoo.data import TrialDataModule
 from mizoo.methods import Supervised
-from mizoo.methods.partial_tuning import add_lora, merge_lora
+from mizoo.methods.parts.partial_tuning import add_lora, merge_lora
 from tests.decoder.foundation.saved_models import save_model
 from tests.support import CLASSES
 

@@ -85,7 +85,7 @@ def test_a_network_that_needs_every_trial_at_once_is_refused(labs, quick_trainer
 
 
 def test_sums_give_the_fit_on_all_trials_and_collect_none(recordings, quick_trainer, monkeypatch):
-    monkeypatch.setattr("mizoo.methods.sums._MOST_BYTES_IN_MEMORY", 1000)
+    monkeypatch.setattr("mizoo.methods.parts.sums._MOST_BYTES_IN_MEMORY", 1000)
     monkeypatch.setattr(ClosedForm, "_fit_on_gathered", None)
     method, data = ClosedForm("band-tangent-v2"), TrialDataModule(f"{recordings}/*.fif", sfreq=80)
     trainer = quick_trainer()

@@ -15,7 +15,7 @@ from mizoo import MizooError, Recipe
 from mizoo.data import TrialDataModule
 from mizoo.io import read
 from mizoo.methods import ClosedForm, Supervised
-from mizoo.methods.metrics import EpochScores
+from mizoo.methods.parts.metrics import EpochScores
 from mizoo.signal import ChannelGain, Mirror, Noise, TimeShift
 from mizoo.signal.augment.batch import SignFlip
 from mizoo.signal.augment.montages import SwapHeadsets

@@ -11,7 +11,7 @@ from mizoo.data import TrialDataModule
 from mizoo.data.splits import Split
 from mizoo.evaluation.cards import measurements
 from mizoo.io.datasets.by_name import describe
-from mizoo.methods.provenance import describe_training
+from mizoo.methods.parts.provenance import describe_training
 from mizoo.zoo.card import render_card
 from tests.support import csp_decoder, simulate_raw
 

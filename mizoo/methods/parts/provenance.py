@@ -5,7 +5,7 @@ from typing import Any
 
 from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.methods import corpus_card
+from mizoo.methods.parts import corpus_card
 from mizoo.zoo.credits import OWN_RECORDINGS, look_up
 
 _NOT_SETTINGS = ("net", "net_args", "pretrained", "recipe", "teacher")

@@ -1,0 +1,1 @@
+"""What methods are made with: scores, new heads, LoRA, running sums, and facts for the card."""
