@@ -15,9 +15,8 @@ from mizoo.practice.trials import Follow
 
 HOP = 0.1
 TRAVEL_SECONDS = 2.0  # of steady command, from the middle to an end
-ARRIVED_SECONDS = (
-    STEERING.seconds + STEERING.smoothing
-)  # lets the last command leave the decoder's window
+# Lets the last command leave the decoder's window.
+ARRIVED_SECONDS = STEERING.seconds + STEERING.smoothing
 FIRST_RELAX_SECONDS, RELAX_SECONDS = 8.0, 3.0
 QUIET_SHARE = 0.85
 ROLL_BACK = 0.5  # of the speed of a push, so that stray commands do not add up
