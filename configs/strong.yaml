@@ -18,6 +18,7 @@ data:
     sfreq: 64
     band: [10, 30]
     window: [0.5, 4.0]
+    overlap: false
     batch_size: 32
     augment:
       - class_path: mizoo.signal.Mirror

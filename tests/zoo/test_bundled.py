@@ -6,7 +6,7 @@ from huggingface_hub import ModelCard
 
 import mizoo
 from mizoo._configs import load_config
-from mizoo.zoo.catalog import folders
+from mizoo.zoo.catalog import folders, successor
 from tests.support import CAP_64, simulate_raw
 from tests.zoo.write_cards import current_card
 
@@ -27,6 +27,8 @@ def test_it_decodes_and_its_card_is_complete(name):
     assert {"scores", "audit", "licence", "summary"} <= set(decoder.about)
     assert decoder.about["command"] == f"mizoo fit --config zoo/{name} --out {name}"
     assert "2b" not in str(load_config(f"zoo/{name}")["data"])  # its licence forbids that
+    if not successor(name):  # `inspect` goes by the Recipe, since it loads no network
+        assert decoder.shortens != decoder.recipe.overlap
 
     text = (folder / "README.md").read_text(encoding="utf-8")
     assert text == current_card(name), "run python -m tests.zoo.write_cards"

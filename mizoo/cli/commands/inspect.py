@@ -107,7 +107,7 @@ def _needed_channels(recipe: "Recipe", recording: "Recording") -> str:
     return " and ".join(f"one of {'/'.join(group)}" for group in recipe.required)
 
 
-def _misfit(name: str, recipe: "Recipe", recording: "Recording") -> str | None:
+def _misfit(recipe: "Recipe", recording: "Recording") -> str | None:
     """Say why a decoder cannot read a recording, if it cannot."""
     from mizoo.signal.cues import SHORTEST_SECONDS
 
@@ -121,10 +121,8 @@ def _misfit(name: str, recipe: "Recipe", recording: "Recording") -> str | None:
     start, end = recipe.window
     cues = [marker.offset for marker in recording.markers] or [max(0.0, -start)]
     room = max((recording.duration - cue for cue in cues if cue + start >= 0), default=0.0)
-    if room < end - 1e-6:
-        from mizoo.decoder.loading import load
-
-        end = start + SHORTEST_SECONDS if load(name).shortens else end
+    if not recipe.overlap:  # in the zoo, that marks the networks that take any length
+        end = start + SHORTEST_SECONDS
     return f"needs {start:g} to {end:g} s after each cue" if room < end - 1e-6 else None
 
 
@@ -141,7 +139,7 @@ def _show_decoders(recording: "Recording") -> dict[str, Sequence[str]]:
     verdicts: dict[str, list[str]] = {}
     for name, folder in (named | {name: folders[name] for name in current}).items():
         recipe = Recipe.from_dict(read_config(folder)["recipe"])
-        if (verdict := _misfit(name, recipe, recording)) is None:
+        if (verdict := _misfit(recipe, recording)) is None:
             used = sum(channel in recording.channels for channel in recipe.channels)
             verdict = f"fits, on {used} of {len(recipe.channels)} channels"
             fitting[name] = recipe.classes

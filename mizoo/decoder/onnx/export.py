@@ -159,6 +159,8 @@ def _convert(decoder: Decoder, adapt: str) -> Any:
     examples = {"trials": _example(decoder, 3, decoder.recipe.n_times)}
     shapes: list[dict[int, Any]] = [{0: torch.export.Dim("n_trials")}]
     if decoder.shortens:
+        # Longer than one crop, since tracing takes a size of 1 to be fixed.
+        examples["trials"] = _example(decoder, 3, 2 * decoder.recipe.n_times + 3)
         shapes[0][2] = torch.export.Dim.DYNAMIC
     if _takes_baseline(decoder, adapt):
         examples["baseline"] = _example(decoder, 4, _shortest(decoder) + 3)

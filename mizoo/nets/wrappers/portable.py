@@ -1,6 +1,5 @@
 """Any network, made ready for other people's recordings."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -94,6 +93,15 @@ class Portable(Network):
         self.seen += len(x)
         self.offset += len(x) / (self.seen + CENTRE_TRIALS) * (mean - self.offset)
 
+    def forward_adapted(self, x: Tensor) -> Tensor:
+        """Give the logits of `adapt(x)` then `forward(x)`, changing no state."""
+        logits = self._uncentred(x)
+        if not self.centre:
+            return logits - self.offset
+        count = torch.ones_like(logits[:, 0]).sum()
+        offset, seen = self.offset * (count == 1), self.seen * (count == 1) + count
+        return logits - offset - count / (seen + CENTRE_TRIALS) * (logits.mean(0) - offset)
+
     def reset_classifier(self, n_outputs: int) -> None:
         self.net.reset_classifier(n_outputs)
         self.n_outputs, self.mirror = n_outputs, None
@@ -131,11 +139,13 @@ class Portable(Network):
     def _crops(self, x: Tensor) -> Tensor:
         """Return `(batch, n_crops, n_chans, crop)`."""
         self.check_input(x)
-        length, spare = self.net.n_times, x.shape[-1] - self.net.n_times
-        if spare == 0:
+        length = self.net.n_times
+        if not torch.compiler.is_exporting() and x.shape[-1] == length:
             return x[:, None]
-        if spare < 0:
-            return x.repeat(1, 1, math.ceil(length / x.shape[-1]))[:, None, :, :length]
-        hops = math.ceil(spare / length * (1 if self.training else 2))
-        starts = [spare * hop // hops for hop in range(hops + 1)]
-        return torch.stack([x[..., start : start + length] for start in starts], dim=1)
+        # By indices, with no branch on the length, so that an exported graph takes any.
+        spare: Any = torch.sym_max(x.shape[-1] - length, 0)
+        hops = (spare * (1 if self.training else 2) + length - 1) // length
+        starts = torch.arange(hops + 1, device=x.device) * spare // torch.sym_max(hops, 1)
+        steps = starts[:, None] + torch.arange(length, device=x.device)
+        steps = steps - steps // x.shape[-1] * x.shape[-1]  # `%` does not export with a free size
+        return x.index_select(2, steps.flatten()).unflatten(2, (-1, length)).transpose(1, 2)

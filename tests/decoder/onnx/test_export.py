@@ -100,6 +100,16 @@ def test_the_general_network_adapts_inside_the_graph(tmp_path):
         np.testing.assert_allclose(run(some), decoder.probabilities(some), atol=1e-4)
 
 
+def test_a_portable_network_takes_any_length_and_centres_inside_the_graph(tmp_path):
+    args = {"net": "eegnet", "crop": 1.0, "mirror": [1, 0]}
+    decoder = decoder_of("portable", "euclidean", **args)
+    export_onnx(decoder, tmp_path / "model.onnx")
+    run = runner(tmp_path / "model.onnx")
+    for n_trials, n_times in [(9, 192), (9, 130), (1, 96), (5, 50)]:
+        some = changed(trials(9, seed=1)[:n_trials], lambda x, end=n_times: x[..., :end])
+        np.testing.assert_allclose(run(some), decoder.probabilities(some), atol=1e-5)
+
+
 @pytest.mark.parametrize("how", ["channel", "trial"])
 def test_other_normalisations_are_inside_too(how, tmp_path):
     decoder, some = decoder_of("shallow", how), trials(4, seed=1)
