@@ -30,8 +30,8 @@ from mizoo.signal import Trials
 ALIGNMENT = "alignment"
 METHODS = {
     ALIGNMENT: ("online", None),
-    **{name: ("online", name) for name in ("adabn", "tent", "t-time", "shot")},
     "feedback": ("feedback", None),
+    **{name: ("online", name) for name in ("adabn", "tent", "t-time", "shot")},
     "offline alignment": ("offline", None),
     "offline shot": ("offline", "shot"),
 }
@@ -148,6 +148,8 @@ def plot(results: dict[str, pd.DataFrame], path: Path) -> None:
             hue="method",
         )
         ax.set_title(name)
+    for unused in axes[len(results) :]:
+        unused.remove()
     path.write_bytes(png(figure, dpi=80))
 
 

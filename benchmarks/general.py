@@ -13,27 +13,39 @@ from pathlib import Path
 import numpy as np
 
 import mizoo
+from mizoo import nets
 
 DATA = Path(os.environ["MIZOO_TEST_DATA"])
 FILES = {"2b": "bciiv2b/*/*-epo.fif", "2a": "bciiv2a/*-epo.fif", "vr": "vr/*-epo.fif"}
 HANDS = "left_hand,right_hand"
+NO_LEARNING = "lateral-power"
 CASES = [
     ("left-right", "2b", {}),
     ("left-right", "2b", {"window": (0.5, 2.0)}),
     ("left-right", "2b", {"window": (0.5, 1.0)}),
     ("left-right", "2a", {}),
     ("left-right", "vr", {}),
+    (NO_LEARNING, "2b", {"window": (0.5, 2.0)}),
+    (NO_LEARNING, "2a", {"window": (0.5, 1.25)}),
+    (NO_LEARNING, "vr", {"window": (0.5, 3.5)}),
     ("motor", "2a", {"classes": HANDS}),
     ("motor", "2a", {"classes": f"{HANDS},feet"}),
     ("motor", "vr", {"classes": f"{HANDS},feet"}),
 ]
 
 
+def decoder_of(name: str, window: tuple[float, float] | None) -> mizoo.Decoder:
+    if name != NO_LEARNING:
+        return mizoo.load(name)
+    recipe = mizoo.Recipe(["C3", "Cz", "C4"], HANDS.split(","), 80, [8, 30], window)
+    return mizoo.Decoder(recipe, nets.create(name, **recipe.net_shape), name)
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
     print("| Decoder | Data | Settings | Accuracy | Mean confidence |\n|---|---|---|---|---|")
     for name, data, settings in CASES:
-        decoder, by_person = mizoo.load(name), defaultdict(list)
+        decoder, by_person = decoder_of(name, settings.get("window")), defaultdict(list)
         for path in sorted(DATA.glob(FILES[data])):
             table = decoder.predict(path, **settings)
             confidence = table.filter(regex="^p_").max(axis=1)

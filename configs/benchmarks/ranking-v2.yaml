@@ -4,6 +4,7 @@ description: >-
   Imagined left against right hand. Six folds of EEGMMIDB subjects 1-18, and the reduced copy of BCI
   Competition IV 2b, which is never trained on. Each file is decoded alone.
 baseline: No learning
+repeats: 3
 data:
   eegmmidb: {dataset: eegmmidb, subjects: 1-18, runs: [4, 8, 12], classes: [left_hand, right_hand]}
   2b: {recordings: $MIZOO_TEST_DATA/bciiv2b/sub-*/*-epo.fif, classes: [left_hand, right_hand]}
@@ -17,10 +18,12 @@ evaluations:
 methods:
   No learning:
     config: classical/lateral-power
+    repeats: 1
     set: {data.channels: [C3, Cz, C4], data.sfreq: 80}
     evaluations: [offline, online]
   CSP+LDA:
     config: classical/csp-lda
+    repeats: 1
     protocols: [folds]
     evaluations: [offline, online]
     set: {data.channels: sensorimotor, data.window: [0.5, 4.0], data.sfreq: 80}
