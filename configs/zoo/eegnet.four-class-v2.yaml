@@ -3,6 +3,7 @@ extends: strong
 model:
   init_args:
     net_args: {k1: 16, k2: 8, momentum: 0.1}
+    portable: {centre: false}  # a recording seldom holds all four classes alike
 data:
   init_args:
     dataset: eegmmidb
@@ -20,6 +21,7 @@ card:
     - >-
       Each run that it was trained and scored on holds two of the four classes. If your recording
       does too, name them with --classes.
+    - Three quarters of the scored trials are of one hand, which helps its accuracy, so go by kappa.
   command: mizoo fit --config zoo/eegnet.four-class-v2 --out eegnet.four-class-v2
 audit: true
 scores_from: {config: benchmarks/zoo-four-class, method: EEGNet, evaluation: offline}
