@@ -40,6 +40,12 @@ methods:
   s-Trans: {config: zoo/s-trans.left-right-v2, <<: *card}
   EEGNet + MMD: {config: zoo/eegnet.mmd-v2, <<: *card}
   EEGNet + CORAL: {config: zoo/eegnet.coral-v2, <<: *card}
+  EEGNet + MCC:  # trains on the test people's unlabelled trials
+    config: zoo/eegnet.mmd-v2
+    protocols: [folds]
+    evaluations: [offline]
+    target: true
+    set: {model.loss: mcc}
 
   EEGNet given less:
     config: zoo/eegnet.left-right-v2
