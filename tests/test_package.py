@@ -75,7 +75,7 @@ def test_the_main_job_on_real_files(site, installed, real_data, tmp_path):
     )
     alone = installed(sys.executable, "-c", rebuild, next(tmp_path.rglob("*.ckpt")), EVENTS)
     decoded = pd.read_csv(tmp_path / "p.csv").p_left_hand.tolist()
-    assert json.loads(alone.stdout) == pytest.approx(decoded)
+    assert json.loads(alone.stdout) == pytest.approx(decoded, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ evaluations:
   none: {adapt: none}
   8 channels: {channels: [F3, F4, C3, Cz, C4, P3, Pz, P4]}
   3 channels: {channels: [C3, Cz, C4]}
-  labels: {shots: [7], draw: online, draws: 1}
+  labels: {shots: [10], draw: online, draws: 1}
 methods:
   No learning:
     config: classical/lateral-power
@@ -29,3 +29,13 @@ methods:
     config: zoo/band-tangent.left-right-v2
     protocols: [folds]
     collect: [general.stress, general.lengths]
+  Labels ignored:
+    config: zoo/band-tangent.left-right-v2
+    protocols: [folds]
+    evaluations: [labels]
+    support: ignore
+  Fine-tuned:
+    config: zoo/band-tangent.left-right-v2
+    protocols: [folds]
+    evaluations: [labels]
+    finetune: finetune

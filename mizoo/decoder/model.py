@@ -46,7 +46,7 @@ class Model:
             reference.shape != (n_chans, n_chans) or not reference.isfinite().all()
         ):
             raise MizooError(f"The reference must be a finite {n_chans} x {n_chans} covariance.")
-        self.recipe = recipe
+        self._recipe = recipe
         self.net = net.eval()
         self.net_name = net_name
         self.net_args = dict(net_args or {})
@@ -66,6 +66,22 @@ class Model:
             f"{recipe.window[1]:g} s at {recipe.sfreq:g} Hz -> {listing(recipe.classes)})"
         )
 
+    @property
+    def recipe(self) -> Recipe:
+        """How trials are made. Setting one with other class names renames the classes, in order."""
+        return self._recipe
+
+    @recipe.setter
+    def recipe(self, recipe: Recipe) -> None:
+        old, new = self._recipe.classes, recipe.classes
+        names = dict(zip(old, new, strict=False))
+        renamed = tuple(names.get(name, name) for name in self.net_classes)
+        if len(new) != len(old) or len(set(renamed)) < len(renamed):
+            raise MizooError(
+                f"{listing(new)} cannot rename {listing(old)}. To choose classes, use `narrowed`."
+            )
+        self._recipe, self.net_classes = recipe, renamed
+
     def narrowed(
         self, window: Sequence[float] | None = None, classes: str | Sequence[str] | None = None
     ) -> Self:
@@ -78,12 +94,12 @@ class Model:
         """
         narrow = copy.copy(self)
         if window is not None:
-            narrow.recipe, narrow.shortens = self._recipe_at(window), False
+            narrow._recipe, narrow.shortens = self._recipe_at(window), False
         if classes is not None:
             names = class_names(classes, self.net_classes)
             for name in names:
                 check_option("class", name, self.net_classes)
-            narrow.recipe = replace(narrow.recipe, classes=names)
+            narrow._recipe = replace(narrow.recipe, classes=names)
         return narrow
 
     def to(self, device: str | torch.device) -> Self:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -126,3 +128,15 @@ def test_kappa_is_scikit_learns_or_undefined():
     labels, predictions = np.random.default_rng(0).integers(0, 3, (2, 50))
     assert score(labels, predictions).kappa == pytest.approx(cohen_kappa_score(labels, predictions))
     assert np.isnan(score(np.array([1, 1, -1]), np.array([1, 0, 0])).kappa)
+
+
+def test_setting_the_recipe_renames_the_classes_in_order():
+    raw = simulate_raw(4, markers=["cue"])
+    decoder = mizoo.load("motor").narrowed(classes="feet,left_hand")
+    before = decoder.predict(raw, "cue=?")
+    decoder.recipe = replace(decoder.recipe, classes=["left_hand", "walk"])
+    after = decoder.predict(raw, "cue=?")
+    np.testing.assert_array_equal(after[["p_left_hand", "p_walk"]], before.filter(regex="^p_"))
+    for classes in (["left_hand", "rest"], ["a", "b", "c"]):
+        with pytest.raises(MizooError, match="cannot rename"):
+            decoder.recipe = replace(decoder.recipe, classes=classes)

@@ -59,10 +59,10 @@ def test_format(tmp_path, signal, check, name):
     check(writers.WRITERS[name](tmp_path / name, signal))
 
 
-def test_epochs(signal, check):
+def test_epochs_that_keep_the_rest_before_the_cue(signal, check):
     raw = writers.raw(signal)
     events, names = mne.events_from_annotations(raw, verbose="error")
-    check(mne.Epochs(raw, events, names, 0, 4.2, baseline=None, verbose="error"))
+    check(mne.Epochs(raw, events, names, -1, 4.2, baseline=None, verbose="error"))
 
 
 def test_array_with_a_table_of_events(tmp_path, signal, check):

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import torch
 
@@ -83,7 +82,6 @@ def with_classes_of(
         if model.correction is not None:
             model.correction = model.correction.at(range(len(known)), model.net.n_outputs)
         model.net_classes = (*known, *added)
-        model.recipe = replace(model.recipe, classes=model.net_classes)
     return model.narrowed(classes=wanted)
 
 

@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import signal
+import traceback
 from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
@@ -273,6 +274,8 @@ def in_child(function):
         try:
             function()
             code = 0
+        except Exception:
+            traceback.print_exc()
         finally:
             os._exit(code)
     return pid
@@ -305,10 +308,10 @@ def test_a_killed_run_resumes(run, fits, tmp_path):
 def test_two_processes_on_one_folder_train_each_fold_once(run, tmp_path, monkeypatch):
     diary, run_job = tmp_path / "diary", jobs.run
 
-    def noted(job, cells):
+    def noted(job, *rest):
         with diary.open("a") as file:
             file.write(job.fold.name)
-        return run_job(job, cells)
+        return run_job(job, *rest)
 
     monkeypatch.setattr(jobs, "run", noted)
     children = [in_child(run), in_child(run)]

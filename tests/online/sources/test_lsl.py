@@ -233,6 +233,8 @@ def test_a_wrong_name_lists_the_streams_that_are_there(outlet, run_cli, decoder,
 def test_the_command_outlives_a_killed_player_and_ctrl_c_keeps_what_it_learned(
     lsl, decoder, raw, tmp_path
 ):
+    # The first cues are of one class, and aligning on those alone would hide it.
+    decoder.reference_trials = 24
     played = tmp_path / "played_raw.fif"
     raw.save(played, verbose=False)
     decoder.save(tmp_path / "decoder")
@@ -261,7 +263,7 @@ def test_the_command_outlives_a_killed_player_and_ctrl_c_keeps_what_it_learned(
     sound = [decision for decision in decisions if not decision["flags"]]
     assert len(sound) >= 4 and decisions[-1] in sound
     assert sum(d["prediction"] == d["label"] for d in sound) >= len(sound) - 1
-    assert load(tmp_path / "adapted").reference_trials == len(sound)
+    assert load(tmp_path / "adapted").reference_trials == 24 + len(sound)
     sent = decisions[5]
     index = decoder.recipe.classes.index(sent["prediction"])
     assert np.isclose(published, [*sent["probabilities"].values(), index, 0]).all(axis=1).any()
