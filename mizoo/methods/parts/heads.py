@@ -57,6 +57,6 @@ def warm_head(net: Network, trials: TrialSet, afresh: bool) -> None:
 def _linear_heads(net: Network) -> list[Any]:
     """List the head, or an ensemble's heads; none unless each is a plain row a class."""
     head = getattr(net, "head", None)
-    heads = list(head) if isinstance(head, nn.ModuleList) else [head]
+    heads: list[Any] = list(head) if isinstance(head, nn.ModuleList) else [head]
     linear = all(isinstance(h, nn.Linear) and h.out_features == net.n_outputs for h in heads)
     return heads if linear and not any(map(parametrize.is_parametrized, heads)) else []
