@@ -129,9 +129,9 @@ def test_scores_match_scikit_learn_when_batches_lack_classes():
     for part in zip(logits.split(7), labels.split(7), strict=True):
         scores.update(*part)
     scores.update(logits[:2], torch.tensor([-1, -1]))
-    found, predicted = scores.compute(), logits.argmax(1)
-    assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(labels, predicted), abs=1e-6)
-    recall = metrics.recall_score(labels, predicted, labels=[0, 1, 2], average="macro")
+    found, predicted, truth = scores.compute(), logits.argmax(1).numpy(), labels.numpy()
+    assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(truth, predicted), abs=1e-6)
+    recall = metrics.recall_score(truth, predicted, labels=[0, 1, 2], average="macro")
     assert found["balanced_accuracy"] == pytest.approx(recall)
     scores.reset()
     scores.update(logits[:5], labels[:5])

@@ -133,11 +133,9 @@ def mirrored(name: str) -> str:
 
 @functools.cache
 def _template() -> dict[str, np.ndarray]:
-    from mne.channels import get_builtin_montages, make_standard_montage
+    from mne.channels import make_standard_montage
 
-    # MNE 1.13 renamed this montage.
-    kind = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
-    return dict(make_standard_montage(kind).get_positions()["ch_pos"])
+    return dict(make_standard_montage("colin27_1005").get_positions()["ch_pos"])
 
 
 def positions(names: Sequence[str]) -> np.ndarray:

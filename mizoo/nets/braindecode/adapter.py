@@ -221,11 +221,8 @@ class BraindecodeNetwork(Network):
             return None
         import mne
 
-        # MNE 1.13 renamed this montage.
-        renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-        montage = "colin27_1005" if renamed else "standard_1005"
         info = mne.create_info(list(self.channels), self.sfreq, "eeg", verbose="error")
-        info.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
+        info.set_montage("colin27_1005", match_case=False, on_missing="ignore", verbose="error")
         placed = [ch for ch in info["chs"] if np.isfinite(ch["loc"][:3]).all()]
         unknown = set(self.channels) - {ch["ch_name"] for ch in placed}
         if unknown and self.class_name not in ("BENDR", "BrainModule"):
