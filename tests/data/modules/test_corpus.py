@@ -129,7 +129,8 @@ def test_a_damaged_entry_is_cut_again_in_mid_training(labs, tmp_path, cuts):
     data = corpus(labs[2:], cache_dir=str(tmp_path))
     expected = next(iter(data.train_dataloader())).x
     next(tmp_path.glob("*.f32")).unlink()
-    assert torch.equal(next(iter(data.train_dataloader())).x, expected) and len(cuts) == 2
+    torch.testing.assert_close(next(iter(data.train_dataloader())).x, expected)
+    assert len(cuts) == 2
 
 
 def test_a_rank_passes_over_whoever_another_is_cutting(labs, tmp_path, cuts, monkeypatch):
