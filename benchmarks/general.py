@@ -9,8 +9,10 @@ import logging
 import os
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from timing import print_table
 
 import mizoo
 from mizoo import nets
@@ -41,19 +43,22 @@ def decoder_of(name: str, window: tuple[float, float] | None) -> mizoo.Decoder:
     return mizoo.Decoder(recipe, nets.create(name, **recipe.net_shape), name)
 
 
+def row(name: str, data: str, settings: dict[str, Any]) -> list[object]:
+    decoder, by_person = decoder_of(name, settings.get("window")), defaultdict(list)
+    for path in sorted(DATA.glob(FILES[data])):
+        table = decoder.predict(path, **settings)
+        confidence = table.filter(regex="^p_").max(axis=1)
+        by_person[path.name[:6]] += zip(table.label == table.prediction, confidence, strict=True)
+    accuracy, confidence = np.mean([np.mean(rows, 0) for rows in by_person.values()], 0)
+    return [name, data, settings or "", f"{accuracy:.3f}", f"{confidence:.3f}"]
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
-    print("| Decoder | Data | Settings | Accuracy | Mean confidence |\n|---|---|---|---|---|")
-    for name, data, settings in CASES:
-        decoder, by_person = decoder_of(name, settings.get("window")), defaultdict(list)
-        for path in sorted(DATA.glob(FILES[data])):
-            table = decoder.predict(path, **settings)
-            confidence = table.filter(regex="^p_").max(axis=1)
-            by_person[path.name[:6]] += zip(
-                table.label == table.prediction, confidence, strict=True
-            )
-        accuracy, confidence = np.mean([np.mean(rows, 0) for rows in by_person.values()], 0)
-        print(f"| {name} | {data} | {settings or ''} | {accuracy:.3f} | {confidence:.3f} |")
+    print_table(
+        ["Decoder", "Data", "Settings", "Accuracy", "Mean confidence"],
+        (row(*case) for case in CASES),
+    )
 
 
 if __name__ == "__main__":

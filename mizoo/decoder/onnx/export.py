@@ -156,12 +156,12 @@ def _convert(decoder: Decoder, adapt: str) -> Any:
 
     from mizoo.decoder.onnx.operators import OPSET, TRANSLATIONS
 
-    examples = {"trials": _example(decoder, 3, decoder.recipe.n_times)}
+    n_times = decoder.recipe.n_times
     shapes: list[dict[int, Any]] = [{0: torch.export.Dim("n_trials")}]
     if decoder.shortens:
-        # Longer than one crop, since tracing takes a size of 1 to be fixed.
-        examples["trials"] = _example(decoder, 3, 2 * decoder.recipe.n_times + 3)
+        n_times = 2 * n_times + 3  # several crops, since tracing takes a size of 1 to be fixed
         shapes[0][2] = torch.export.Dim.DYNAMIC
+    examples = {"trials": _example(decoder, 3, n_times)}
     if _takes_baseline(decoder, adapt):
         examples["baseline"] = _example(decoder, 4, _shortest(decoder) + 3)
         shapes.append({0: torch.export.Dim("n_baselines"), 2: torch.export.Dim.DYNAMIC})
