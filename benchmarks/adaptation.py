@@ -20,9 +20,9 @@ from held_out import held_out
 from timing import print_table
 
 from mizoo import Decoder, load
-from mizoo._configs import load_config
-from mizoo._files import write_text
 from mizoo.cli.console import quiet_console
+from mizoo.common.configs import load_config
+from mizoo.common.files import write_text
 from mizoo.evaluation.plotting import lines, panels, png
 from mizoo.evaluation.statistics import interval
 from mizoo.signal import Trials

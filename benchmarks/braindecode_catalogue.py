@@ -10,7 +10,7 @@ from typing import Any
 import torch
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.nets.braindecode.catalogue import CLASSIFIERS, UNFIT
 

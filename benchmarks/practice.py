@@ -19,9 +19,9 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from timing import print_table
 
 from mizoo import Decoder, load
+from mizoo.online.practice import Practice, SimulatedPerson, trials
+from mizoo.online.practice.server import Server, listen
 from mizoo.online.sources.base import Chunk
-from mizoo.practice import Practice, SimulatedPerson, trials
-from mizoo.practice.server import Server, listen
 
 WATCH = """
 const calendar = (time) => (performance.timeOrigin + time) / 1000;

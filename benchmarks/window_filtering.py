@@ -12,8 +12,8 @@ import mne
 from scipy.signal import butter, sosfilt, sosfiltfilt
 from timing import print_table
 
-from mizoo._configs import load_config
 from mizoo.cli.console import quiet_console
+from mizoo.common.configs import load_config
 from mizoo.evaluation.benchmark.runner import run_benchmark
 from mizoo.evaluation.statistics import compare
 from mizoo.io import SENSORIMOTOR, find, label_markers

@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mizoo import MizooError
-from mizoo._configs import config_names, config_purpose, load_config
+from mizoo.common.configs import config_names, config_purpose, load_config
 
 TEXT = "# Größe\nextends: eegnet\nmodel:\n  init_args:\n    lr: 1e-4\ndata:\n  init_args:\n    recordings: C:\\Données\\me\\*.edf\n"  # noqa: E501
 

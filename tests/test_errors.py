@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from mizoo.errors import MizooError, import_extra
+from mizoo.common.errors import MizooError, import_extra
 
 PROJECT = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
 EXTRAS = {

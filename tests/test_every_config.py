@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mizoo
-from mizoo._configs import config_names, load_config
+from mizoo.common.configs import config_names, load_config
 from mizoo.io.channels.names import SENSORIMOTOR
 from tests.support import simulate_raw
 

@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from lightning.pytorch.plugins import TorchCheckpointIO
 
-from mizoo._files import StrPath, atomic_file
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import StrPath, atomic_file
 
 _KEYWORDS = ("best", "last", "hpc", "null")
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
 
+from mizoo.common.errors import MizooError
 from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.decoder.card_scores import held_out_scores
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.methods.base import Method
 from mizoo.methods.parts import corpus_card
 from mizoo.zoo.about import check_about

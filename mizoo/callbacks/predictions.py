@@ -8,7 +8,7 @@ import numpy as np
 from lightning import Callback, LightningModule, Trainer
 from torch import distributed
 
-from mizoo._files import write_text
+from mizoo.common.files import write_text
 from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns
 from mizoo.methods.base import Method
 

@@ -7,7 +7,7 @@ from typing import Any
 from lightning import Callback, LightningModule, Trainer
 
 from mizoo.callbacks.export import finished_decoder
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.zoo.about import check_about
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
+from mizoo.common.errors import MizooError
 from mizoo.data.modules.stream import StreamBatch, StreamDataModule
-from mizoo.errors import MizooError
 from mizoo.methods.online_elm import OnlineELM
 from mizoo.nets.elm.network import SemiSupervisedELM
 from mizoo.signal.trials import UNKNOWN

@@ -8,8 +8,8 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.methods.base import Method
 from mizoo.nets.base import Network
 from mizoo.nets.wrappers.ensemble import MOST_MEMBERS, Ensemble

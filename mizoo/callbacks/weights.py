@@ -8,7 +8,7 @@ import torch
 from lightning import Callback, LightningModule, Trainer
 from torch import Tensor
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from mizoo._text import printable
+from mizoo.common.text import printable
 
 _TALKATIVE = ("lightning.pytorch", "lightning.fabric", "huggingface_hub", "matplotlib", "moabb")
 

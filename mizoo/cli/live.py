@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 if TYPE_CHECKING:
     from mizoo.io.options import ReadOptions

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mizoo._version import __version__
 from mizoo.cli.console import quiet_console, report
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
+from mizoo.common.version import __version__
 
 LIGHTNING_COMMANDS = ("fit", "validate", "test", "predict")
 COMMANDS = {

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from lightning import Trainer
 
+from mizoo.common.errors import suggestion
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.errors import suggestion
 from mizoo.io.options import ReadOptions
 from mizoo.methods.base import Method
 

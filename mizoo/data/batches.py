@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.signal.trials import UNKNOWN, Trials
 
 MAX_BYTES_IN_MEMORY = 64 << 20

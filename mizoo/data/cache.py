@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from mizoo._cache_folder import (
+from mizoo.common.cache_folder import (
     UnusableCache,
     cache_folder,
     claim,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from mizoo.common.errors import MizooError
 from mizoo.data.cache import cached
-from mizoo.errors import MizooError
 from mizoo.io.recording import Recording
 from mizoo.signal import cutting
 from mizoo.signal.recipe import Recipe

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.data.sources import Source
-from mizoo.errors import MizooError, listing
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.recipe import Recipe, as_lists
 

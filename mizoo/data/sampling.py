@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from torch.utils.data import DistributedSampler
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 PLACEHOLDER = -1
 """Given to a process that has no trial left. It counts as unlabelled."""

@@ -10,10 +10,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mizoo._cache_folder import cache_path, remembered
-from mizoo._progress import track
+from mizoo.common.cache_folder import cache_path, remembered
+from mizoo.common.errors import MizooError, check_option, listing
+from mizoo.common.progress import track
 from mizoo.data.cache import cached
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.io.datasets.by_name import describe
 from mizoo.io.datasets.facts import SYNONYMS, Facts
 from mizoo.io.entry import Entry, file_identity

@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from mizoo.errors import MizooError, check_option, listing
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.io.entry import unpadded
 from mizoo.signal.trials import UNKNOWN, Trials
 

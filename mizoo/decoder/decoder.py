@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import torch
 
-from mizoo._files import StrPath
+from mizoo.common.errors import MizooError, check_option
+from mizoo.common.files import StrPath
 from mizoo.decoder.adaptation.calibration import calibrated, with_classes_of
 from mizoo.decoder.adaptation.modes import probabilities
 from mizoo.decoder.adaptation.session import Session
@@ -16,7 +17,6 @@ from mizoo.decoder.cautions import warn_if_unreliable
 from mizoo.decoder.model import ANY_LENGTH_DECODERS, Model
 from mizoo.decoder.predictions import prediction_columns
 from mizoo.decoder.storage import decoder_files
-from mizoo.errors import MizooError, check_option
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.signal.cutting import TooShortError

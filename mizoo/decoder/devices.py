@@ -4,7 +4,7 @@ import re
 
 import torch
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 
 def find_device(name: str | torch.device) -> torch.device:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.modules import module as hooks
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets import registry
 
 MAX_NUMBER = 1_000_000

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from mizoo._files import StrPath
+from mizoo.common.errors import MizooError, suggestion
+from mizoo.common.files import StrPath
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.storage import read_decoder
-from mizoo.errors import MizooError, suggestion
 from mizoo.zoo import catalog
 from mizoo.zoo.folder import CONFIG, member
 

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.correction import Correction
 from mizoo.decoder.devices import find_device
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.io.markers.events import marker_class
 from mizoo.nets.base import Adaptive, Network, Resting
 from mizoo.signal.alignment import normalize, own_covariance

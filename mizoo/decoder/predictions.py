@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mizoo._files import check_replaceable
-from mizoo._text import csv_cell
+from mizoo.common.files import check_replaceable
+from mizoo.common.text import csv_cell
 from mizoo.signal.trials import UNKNOWN, Trials
 
 Columns = Mapping[str, Sequence[Any]]

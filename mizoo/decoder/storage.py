@@ -12,11 +12,11 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from mizoo._version import __version__
+from mizoo.common.errors import MizooError, listing
+from mizoo.common.version import __version__
 from mizoo.decoder.correction import Correction
 from mizoo.decoder.limits import check_network_size
 from mizoo.decoder.model import M, Model
-from mizoo.errors import MizooError, listing
 from mizoo.nets import registry
 from mizoo.signal.recipe import MAX_TIMES, MIN_TIMES, Recipe
 from mizoo.zoo.about import check_about

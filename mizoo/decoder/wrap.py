@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.model import M
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.io.channels.names import canonical
 from mizoo.nets.braindecode import catalogue
 from mizoo.nets.braindecode.adapter import BraindecodeNetwork

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mizoo.common.errors import MizooError
 from mizoo.data.modules.asynchronous import IDLE, AsynchronousDataModule
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.signal.trials import UNKNOWN, Trials
 
 __all__ = ["Command", "CommandScores", "commands", "score_commands", "score_person"]

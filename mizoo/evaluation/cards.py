@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mizoo._configs import load_config
-from mizoo._files import StrPath
+from mizoo.common.configs import load_config
+from mizoo.common.errors import MizooError, check_option
+from mizoo.common.files import StrPath
 from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.sources import Source
 from mizoo.decoder.card_scores import Decoded, score_entry
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, check_option
 from mizoo.evaluation.auditing.evidence import Auditee
 from mizoo.evaluation.auditing.verdict import pooled_audit
 from mizoo.evaluation.benchmark.figures.keep import kept_decoder

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mizoo._configs import load_config
-from mizoo._files import atomic_file, write_text
+from mizoo.common.configs import load_config
+from mizoo.common.errors import MizooError
+from mizoo.common.files import atomic_file, write_text
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.decoder.predictions import Score, as_csv, chance_interval, prediction_columns, score
-from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
 from mizoo.signal.simulation import simulate_person
 from mizoo.signal.trials import Trials

@@ -8,12 +8,12 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.data.recipes import new_recipe
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
 from mizoo.decoder.adaptation.modes import ADAPT_MODES
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.evaluation.benchmark.setups import training_config
 from mizoo.evaluation.benchmark.training import Blueprint, quiet_trainers
 from mizoo.io.reading import ReadOptions, read

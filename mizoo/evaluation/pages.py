@@ -6,10 +6,10 @@ from typing import Any
 
 import jinja2
 
-from mizoo._files import check_replaceable
-from mizoo._text import printable
-from mizoo._version import __version__
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import check_replaceable
+from mizoo.common.text import printable
+from mizoo.common.version import __version__
 
 
 def check_page_destination(path: Path, flag: str) -> None:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import ArrayLike
 
-from mizoo._text import printable
+from mizoo.common.text import printable
 from mizoo.evaluation.statistics import interval
 from mizoo.io.channels.names import positions
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Recording
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io.datasets import by_name
 from mizoo.io.entry import Entry, Labels, file_identity, natural_order, parse_labels
 from mizoo.io.formats.dispatch import expand, parts

@@ -1,6 +1,6 @@
 """The largest inputs that are read. Each is checked before memory is set aside for it."""
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 MAX_CHANNELS = 2048
 MAX_FILE_BYTES = 64 * 2**30

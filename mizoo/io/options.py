@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mizoo._files import StrPath
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import StrPath
 
 
 def _flag(metavar: str, help: str, type: type = str) -> Any:

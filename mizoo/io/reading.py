@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.channels.kinds import BAD, Layout, renamed, sort_channels
 from mizoo.io.channels.names import is_counter, is_standard, trigger_rank

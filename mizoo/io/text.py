@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import TextIO
 
-from mizoo._files import StrPath
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import StrPath
 from mizoo.io.limits import MAX_SMALL_TEXT_BYTES, check_size
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 import torch
 from torch import Tensor
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 
 def as_rows(features: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch.nn.utils.parametrizations import spectral_norm
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.losses._features import full_precision, paired_rows
 
 

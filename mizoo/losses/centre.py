@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.losses._features import as_rows
 
 

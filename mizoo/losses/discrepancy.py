@@ -8,7 +8,7 @@ process first, as `mizoo.methods.DomainAdaptation` does.
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.losses._features import full_precision, paired_rows
 
 _TINY = 1e-12

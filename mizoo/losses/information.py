@@ -4,7 +4,7 @@ import math
 
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.losses._features import as_rows, full_precision
 
 

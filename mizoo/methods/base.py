@@ -12,10 +12,10 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.foundation.backbone import Backbone, load_start
-from mizoo.errors import MizooError, listing
 from mizoo.methods.parts.heads import change_classes
 from mizoo.methods.parts.metrics import EpochScores
 from mizoo.methods.parts.partial_tuning import merge_lora

@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor, distributed, nn
 
+from mizoo.common.errors import MizooError
 from mizoo.data.batches import Batch
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.methods.parts.sums import fit_by_sums
 from mizoo.methods.pretraining import CorpusMethod
 from mizoo.nets.base import Fittable, Network, Summable

@@ -12,14 +12,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mizoo._progress import track
+from mizoo.common.errors import MizooError, listing
+from mizoo.common.progress import track
 from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder, cached
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.origins import identity, same_trials, sliding_windows
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError, listing
 from mizoo.methods.supervised import Supervised
 from mizoo.nets import registry
 from mizoo.nets.base import Fittable

@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.data.modules.domain import DomainDataModule
-from mizoo.errors import MizooError, check_option
 from mizoo.losses import CORAL, MCC, MMD, Adversarial, CentreLoss, InformationMaximization, Pairwise
 from mizoo.methods.supervised import Supervised
 from mizoo.nets.layers.features import features_and_logits

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.data.batches import TrialSet
 from mizoo.data.modules.episodic import EpisodeBatch, EpisodicDataModule
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, check_option
 from mizoo.methods.supervised import Supervised
 from mizoo.nets.base import Network
 from mizoo.nets.terl.few_shot import FewShotNetwork

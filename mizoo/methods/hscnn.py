@@ -4,7 +4,7 @@ from typing import Any
 
 from torch import Tensor
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.methods.supervised import Supervised
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from mizoo.common.errors import MizooError
 from mizoo.data.modules.stream import StreamBatch, StreamDataModule
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.methods.base import Method
 from mizoo.nets import registry
 from mizoo.nets.base import Network

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import lr_scheduler
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.methods.base import Method
 from mizoo.methods.parts.heads import warm_head
 from mizoo.methods.parts.partial_tuning import add_lora, pretrained_parameters, train_new_layers

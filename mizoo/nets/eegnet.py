@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.layers.checks import check_fractions, check_positive, check_sizes
 from mizoo.nets.layers.folded_norm import batch_norm, filter_and_norm, filtered_affine

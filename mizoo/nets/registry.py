@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import Network
 
 ENTRY_POINT_GROUP = "mizoo.nets"

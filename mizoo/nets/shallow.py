@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.layers.checks import check_fractions, check_sizes
 from mizoo.nets.layers.folded_norm import centred, filter_and_norm

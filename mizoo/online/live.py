@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.adaptation.tta import TTA
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.model import ANY_LENGTH_DECODERS
-from mizoo.errors import MizooError, check_option
 from mizoo.online.control import IDLE, Gate
 from mizoo.online.cues import LOOK_SECONDS, Schedule, Trial
 from mizoo.online.decision import Decision

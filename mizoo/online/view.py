@@ -10,8 +10,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from mizoo._text import printable
-from mizoo.errors import listing
+from mizoo.common.errors import listing
+from mizoo.common.text import printable
 from mizoo.online.decision import Decision
 from mizoo.online.sources.base import Chunk
 from mizoo.online.tally import Tally

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.names import canonical, pick
 from mizoo.online.faults import corrupt_channels, flat_channels, lost_samples
 from mizoo.online.history import History, blocks

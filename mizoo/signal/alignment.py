@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.signal.covariance import RANK_TOLERANCE, covariances, inverse_sqrt, shrink
 
 _BLOCK = 16  # trials converted to float64 at a time

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 RANK_TOLERANCE = 1e-8
 """Directions weaker than this share of the strongest are treated as empty."""

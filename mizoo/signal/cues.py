@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.markers.events import label_markers, marker_class, parse_events, with_markers_for
 from mizoo.io.recording import Recording
 from mizoo.signal.trials import UNKNOWN, Window

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io.recording import Recording
 from mizoo.signal.cues import SAME_MOMENT, SHORTEST_SECONDS, Cue, sliding_cues, span
 from mizoo.signal.trials import Window

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 Bands = Sequence[Sequence[float]]
 

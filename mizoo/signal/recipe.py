@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, check_option, listing
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.io.channels.names import canonical, pick
 from mizoo.io.recording import Recording
 from mizoo.signal import cues as timing

@@ -1,5 +1,5 @@
 """Decoder folders as plain files: the catalogue, model cards and the Hub. Needs no torch."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

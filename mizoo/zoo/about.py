@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 
 TRAINING_RECORDINGS = "recordings that it was trained on"
 

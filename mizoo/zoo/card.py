@@ -11,7 +11,7 @@ from urllib.parse import quote
 import jinja2
 import yaml
 
-from mizoo._text import markdown, printable
+from mizoo.common.text import markdown, printable
 from mizoo.zoo.about import TRAINING_RECORDINGS
 from mizoo.zoo.catalog import successor
 from mizoo.zoo.credits import licence_warnings, only_scored_on, trained_on

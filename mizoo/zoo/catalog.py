@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mizoo._files import bundled
+from mizoo.common.files import bundled
 from mizoo.zoo.folder import CONFIG, read_config
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 OWN_RECORDINGS = "own recordings"
 

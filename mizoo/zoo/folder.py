@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mizoo._files import flush_to_disk
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import flush_to_disk
 
 FORMAT_VERSION = 2
 CARD, CONFIG, WEIGHTS = FILES = ("README.md", "config.json", "model.safetensors")

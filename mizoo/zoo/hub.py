@@ -16,8 +16,8 @@ from huggingface_hub import (
 )
 from huggingface_hub.utils import build_hf_headers, get_session, hf_raise_for_status
 
-from mizoo._version import __version__
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.version import __version__
 from mizoo.io.datasets.downloads import NotDownloaded, withholding
 from mizoo.zoo.credits import licence_warnings
 from mizoo.zoo.folder import CARD, CONFIG, WEIGHTS, braindecode_config, read_config

@@ -6,8 +6,8 @@ from lightning.pytorch.callbacks import LambdaCallback, ModelCheckpoint
 
 import mizoo
 from mizoo.callbacks import CheckpointVote
+from mizoo.common.errors import MizooError
 from mizoo.data import DomainDataModule
-from mizoo.errors import MizooError
 from mizoo.methods import DomainAdaptation
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from mizoo.common.errors import MizooError
 from mizoo.data.episodes import CONSTRAINTS, EpisodeDrawer
-from mizoo.errors import MizooError
 
 
 def population(rng, n_classes, n_subjects=4):

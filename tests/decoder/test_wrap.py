@@ -6,9 +6,9 @@ import pytest
 import torch
 from torch import nn
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError
 from mizoo.nets.braindecode.catalogue import find_class
 from mizoo.signal.recipe import Recipe
 from tests.support import CHANNELS, CLASSES, simulate_raw

@@ -12,8 +12,8 @@ from unittest import mock
 import torch
 from lightning import Trainer, seed_everything
 
-from mizoo._configs import config_names, load_config
 from mizoo.cli.main import main
+from mizoo.common.configs import config_names, load_config
 from mizoo.data import DomainDataModule, Split, TrialDataModule, cache
 from mizoo.decoder.decoder import Decoder
 from mizoo.methods import ClosedForm, DomainAdaptation, Supervised

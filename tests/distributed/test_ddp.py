@@ -14,7 +14,7 @@ import pytest
 import torch
 
 import mizoo
-from mizoo._configs import load_config
+from mizoo.common.configs import load_config
 from tests.distributed import scenarios
 from tests.distributed.scenarios import NODES
 

@@ -9,7 +9,7 @@ from torch.nn.functional import cross_entropy
 
 import mizoo
 from mizoo import callbacks, nets, signal
-from mizoo._configs import load_config
+from mizoo.common.configs import load_config
 from mizoo.data import DomainDataModule, EpisodicDataModule, StreamDataModule, TrialDataModule
 from mizoo.methods import ClosedForm, DomainAdaptation, FewShot, OnlineELM, Supervised
 from mizoo.methods.hardware import fits_in_one_pass

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.evaluation import audit
 from mizoo.evaluation.benchmark.figures.keep import kept_decoder
 from mizoo.evaluation.benchmark.results import Results

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import find, label_markers
 from mizoo.io.datasets import moabb as moabb_sets
 from tests.io import writers

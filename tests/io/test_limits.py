@@ -11,7 +11,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, limits, read
 from tests.io import writers
 from tests.io.writers import WRITERS

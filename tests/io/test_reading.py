@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, label_markers, read
 from tests.io import writers
 from tests.io.writers import WRITERS, assert_reads_as, noise

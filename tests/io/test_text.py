@@ -1,6 +1,6 @@
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import decode_text
 
 TEXT = "name: Hände\nunit: µV\n"

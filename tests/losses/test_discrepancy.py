@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.spatial.distance import cdist, pdist
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.losses import CORAL, MMD, Adversarial, Pairwise
 
 

@@ -8,8 +8,8 @@ from torch.utils.data import DataLoader, TensorDataset
 
 import mizoo
 from mizoo import nets
+from mizoo.common.errors import MizooError
 from mizoo.data import DomainDataModule, Split, TrialDataModule
-from mizoo.errors import MizooError
 from mizoo.methods import DomainAdaptation, Supervised
 from mizoo.nets.layers.features import features_and_logits
 

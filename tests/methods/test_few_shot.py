@@ -7,8 +7,8 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from sklearn.metrics import log_loss
 
 import mizoo
+from mizoo.common.errors import MizooError
 from mizoo.data import EpisodicDataModule, TrialDataModule
-from mizoo.errors import MizooError
 from mizoo.methods import FewShot
 from tests.support import CLASSES, simulate_raw
 

@@ -3,8 +3,8 @@ import torch
 from lightning.pytorch.callbacks import LambdaCallback
 from torch.utils.data import DataLoader, TensorDataset
 
-from mizoo._configs import load_config
-from mizoo.errors import MizooError
+from mizoo.common.configs import load_config
+from mizoo.common.errors import MizooError
 from mizoo.methods.hscnn import DenseDecay
 from mizoo.signal import Recipe
 

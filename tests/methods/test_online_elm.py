@@ -9,9 +9,9 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 
 from mizoo import load, nets
 from mizoo.callbacks.stream_history import StreamHistory
+from mizoo.common.errors import MizooError
 from mizoo.data import Split, StreamDataModule, TrialDataModule
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.methods import OnlineELM
 from mizoo.signal.trials import Trials
 

@@ -4,7 +4,7 @@ from torch.nn import functional as F
 from torch.testing import assert_close
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.eegnet import EEGNetEmbedding
 
 SHAPE = {"n_chans": 20, "n_outputs": 2, "n_times": 128, "sfreq": 100}

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from mizoo import nets
+from mizoo.common.errors import MizooError
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError
 
 SHAPE = {"n_chans": 3, "n_outputs": 2, "n_times": 64, "sfreq": 64}
 

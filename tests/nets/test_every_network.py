@@ -7,7 +7,7 @@ import torch
 from torch.nn.parallel import DistributedDataParallel
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Calibratable, Fittable
 from tests.support import CAP_64, simulate_trials
 

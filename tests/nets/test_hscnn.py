@@ -4,7 +4,7 @@ from torch.nn import functional as F
 from torch.testing import assert_close
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.signal.filter_bank import split_bands
 
 

@@ -8,7 +8,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.online import Decision, LiveDecoder
 from mizoo.online.faults import flat_channels, lost_samples
 

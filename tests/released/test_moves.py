@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import mizoo
-from mizoo._moved import MOVES
+from mizoo.common.moved import MOVES
 
 
 def test_an_old_path_gives_the_same_objects_as_the_new_one():

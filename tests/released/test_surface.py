@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mizoo
-from mizoo._configs import load_config
+from mizoo.common.configs import load_config
 from tests.released.surface import find, flags, parameters, probabilities
 
 RELEASES = [json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")]

@@ -5,7 +5,7 @@ import pytest
 from huggingface_hub import ModelCard
 
 import mizoo
-from mizoo._configs import load_config
+from mizoo.common.configs import load_config
 from mizoo.zoo.catalog import folders, successor
 from tests.support import CAP_64, simulate_raw
 from tests.zoo.write_cards import current_card

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mizoo
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from tests.support import CAP_64, simulate_raw
 
 TEN_TWENTY = ("Fp1", "F3", "Fz", "F4", "T3", "C3", "Cz", "C4", "T4", "P3", "Pz", "P4", "O1")

@@ -4,7 +4,7 @@ Run it after a change to the card's template, or after adding a successor to an 
 """
 
 import mizoo
-from mizoo._files import write_text
+from mizoo.common.files import write_text
 from mizoo.zoo.card import render_card
 from mizoo.zoo.catalog import folders
 

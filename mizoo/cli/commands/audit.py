@@ -10,9 +10,9 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mizoo._files import write_text
 from mizoo.cli import options
 from mizoo.cli.console import print_table
+from mizoo.common.files import write_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,9 +10,9 @@ import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mizoo._text import printable
 from mizoo.cli.console import hush_dependencies, print_table
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.text import printable
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,7 +7,7 @@ example:
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
-from mizoo._cache_folder import Stored, cache_path, contents, format_size, parse_size, prune
+from mizoo.common.cache_folder import Stored, cache_path, contents, format_size, parse_size, prune
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -13,12 +13,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mizoo._files import write_text
-from mizoo._progress import track
-from mizoo._text import printable
 from mizoo.cli import options
 from mizoo.cli.console import report
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import write_text
+from mizoo.common.progress import track
+from mizoo.common.text import printable
 
 if TYPE_CHECKING:
     from mizoo.decoder.predictions import Score

@@ -10,8 +10,8 @@ example:
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mizoo._text import printable
 from mizoo.cli.console import hush_dependencies, print_table
+from mizoo.common.text import printable
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,8 +6,8 @@ Example:
 
 import argparse
 
-from mizoo._text import printable
 from mizoo.cli import options
+from mizoo.common.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

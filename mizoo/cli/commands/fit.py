@@ -20,15 +20,15 @@ from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
-from mizoo._configs import as_list, load_config
 from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.callbacks.stopping import CheckpointOnStop
 from mizoo.cli.console import hush_dependencies
 from mizoo.cli.parse_errors import explain, with_lightning_flags
+from mizoo.common.configs import as_list, load_config
+from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError, listing
 from mizoo.methods.base import Method
 from mizoo.methods.hardware import note_unasked_devices, suited_settings
 from mizoo.signal.recipe import as_lists

@@ -16,10 +16,10 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from mizoo._text import printable
 from mizoo.cli import options
 from mizoo.cli.console import print_table
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
+from mizoo.common.text import printable
 
 if TYPE_CHECKING:
     from mizoo.io import Recording

@@ -55,7 +55,7 @@ def _row(decoder: dict[str, Any]) -> list[str]:
 
 
 def _print_configs(as_json: bool) -> None:
-    from mizoo._configs import SHORT_NAMES, config_names, config_purpose
+    from mizoo.common.configs import SHORT_NAMES, config_names, config_purpose
 
     names = config_names()
     if as_json or not sys.stdout.isatty():

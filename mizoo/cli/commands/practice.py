@@ -19,15 +19,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mizoo._text import printable
 from mizoo.cli import options
 from mizoo.cli.live import add_amplifier, check_amplifier, open_board, stop_requests
-from mizoo.errors import MizooError, import_extra
+from mizoo.common.errors import MizooError, import_extra
+from mizoo.common.text import printable
 
 if TYPE_CHECKING:
     from mizoo.decoder.decoder import Decoder
+    from mizoo.online.practice.protocol import Practice
     from mizoo.online.sources.base import LiveSource
-    from mizoo.practice.protocol import Practice
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -74,8 +74,8 @@ def run(args: Namespace) -> int:
         raise MizooError(f"--simulate reads no signal. Drop --{min(flags).replace('_', '-')}.")
     check_amplifier(args)
     import_extra("aiohttp", "practice", "mizoo practice")
-    from mizoo.practice.protocol import Practice
-    from mizoo.practice.server import Server, listen
+    from mizoo.online.practice.protocol import Practice
+    from mizoo.online.practice.server import Server, listen
 
     with listen(args.port) as listener:
         decoder = options.decoder(args)
@@ -98,8 +98,8 @@ def run(args: Namespace) -> int:
 
 def _open_source(args: Namespace, decoder: "Decoder") -> "LiveSource":
     from mizoo.io.reading import ReadOptions, read
+    from mizoo.online.practice.stand_ins import ReplayedPerson, SimulatedPerson
     from mizoo.online.sources.lsl import LSLSource
-    from mizoo.practice.stand_ins import ReplayedPerson, SimulatedPerson
 
     reading = ReadOptions(**options.reading(args))
     if args.simulate:
@@ -112,7 +112,7 @@ def _open_source(args: Namespace, decoder: "Decoder") -> "LiveSource":
 
 
 def _summary(practice: "Practice") -> str:
-    from mizoo.practice.sitting import REPORT, START
+    from mizoo.online.practice.sitting import REPORT, START
 
     sitting, decisions = practice.sitting, practice.decisions
     if not decisions:

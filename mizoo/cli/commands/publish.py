@@ -9,9 +9,9 @@ examples:
 
 from argparse import ArgumentParser, Namespace
 
-from mizoo._text import printable
 from mizoo.cli.console import hush_dependencies
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.text import printable
 
 
 def add_arguments(parser: ArgumentParser) -> None:

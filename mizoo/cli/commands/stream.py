@@ -17,11 +17,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from mizoo._files import check_replaceable
-from mizoo._text import printable
 from mizoo.cli import options
 from mizoo.cli.live import add_amplifier, check_amplifier, open_board, stop_requests
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import check_replaceable
+from mizoo.common.text import printable
 
 if TYPE_CHECKING:
     from mizoo.decoder.decoder import Decoder

@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mizoo._cache_folder import remembered
+from mizoo.common.cache_folder import remembered
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.data.recipes import name_list, within_imagery
 from mizoo.data.sources import Source, in_usual_order
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.io.datasets import moabb_quirks
 from mizoo.io.datasets.by_name import describe
 from mizoo.io.datasets.facts import SYNONYMS

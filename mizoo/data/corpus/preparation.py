@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mizoo._cache_folder import UnusableCache, claim, remembered
-from mizoo._progress import track
+from mizoo.common.cache_folder import UnusableCache, claim, remembered
+from mizoo.common.errors import MizooError
+from mizoo.common.progress import track
 from mizoo.data.cache import read_trials, trials_stem
 from mizoo.data.corpus.members import Member
 from mizoo.data.sources import Source
-from mizoo.errors import MizooError
 from mizoo.io.entry import Entry
 from mizoo.io.finding import find
 from mizoo.io.markers.events import UNKNOWN

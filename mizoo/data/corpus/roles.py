@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.data.corpus.preparation import Person, Record
 from mizoo.data.splits import Amount
-from mizoo.errors import MizooError, check_option
 from mizoo.io.entry import unpadded
 
 UNITS = ("auto", "subject", "dataset")

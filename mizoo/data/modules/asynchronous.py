@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.common.errors import MizooError
 from mizoo.data.modules.episodic import EpisodicDataModule
 from mizoo.data.recipes import name_list
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
-from mizoo.errors import MizooError
 from mizoo.io.entry import Entry
 from mizoo.io.markers.events import UNKNOWN, label_markers
 from mizoo.io.recording import Marker, Recording

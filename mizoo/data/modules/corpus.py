@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor, distributed
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.data.cache import cache_folder
 from mizoo.data.corpus.loaders import BalancedLoader, CorpusBatch, WholeLoader
 from mizoo.data.corpus.members import Member, default_datasets, read_members, show
@@ -23,7 +24,6 @@ from mizoo.data.corpus.roles import check_amount, hold_out_people, shares
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.recipes import name_list
 from mizoo.data.sources import in_usual_order
-from mizoo.errors import MizooError, listing
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.alignment import pooled_covariance
 from mizoo.signal.augment.batch import Augmentation

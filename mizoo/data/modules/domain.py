@@ -11,13 +11,13 @@ import numpy as np
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.data.batches import Batch, TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.signal.alignment import pooled_covariance
 from mizoo.signal.trials import Trials
 

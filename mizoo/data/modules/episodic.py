@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.data.batches import TrialSet
 from mizoo.data.episodes import CONSTRAINTS, EpisodeDrawer, EpisodePlan
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.errors import MizooError, check_option
 from mizoo.signal.augment.batch import (
     Augmentation,
     ChannelGain,

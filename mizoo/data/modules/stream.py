@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mizoo.common.errors import MizooError
 from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.splits import Split, earliest, shuffled_if_sorted
-from mizoo.errors import MizooError
 from mizoo.signal.alignment import OnlineAlignment, as_tensor
 from mizoo.signal.trials import UNKNOWN, Trials
 

@@ -12,6 +12,7 @@ from lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.data.batches import Batch, TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.recipes import (
@@ -25,7 +26,6 @@ from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split, hold_out
 from mizoo.decoder.foundation.backbone import Backbone
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.signal.alignment import normalize, pooled_covariance
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe

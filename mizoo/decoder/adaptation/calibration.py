@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import torch
 
+from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.decoder.correction import fit_correction
 from mizoo.decoder.model import M, Model, class_names, in_batches
-from mizoo.errors import MizooError, listing, suggestion
 from mizoo.io.markers import events as markers
 from mizoo.io.recording import Recording
 from mizoo.nets.base import Calibratable

@@ -3,10 +3,10 @@
 import numpy as np
 import torch
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.decoder.adaptation.session import CAUSAL_MODES, Session
 from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
 from mizoo.decoder.model import M, Model, in_batches
-from mizoo.errors import MizooError, check_option
 from mizoo.nets.base import Adaptive
 from mizoo.signal.alignment import own_covariance
 from mizoo.signal.trials import UNKNOWN, Trials

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from mizoo.common.errors import MizooError, check_option
 from mizoo.decoder.adaptation.artefacts import ArtefactGuard
 from mizoo.decoder.adaptation.feedback import Feedback
 from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
 from mizoo.decoder.model import M
-from mizoo.errors import MizooError, check_option
 from mizoo.signal.alignment import OnlineAlignment, as_tensor, in_use, mean_covariance, whitener
 from mizoo.signal.trials import UNKNOWN
 

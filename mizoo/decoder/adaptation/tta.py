@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.nn.modules.dropout import _DropoutNd
 
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.model import Model, in_batches
-from mizoo.errors import MizooError, check_option, listing
 from mizoo.losses.information import entropy, marginal_entropy
 from mizoo.nets.base import Fittable, Network
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mizoo._files import StrPath
+from mizoo.common.errors import MizooError, listing
+from mizoo.common.files import StrPath
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.foundation.montages import fit_montage
 from mizoo.decoder.foundation.pretraining import Pretraining, pretraining_of
@@ -15,7 +16,6 @@ from mizoo.decoder.foundation.saved import Saved, read_saved
 from mizoo.decoder.foundation.tensors import copy_tensors
 from mizoo.decoder.limits import check_network_size
 from mizoo.decoder.loading import load, locate
-from mizoo.errors import MizooError, listing
 from mizoo.nets.braindecode.adapter import BraindecodeNetwork
 from mizoo.nets.registry import BRAINDECODE_PREFIX
 from mizoo.signal.recipe import Recipe

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.foundation.pretraining import pretraining_of
 from mizoo.decoder.foundation.saved import Saved
-from mizoo.errors import MizooError, listing
 from mizoo.io.channels.names import canonical, is_standard, positions
 
 _TEN_TWENTY = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split()  # noqa: SIM905

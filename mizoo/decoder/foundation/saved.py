@@ -9,8 +9,8 @@ from typing import Any
 import safetensors.torch
 from torch import Tensor
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.foundation.pretraining import FOUNDATIONS, INTERPOLATED
-from mizoo.errors import MizooError, listing
 from mizoo.io.channels.names import canonical
 from mizoo.nets.braindecode import catalogue
 

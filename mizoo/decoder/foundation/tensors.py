@@ -5,8 +5,8 @@ from typing import Any
 
 from torch import Tensor, nn
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.foundation.pretraining import Pretraining
-from mizoo.errors import MizooError, listing
 
 HEAD = "final_layer"
 # EEGPT's slots for the channels follow from their names.

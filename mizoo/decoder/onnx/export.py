@@ -14,10 +14,10 @@ import torch
 from torch import Tensor, nn
 from torch.overrides import TorchFunctionMode
 
-from mizoo._files import StrPath, atomic_file, check_replaceable
-from mizoo._version import __version__
+from mizoo.common.errors import MizooError, check_option, import_extra
+from mizoo.common.files import StrPath, atomic_file, check_replaceable
+from mizoo.common.version import __version__
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, check_option, import_extra
 from mizoo.nets.base import Adaptive, Resting, samples
 from mizoo.signal.alignment import in_use, whitener
 from mizoo.signal.covariance import covariances, inverse_sqrt

@@ -1,5 +1,5 @@
 """The artefact audit: does a decoder read the motor cortex, or the eyes and muscles?"""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, listing
 from mizoo.evaluation.auditing import ablations
 from mizoo.evaluation.auditing.ablations import BANDS, MOTOR, RHYTHM, region_of
 from mizoo.evaluation.auditing.probes import RecipeFor

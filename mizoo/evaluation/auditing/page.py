@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mizoo._text import printable
+from mizoo.common.text import printable
 from mizoo.evaluation import plotting
 from mizoo.evaluation.auditing.evidence import INTACT, MOTOR_RHYTHM
 from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.evaluation.auditing.ablations import RHYTHM, band_of
 from mizoo.io.channels.names import is_standard
 from mizoo.signal.recipe import MIN_TIMES, Recipe

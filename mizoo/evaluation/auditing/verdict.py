@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mizoo._files import StrPath
+from mizoo.common.errors import MizooError, check_option
+from mizoo.common.files import StrPath
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError, check_option
 from mizoo.evaluation.auditing.ablations import FRONTAL
 from mizoo.evaluation.auditing.evidence import BEFORE_CUE, INTACT, MOTOR_RHYTHM, Auditee
 from mizoo.evaluation.auditing.probes import RecipeFor, frontal_probe, scalp_patterns

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mizoo.common.errors import MizooError
 from mizoo.data.splits import Split
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.evaluation.benchmark.figures.lookup import find_function
 from mizoo.evaluation.benchmark.plan import Job, PlannedCell
 from mizoo.evaluation.benchmark.protocols import labels_of

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.devices import find_device
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError
 from mizoo.evaluation.benchmark.protocols import CrossDataset, Fold, Protocol
 from mizoo.evaluation.benchmark.setups import (
     SOURCE_KEYS,

@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.data.splits import earliest
-from mizoo.errors import MizooError, listing
 from mizoo.evaluation.benchmark.schema import at_least
 from mizoo.io.finding import Entry
 from mizoo.signal.trials import Trials

@@ -10,8 +10,8 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
-from mizoo._files import atomic_file, write_text
-from mizoo._text import csv_cell, markdown, printable
+from mizoo.common.files import atomic_file, write_text
+from mizoo.common.text import csv_cell, markdown, printable
 from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.figures.lookup import find_function
 from mizoo.evaluation.benchmark.results import SETTING, WARM_UP_TRIALS, Results

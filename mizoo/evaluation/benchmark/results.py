@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mizoo._files import StrPath
+from mizoo.common.files import StrPath
 from mizoo.decoder.predictions import score
 from mizoo.evaluation import statistics
 from mizoo.evaluation.benchmark.store import Outcome, Store

@@ -8,12 +8,12 @@ from fnmatch import fnmatchcase
 from importlib import metadata
 from typing import Any
 
-from mizoo._configs import load_config
-from mizoo._files import StrPath
-from mizoo._progress import track
-from mizoo._version import __version__
+from mizoo.common.configs import load_config
+from mizoo.common.errors import MizooError, listing, suggestion
+from mizoo.common.files import StrPath
+from mizoo.common.progress import track
+from mizoo.common.version import __version__
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, listing, suggestion
 from mizoo.evaluation.benchmark import jobs
 from mizoo.evaluation.benchmark.figures.keep import kept_decoder
 from mizoo.evaluation.benchmark.figures.lookup import find_function

@@ -5,7 +5,7 @@ import types
 import typing
 from typing import Any, Literal, TypeVar
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.adaptation.modes import decoded
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.evaluation.benchmark.protocols import (
     draw_support,
     generator,

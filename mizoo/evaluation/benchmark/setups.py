@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from mizoo._configs import load_config
+from mizoo.common.configs import load_config
+from mizoo.common.errors import MizooError, listing
 from mizoo.data.cache import cache_folder
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split, shuffled_if_sorted
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.foundation.backbone import Backbone, load_start
-from mizoo.errors import MizooError, listing
 from mizoo.evaluation.benchmark.protocols import Fold, Protocol, labels_of, subjects_of
 from mizoo.evaluation.benchmark.spec import overridden
 from mizoo.evaluation.benchmark.training import Blueprint

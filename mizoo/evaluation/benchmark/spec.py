@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.evaluation.benchmark.protocols import PROTOCOLS, CrossDataset, Protocol
 from mizoo.evaluation.benchmark.schema import at_least, build
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from mizoo._files import StrPath, atomic_file, write_text
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import StrPath, atomic_file, write_text
 
 FORMAT_VERSION = 1
 PLAN_FILE = "mizoo-benchmark.json"

@@ -20,12 +20,12 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
-from mizoo._configs import as_list
+from mizoo.common.configs import as_list
+from mizoo.common.errors import MizooError, check_option
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.recipes import backbone_recipe, inherited_recipe
 from mizoo.data.splits import Split
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, check_option
 from mizoo.methods.base import Method
 from mizoo.methods.hardware import suited_settings
 from mizoo.signal.recipe import Recipe

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.evaluation.recutting import Cued
 from mizoo.evaluation.reporting.power import PowerChange, power_change
 from mizoo.evaluation.reporting.quality import Quality, signal_quality

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo._files import StrPath, write_text
+from mizoo.common.files import StrPath, write_text
 from mizoo.evaluation.pages import check_page_destination, render
 from mizoo.evaluation.reporting import drawing
 from mizoo.evaluation.reporting.examination import Examination

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.evaluation.recutting import Cued
 from mizoo.io.channels.names import is_standard
 from mizoo.io.channels.quality import channel_faults

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from mizoo.errors import MizooError, listing, suggestion
+from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.io.channels.names import (
     canonical,
     is_auxiliary,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 
 SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
 """The 21 electrodes over the sensorimotor cortex, FC5 to CP6."""

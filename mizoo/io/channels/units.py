@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 logger = logging.getLogger(__name__)
 

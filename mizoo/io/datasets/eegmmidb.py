@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io.datasets.downloads import withholding
 from mizoo.io.datasets.facts import Facts
 from mizoo.io.entry import Entry, file_identity

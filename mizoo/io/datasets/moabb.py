@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import mne
 from filelock import FileLock
 
-from mizoo._cache_folder import cache_path, remembered
-from mizoo.errors import MizooError, check_option, listing, suggestion
+from mizoo.common.cache_folder import cache_path, remembered
+from mizoo.common.errors import MizooError, check_option, listing, suggestion
 from mizoo.io.datasets import moabb_quirks as quirks
 from mizoo.io.datasets.downloads import NotDownloaded, WouldFetch, watched, withholding
 from mizoo.io.datasets.eegmmidb import data_root

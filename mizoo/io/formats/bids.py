@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from mizoo.errors import import_extra
+from mizoo.common.errors import import_extra
 from mizoo.io.channels.names import canonical
 from mizoo.io.formats.contents import TRIGGER, Contents
 from mizoo.io.formats.tables.delimited import sniff

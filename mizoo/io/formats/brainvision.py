@@ -10,7 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.units import MICROVOLTS, unit_named
 from mizoo.io.formats.contents import Contents, fetch_from

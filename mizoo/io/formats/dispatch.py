@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mizoo._files import StrPath
-from mizoo.errors import MizooError, listing, suggestion
+from mizoo.common.errors import MizooError, listing, suggestion
+from mizoo.common.files import StrPath
 from mizoo.io import limits
 from mizoo.io.entry import natural_order
 from mizoo.io.formats import bids

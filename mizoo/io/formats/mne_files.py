@@ -8,7 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.formats.arrays.matlab import check_whole
 from mizoo.io.formats.contents import Contents

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from mizoo.errors import MizooError, import_extra
+from mizoo.common.errors import MizooError, import_extra
 from mizoo.io import limits
 from mizoo.io.formats.contents import MARKERS_READ, TRIGGER, Contents
 from mizoo.io.formats.mne_objects import from_raw, quiet

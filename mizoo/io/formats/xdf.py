@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from mizoo.errors import MizooError, import_extra, listing, suggestion
+from mizoo.common.errors import MizooError, import_extra, listing, suggestion
 from mizoo.io import limits
 from mizoo.io.channels.names import is_counter, is_standard, is_trigger
 from mizoo.io.channels.units import unit_named

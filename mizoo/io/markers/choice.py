@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from mizoo.errors import MizooError, listing, suggestion
+from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.io.channels.names import squeezed
 from mizoo.io.recording import Guess, Marker
 

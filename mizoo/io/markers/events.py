@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from mizoo.errors import MizooError, listing, suggestion
+from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.io.recording import Marker, Recording
 
 logger = logging.getLogger(__name__)

@@ -3,12 +3,12 @@
 import itertools
 from typing import Any
 
+from mizoo.common.errors import listing
 from mizoo.data.corpus.members import Member
 from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.sources import Source
 from mizoo.decoder.card_scores import Decoded, decoded, score_entry, uses_of
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import listing
 from mizoo.io.entry import Entry
 
 _AUDITED_PEOPLE = 12

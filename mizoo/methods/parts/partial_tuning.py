@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils import parametrize
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 _WEIGHTS = {
     nn.Linear: "weight",

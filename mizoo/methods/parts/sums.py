@@ -10,7 +10,7 @@ from typing import IO, Any
 import torch
 from torch import Tensor, distributed
 
-from mizoo._cache_folder import unusable
+from mizoo.common.cache_folder import unusable
 from mizoo.nets.base import Part
 
 _MOST_BYTES_IN_MEMORY = 16 << 20

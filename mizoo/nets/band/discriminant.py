@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.band.moments import Moments, discriminant, sums_of
 from mizoo.nets.band.regression import Mirroring, logistic_update
 from mizoo.nets.band.tangent import CENTRE_TRIALS, BandTangent

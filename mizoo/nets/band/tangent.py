@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.names import mirrored, positions
 from mizoo.nets.band.covariances import BandCovariances
 from mizoo.nets.band.regression import (

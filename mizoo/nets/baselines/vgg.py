@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network, samples
 from mizoo.nets.registry import register
 

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.nn.modules.dropout import _DropoutNd
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.braindecode import front_end
 from mizoo.nets.braindecode.front_end import FrontEnd
 from mizoo.nets.layers.attention import attend

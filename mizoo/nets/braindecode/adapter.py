@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import Network
 from mizoo.nets.braindecode import catalogue
 from mizoo.nets.braindecode.acceleration import accelerate_in_place

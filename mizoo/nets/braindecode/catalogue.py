@@ -16,7 +16,7 @@ from typing import Any
 
 from torch import nn
 
-from mizoo.errors import MizooError, check_option, listing, suggestion
+from mizoo.common.errors import MizooError, check_option, listing, suggestion
 from mizoo.signal.recipe import as_lists
 
 CLASSIFIERS = tuple(

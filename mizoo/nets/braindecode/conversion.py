@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network
 from mizoo.nets.eegnet import EEGNet
 from mizoo.nets.registry import create

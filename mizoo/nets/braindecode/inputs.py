@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 
 _TINY = 1e-8
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 
 class Budget(TorchDispatchMode):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError, import_extra
+from mizoo.common.errors import MizooError, import_extra
 from mizoo.nets.base import Network
 from mizoo.nets.registry import register
 

@@ -1,5 +1,5 @@
 """The online extreme learning machine: its front ends and its classifiers."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import one_hot
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import Network
 from mizoo.nets.elm.classifiers import ExtremeLearningMachine, Float64Module, NearestCentre
 from mizoo.nets.elm.features import Embedding, LogVariance

@@ -2,7 +2,7 @@
 
 import math
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 
 def check_sizes(least: int = 1, **sizes: object) -> None:

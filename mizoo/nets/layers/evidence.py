@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network
 
 N_PARTS = 16  # EEGNet's feature maps

@@ -2,7 +2,7 @@
 
 from torch import Tensor
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import Network
 
 

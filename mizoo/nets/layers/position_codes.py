@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.layers.fused import widest_float
 
 POSITION_CODES = ("relative", "channel-correlation", "learned", "none")

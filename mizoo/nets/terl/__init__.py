@@ -1,5 +1,5 @@
 """TERL, and the few-shot networks that it is compared with."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network, samples
 from mizoo.nets.eegnet import EEGNetEmbedding
 from mizoo.nets.layers.checks import check_sizes

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import samples
 from mizoo.nets.layers.checks import check_positive, check_sizes
 from mizoo.nets.registry import register

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.errors import check_option
+from mizoo.common.errors import check_option
 from mizoo.nets.layers.checks import check_sizes
 from mizoo.nets.layers.position_codes import sinusoids
 

@@ -1,5 +1,5 @@
 """Transformers that attend across electrodes, across time, or both."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import Network, samples
 from mizoo.nets.layers.attention import Encoder
 from mizoo.nets.layers.position_codes import POSITION_CODES

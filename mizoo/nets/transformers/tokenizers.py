@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.layers.folded_norm import filtered_affine
 from mizoo.nets.layers.fused import (
     CACHE_SIZED,

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network, samples
 from mizoo.nets.layers.checks import check_positive
 from mizoo.nets.registry import create, register

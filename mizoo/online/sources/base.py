@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.kinds import sort_channels
 from mizoo.io.formats.contents import Contents, fetch_from
 from mizoo.io.options import ReadOptions

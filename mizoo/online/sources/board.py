@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, check_option, import_extra, listing
+from mizoo.common.errors import MizooError, check_option, import_extra, listing
 from mizoo.io.channels.units import MICROVOLTS
 from mizoo.io.options import ReadOptions
 from mizoo.online.sources.base import STALL_SECONDS, Chunk, eeg_rows

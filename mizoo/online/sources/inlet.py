@@ -10,8 +10,8 @@ from queue import SimpleQueue
 from types import ModuleType
 from typing import Any
 
-from mizoo._text import printable
-from mizoo.errors import MizooError, import_extra, listing, suggestion
+from mizoo.common.errors import MizooError, import_extra, listing, suggestion
+from mizoo.common.text import printable
 from mizoo.io.text import decode_bytes
 
 log = logging.getLogger(__name__)

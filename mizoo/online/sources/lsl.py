@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Events
-from mizoo.errors import MizooError
 from mizoo.io.channels.units import band_amplitudes, decide_unit, unit_named
 from mizoo.io.formats.contents import fetch_from
 from mizoo.io.markers.events import UNKNOWN, check_classes, marker_class, parse_events, tidy_name

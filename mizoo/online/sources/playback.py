@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder, Events
-from mizoo.errors import MizooError
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision

@@ -1,5 +1,5 @@
 """Everything that makes more training trials."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io.channels.names import mirrored
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials

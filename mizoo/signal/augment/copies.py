@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials

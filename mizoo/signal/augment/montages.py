@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mizoo.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.alignment import mean_covariance, whitener
 from mizoo.signal.augment.batch import Augmentation

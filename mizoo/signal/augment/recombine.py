@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.filter_bank import RHYTHMS, design_bank, split_bands
 from mizoo.signal.recipe import Recipe

@@ -4,8 +4,9 @@ import os
 import numpy as np
 import pytest
 
-from mizoo import MizooError, _cache_folder
-from mizoo._cache_folder import contents, entry_lock, parse_size, prune
+from mizoo import MizooError
+from mizoo.common import cache_folder
+from mizoo.common.cache_folder import contents, entry_lock, parse_size, prune
 from mizoo.data.cache import cached, trials_stem
 from mizoo.signal import Trials
 
@@ -26,7 +27,7 @@ def cache(tmp_path, monkeypatch):
         cached(folder, key, lambda: TRIALS)
         for path in folder.glob(f"{trials_stem(folder, key).name}.*"):
             os.utime(path, (1000 + age, 1000 + age))
-    _cache_folder._jobs.pop((folder, os.getpid())).end()
+    cache_folder._jobs.pop((folder, os.getpid())).end()
     return folder
 
 
@@ -75,7 +76,7 @@ def test_every_field_of_the_trials_is_kept_and_other_code_has_other_entries(cach
     full = Trials(TRIALS.signals, TRIALS.labels, TRIALS.onsets, window=(0.5, 2.0), baseline=rest)
     read = cached(cache, "d", lambda: full)
     assert read.window == (0.5, 2.0) and np.array_equal(read.baseline, rest)
-    monkeypatch.setattr(_cache_folder, "_code_identity", lambda: "a new reader")
+    monkeypatch.setattr(cache_folder, "_code_identity", lambda: "a new reader")
     assert cached(cache, "d", lambda: TRIALS).baseline is None
 
 

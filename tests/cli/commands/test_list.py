@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import mizoo
-from mizoo._configs import SHORT_NAMES, config_names, config_purpose
+from mizoo.common.configs import SHORT_NAMES, config_names, config_purpose
 from mizoo.zoo import catalog
 from mizoo.zoo.card import render_card
 

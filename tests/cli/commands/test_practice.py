@@ -11,7 +11,7 @@ import pytest
 
 from mizoo import load
 from mizoo.online import Decision
-from tests.practice.driving import assert_decodes_as_shown
+from tests.online.practice.driving import assert_decodes_as_shown
 
 aiohttp = pytest.importorskip("aiohttp")
 

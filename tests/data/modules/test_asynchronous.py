@@ -2,8 +2,8 @@ import mne
 import numpy as np
 import pytest
 
+from mizoo.common.errors import MizooError
 from mizoo.data import AsynchronousDataModule, Split, TrialDataModule
-from mizoo.errors import MizooError
 from tests.support import simulate_raw
 
 

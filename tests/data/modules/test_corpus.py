@@ -7,7 +7,7 @@ import torch
 from filelock import Timeout
 
 from mizoo import MizooError
-from mizoo._cache_folder import entry_lock
+from mizoo.common.cache_folder import entry_lock
 from mizoo.data import CorpusDataModule
 from mizoo.data.corpus import preparation
 from mizoo.data.corpus.loaders import WholeLoader
@@ -151,7 +151,7 @@ def test_a_rank_passes_over_whoever_another_is_cutting(labs, tmp_path, cuts, mon
     data = corpus(labs[:1], cache_dir=str(tmp_path))
     recipe = data._recipe_for(CLASSES["cap"])
     everyone = preparation.people_of(data.members["cap"], recipe, tmp_path)
-    monkeypatch.setattr("mizoo._cache_folder.entry_lock", Contested)
+    monkeypatch.setattr("mizoo.common.cache_folder.entry_lock", Contested)
     outcomes = preparation.prepare(everyone, "attempt", rank=1, world_size=2)
     assert [name[-9] for name in cuts] == ["4", "1", "2", "3"]
     assert [outcome.records[0].person.subject for outcome in outcomes] == ["1", "2", "3", "4"]

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import pytest
 import torch
 
+from mizoo.common.errors import MizooError
 from mizoo.data import DomainDataModule, Split
-from mizoo.errors import MizooError
 
 
 def module(recordings, pattern="*.fif", **settings):

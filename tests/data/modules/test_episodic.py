@@ -6,8 +6,8 @@ import torch
 from lightning import LightningModule
 from lightning.pytorch.callbacks import ModelCheckpoint
 
+from mizoo.common.errors import MizooError
 from mizoo.data import EpisodicDataModule
-from mizoo.errors import MizooError
 from mizoo.signal.augment.batch import Augmentation, ChannelGain, Mirror, Noise, mirror_channels
 
 

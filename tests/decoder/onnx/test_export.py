@@ -7,9 +7,9 @@ import pytest
 import torch
 
 from mizoo import nets
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.onnx.export import export_onnx
-from mizoo.errors import MizooError
 from mizoo.nets.base import Calibratable, Fittable
 from mizoo.signal.alignment import mean_covariance, normalize
 from mizoo.signal.recipe import Recipe

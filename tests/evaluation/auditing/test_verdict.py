@@ -5,8 +5,8 @@ import mne
 import numpy as np
 import pytest
 
+from mizoo.common.errors import MizooError
 from mizoo.data import TrialDataModule
-from mizoo.errors import MizooError
 from mizoo.evaluation import audit
 from mizoo.evaluation.auditing import ablations
 from mizoo.evaluation.auditing.evidence import BEFORE_CUE, MOTOR_RHYTHM

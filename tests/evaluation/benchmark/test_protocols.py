@@ -3,7 +3,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.evaluation.benchmark import protocols as p
 from mizoo.evaluation.benchmark.scoring import sittings
 from mizoo.evaluation.benchmark.spec import Evaluation

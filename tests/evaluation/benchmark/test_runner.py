@@ -15,9 +15,9 @@ import pytest
 import torch
 import yaml
 
-from mizoo._configs import config_names, load_config
+from mizoo.common.configs import config_names, load_config
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.evaluation import Results, run_benchmark
 from mizoo.evaluation.benchmark import jobs
 from mizoo.evaluation.benchmark.figures.keep import kept_decoder

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import SENSORIMOTOR, canonical, mirrored, pick, positions
 from mizoo.io.channels.names import _template, is_auxiliary, is_standard, is_trigger
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, read
 from mizoo.io.channels.units import band_amplitudes
 from mizoo.io.formats.contents import fetch_from

@@ -4,7 +4,7 @@ import sys
 import mne_bids
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import find, read
 from tests.io import writers
 

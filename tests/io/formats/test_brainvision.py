@@ -1,7 +1,7 @@
 import mne
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import read
 from tests.io import writers
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import find, read
 from tests.io import writers
 

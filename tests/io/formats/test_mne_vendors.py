@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import find, read
 from tests.io import writers
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, read
 from tests.io.writers import Stream, assert_reads_as, eeg_stream, marker_stream, noise, xdf_of
 

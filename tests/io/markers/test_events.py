@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import label_markers, parse_events, parse_pairs, read
 from mizoo.io.markers.events import marker_class
 from tests.io import writers

@@ -6,7 +6,7 @@ import torch
 from scipy import linalg, signal
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.band.covariances import FLOOR, BandCovariances, square_roots
 from mizoo.nets.band.regression import Mirroring, fit_bilinear, logistic_update, self_trained_gains
 from mizoo.signal.alignment import align

@@ -5,7 +5,7 @@ from scipy.signal import spectrogram
 from torch import nn
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 
 def create(name, n_chans=3, n_times=128, sfreq=64, **args):

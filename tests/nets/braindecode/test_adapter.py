@@ -6,9 +6,9 @@ import torch
 from torch import nn
 
 from mizoo import nets
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError
 from mizoo.nets.braindecode import catalogue
 from mizoo.nets.braindecode.sizing import Budget
 from mizoo.signal.recipe import Recipe

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 from torch.testing import assert_close
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.braindecode.conversion import from_braindecode, tensor_names, to_braindecode
 
 N_TIMES = 130

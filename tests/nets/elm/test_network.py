@@ -7,7 +7,7 @@ import torch
 from sklearn.linear_model import Ridge
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 
 def trials(n, n_chans=4, n_classes=2, effect=1.6, seed=0):

@@ -6,7 +6,7 @@ from torch import nn
 from torch.nn import functional as F
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.terl.network import RelationModule
 
 SHAPE = {"n_chans": 3, "n_outputs": 3, "n_times": 192, "sfreq": 64}

@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy.signal import lfilter
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.nets.terl.temporal import KINDS, TrialConvolution, temporal_module
 
 

@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import nn
 
 from mizoo import nets
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.nets.layers.attention import EncoderBlock
 from mizoo.nets.layers.position_codes import cosines_to_cz, sinusoids

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from mizoo import load
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions
 from mizoo.online import LiveDecoder
 from mizoo.online.sources.base import feed

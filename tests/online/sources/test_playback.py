@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from mizoo import nets
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.io import SENSORIMOTOR, read
 from mizoo.online import replay
 from mizoo.signal.recipe import Recipe

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.alignment import align
 from mizoo.signal.augment.montages import BalanceHeadsets, RandomMontages, SwapHeadsets, derivation

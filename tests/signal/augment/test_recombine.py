@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import torch
 
+from mizoo.common.errors import MizooError
 from mizoo.data import Split, TrialDataModule
-from mizoo.errors import MizooError
 from mizoo.signal import Recipe, Trials
 from mizoo.signal.augment.copies import NoisyCopies, SlidingWindows
 from mizoo.signal.augment.recombine import Recombine

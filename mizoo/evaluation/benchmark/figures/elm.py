@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mizoo._text import printable
+from mizoo.common.text import printable
 from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.results import Cell, Results
 

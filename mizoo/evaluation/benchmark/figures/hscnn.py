@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.results import Results
 from mizoo.signal.augment.recombine import Recombine

@@ -5,7 +5,7 @@ import importlib.util
 from collections.abc import Callable
 from typing import Any
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 _OURS = str(__package__)
 

@@ -9,8 +9,8 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from mizoo.common.errors import MizooError
 from mizoo.data.episodes import EpisodeDrawer
-from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
 from mizoo.evaluation.asynchronous import score_person
 from mizoo.evaluation.benchmark.protocols import labels_of, of_subject, subjects_of

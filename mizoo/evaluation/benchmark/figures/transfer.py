@@ -11,7 +11,7 @@ import pandas as pd
 import torch
 from matplotlib.figure import Figure
 
-from mizoo._text import printable
+from mizoo.common.text import printable
 from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.results import Cell, Results

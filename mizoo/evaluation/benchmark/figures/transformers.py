@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
+from mizoo.common.errors import MizooError
 from mizoo.data.cache import cache_folder
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError
 from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.results import Cell, Results
 from mizoo.nets.transformers.networks import Transformer

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.formats.arrays.matlab_layouts import DATA_SETS, LAYOUTS, Layout
 from mizoo.io.formats.arrays.variables import from_variables, given_roles, texts, usual_roles

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.formats.arrays.variables import from_array, from_variables, given_roles, usual_roles
 from mizoo.io.formats.contents import Contents

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import MizooError, check_option, listing, suggestion
+from mizoo.common.errors import MizooError, check_option, listing, suggestion
 from mizoo.io import limits
 from mizoo.io.channels.names import squeezed
 from mizoo.io.channels.units import unit_named

@@ -1,5 +1,5 @@
 """Binary files of fixed-size records, read a stretch at a time and without MNE."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

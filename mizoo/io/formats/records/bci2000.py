@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.names import is_trigger, squeezed
 from mizoo.io.channels.units import MICROVOLTS, unit_named

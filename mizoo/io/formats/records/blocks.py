@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io.channels.names import is_auxiliary, is_standard, is_trigger
 from mizoo.io.channels.units import MICROVOLTS, Fetch
 from mizoo.io.formats.contents import MARKERS_READ, Contents

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.contents import Contents

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.names import COMPETITION_2A
 from mizoo.io.channels.units import unit_named

@@ -1,5 +1,5 @@
 """Delimited text: tables of samples or of events, and what each vendor writes in them."""
 
-from mizoo._moved import former_names
+from mizoo.common.moved import former_names
 
 __getattr__ = former_names(__name__)

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.names import squeezed
 from mizoo.io.formats.contents import Contents

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.text import CONTROL, MISSING, open_text
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.channels.names import squeezed
 from mizoo.io.formats.contents import Contents

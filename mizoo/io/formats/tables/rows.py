@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mizoo.errors import MizooError, listing
+from mizoo.common.errors import MizooError, listing
 from mizoo.io.channels.names import is_placeholder, is_standard
 from mizoo.io.formats.tables.clock import clock_values
 from mizoo.io.formats.tables.columns import Columns, first_cells

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.kinds import NOT_EEG, renamed
 from mizoo.io.channels.names import UNIT_SUFFIX, is_placeholder, is_standard

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mizoo._configs import config_names, load_config
+from mizoo.common.configs import config_names, load_config
 from mizoo.evaluation import plotting, run_benchmark
 from mizoo.evaluation.benchmark.figures import terl
 from mizoo.evaluation.benchmark.protocols import draw_support

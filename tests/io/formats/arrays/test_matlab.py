@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, label_markers, limits, read
 from tests.io.writers import assert_reads_as, noise
 

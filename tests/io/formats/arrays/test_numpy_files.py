@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import read
 from tests.io.writers import assert_reads_as, noise
 

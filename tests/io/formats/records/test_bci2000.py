@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import read
 from tests.io import writers
 

@@ -3,7 +3,7 @@ import mne
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import read
 from mizoo.io.formats import records
 from tests.io import writers

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, label_markers, read
 from tests.io import writers
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, read
 from mizoo.io.formats.tables.delimited import parse_number
 from tests.io.writers import assert_reads_as, noise, table_text

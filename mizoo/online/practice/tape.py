@@ -6,8 +6,8 @@ import numpy as np
 
 from mizoo.online.faults import lost_samples
 from mizoo.online.history import History, blocks
+from mizoo.online.practice.recorder import Recorder
 from mizoo.online.sources.base import Chunk
-from mizoo.practice.recorder import Recorder
 
 KEPT_SECONDS = 20.0
 JITTER_SECONDS = 2.0  # of timestamps, from which their unevenness is judged

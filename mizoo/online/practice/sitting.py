@@ -10,14 +10,14 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mizoo._files import write_text
+from mizoo.common.errors import MizooError, listing
+from mizoo.common.files import write_text
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
-from mizoo.errors import MizooError, listing
 from mizoo.io.text import decode_text
 from mizoo.online.decision import Decision
+from mizoo.online.practice.recorder import Recorder
 from mizoo.online.sources.base import Source
-from mizoo.practice.recorder import Recorder
 from mizoo.zoo.folder import CONFIG, member
 
 FORMAT = 1

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mizoo.practice import Practice
+from mizoo.online.practice import Practice
 from tests.browser import browser, page  # noqa: F401
-from tests.practice.driving import SteppedPerson, assert_decodes_as_shown, phase, served
+from tests.online.practice.driving import SteppedPerson, assert_decodes_as_shown, phase, served
 
 pytest.importorskip("aiohttp")
 expect = pytest.importorskip("playwright.sync_api").expect

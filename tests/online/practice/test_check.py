@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mizoo.practice.check import check_signal
+from mizoo.online.practice.check import check_signal
 
 
 @pytest.mark.parametrize(("sfreq", "mains"), [(125.0, 60), (250.0, 50), (1000.0, 60)])

@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from mizoo._files import StrPath, bundled
-from mizoo.errors import MizooError, listing, suggestion
+from mizoo.common.errors import MizooError, listing, suggestion
+from mizoo.common.files import StrPath, bundled
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32

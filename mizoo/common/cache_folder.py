@@ -21,9 +21,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mizoo._files import StrPath, flush_to_disk
-from mizoo._version import __version__
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import StrPath, flush_to_disk
+from mizoo.common.version import __version__
 
 _ENTRY_FILE = re.compile(r"\.?([0-9a-f]{32})\.(f32|json|fact|lock)((\.[0-9a-f]{8})?\.tmp)?")
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
@@ -61,7 +61,7 @@ def unusable(folder: Path, error: OSError) -> UnusableCache:
 @functools.cache
 def _code_identity() -> str:
     """Describe the code that reads and cuts, which a checkout changes without a new version."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{__version__} {importlib.metadata.version('mne')}".encode())
     for path in sorted([*package.glob("io/**/*.py"), *package.glob("signal/*.py")]):
         digest.update(path.read_bytes())

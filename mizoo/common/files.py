@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 
 StrPath = str | os.PathLike[str]
 _SIGNATURE_BYTES = 256
@@ -14,7 +14,7 @@ _SIGNATURE_BYTES = 256
 
 def bundled(folder: str) -> Path:
     """Locate `configs` or `model_cards`: inside an installed wheel, or beside a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     installed = package / "_bundled" / folder
     return installed if installed.is_dir() else package.parent / folder
 

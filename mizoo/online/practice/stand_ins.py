@@ -9,8 +9,8 @@ from pathlib import PurePath
 
 import numpy as np
 
+from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.decoder import Decoder, Events
-from mizoo.errors import MizooError, listing
 from mizoo.io.channels.names import is_standard
 from mizoo.io.markers.events import marker_class, marker_counts
 from mizoo.io.recording import Recording

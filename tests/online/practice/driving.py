@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from mizoo import load
+from mizoo.online.practice import SimulatedPerson
 from mizoo.online.sources.base import Chunk
-from mizoo.practice import SimulatedPerson
 
 
 def run(practice, until, alter=lambda chunk: chunk):
@@ -84,7 +84,7 @@ class SteppedPerson(SimulatedPerson):
 
 @contextmanager
 def served(practice):
-    from mizoo.practice.server import Server, listen
+    from mizoo.online.practice.server import Server, listen
 
     stop = threading.Event()
     with practice, listen() as listener, ThreadPoolExecutor(1) as thread:

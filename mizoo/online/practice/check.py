@@ -8,7 +8,7 @@ import numpy as np
 from mizoo.io.channels.units import band_amplitudes
 from mizoo.io.formats.contents import fetch_from
 from mizoo.online.faults import corrupt_channels, flat_channels
-from mizoo.practice.tape import Tape
+from mizoo.online.practice.tape import Tape
 from mizoo.signal.filters import MAINS_HZ, filter_and_resample
 
 CHECK_SECONDS, RECHECK_SECONDS = 2.0, 0.2

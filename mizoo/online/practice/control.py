@@ -10,8 +10,8 @@ import numpy as np
 from mizoo.online.control import IDLE, STEERING
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder
+from mizoo.online.practice.trials import Follow
 from mizoo.online.sources.base import Chunk, feed
-from mizoo.practice.trials import Follow
 
 HOP = 0.1
 TRAVEL_SECONDS = 2.0  # of steady command, from the middle to an end

@@ -1,7 +1,7 @@
 import pytest
 
 from mizoo import load
-from mizoo.practice import SimulatedPerson
+from mizoo.online.practice import SimulatedPerson
 
 
 @pytest.fixture(scope="session")
@@ -11,8 +11,8 @@ def general():
 
 @pytest.fixture(autouse=True)
 def _fewer_steps(monkeypatch):
-    monkeypatch.setattr("mizoo.practice.stand_ins.CHUNK_SECONDS", 0.1)
-    monkeypatch.setattr("mizoo.practice.trials.FEEDBACK_SECONDS", 1.5)
+    monkeypatch.setattr("mizoo.online.practice.stand_ins.CHUNK_SECONDS", 0.1)
+    monkeypatch.setattr("mizoo.online.practice.trials.FEEDBACK_SECONDS", 1.5)
 
 
 @pytest.fixture

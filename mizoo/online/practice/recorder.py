@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mizoo._files import write_text
-from mizoo._text import printable
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.common.files import write_text
+from mizoo.common.text import printable
 
 # A cue is written as the first type of marker, which readers skip, and overwritten with the second
 # once its trial is decided. They are of one length.

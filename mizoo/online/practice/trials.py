@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mizoo.errors import listing
+from mizoo.common.errors import listing
 from mizoo.online.decision import Decision
 from mizoo.online.faults import corrupt_channels
 from mizoo.online.live import LiveDecoder
-from mizoo.practice.tape import Tape
+from mizoo.online.practice.tape import Tape
 from mizoo.signal.cues import USUAL_TRIAL_SECONDS
 
 OUTCOME_SECONDS = 1.0

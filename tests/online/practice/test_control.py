@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mizoo.online import Decision
+from mizoo.online.practice.control import FreeControl, arm_angles
 from mizoo.online.sources.base import Chunk
-from mizoo.practice.control import FreeControl, arm_angles
 
 HANDS = ["left_hand", "right_hand"]
 

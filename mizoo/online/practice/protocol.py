@@ -7,21 +7,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from mizoo._files import StrPath
+from mizoo.common.errors import MizooError, check_option
+from mizoo.common.files import StrPath
 from mizoo.decoder.decoder import Decoder
-from mizoo.errors import MizooError, check_option
 from mizoo.io.reading import read
 from mizoo.online.control import STEERING
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder, check_settings
+from mizoo.online.practice.check import SignalCheck
+from mizoo.online.practice.control import HOP, FreeControl
+from mizoo.online.practice.result import head_layout, report_late, summarise
+from mizoo.online.practice.sitting import REPORT, Sitting
+from mizoo.online.practice.stand_ins import StandIn
+from mizoo.online.practice.tape import Tape
+from mizoo.online.practice.trials import CuedTrials
 from mizoo.online.sources.base import Chunk, LiveSource
-from mizoo.practice.check import SignalCheck
-from mizoo.practice.control import HOP, FreeControl
-from mizoo.practice.result import head_layout, report_late, summarise
-from mizoo.practice.sitting import REPORT, Sitting
-from mizoo.practice.stand_ins import StandIn
-from mizoo.practice.tape import Tape
-from mizoo.practice.trials import CuedTrials
 
 SCREENS = ("check", "trials", "result", "control")
 MAX_TRIALS = 1000

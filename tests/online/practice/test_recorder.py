@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mizoo.io import read
-from mizoo.practice.recorder import Recorder
+from mizoo.online.practice.recorder import Recorder
 
 WRITER = """
 import importlib.util, pathlib, resource, signal, sys, numpy

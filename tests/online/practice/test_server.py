@@ -4,8 +4,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from mizoo.practice import Practice
-from tests.practice.driving import SteppedPerson, served
+from mizoo.online.practice import Practice
+from tests.online.practice.driving import SteppedPerson, served
 
 aiohttp = pytest.importorskip("aiohttp")
 

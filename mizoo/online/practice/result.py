@@ -8,10 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.decoder.predictions import chance_interval
-from mizoo.errors import MizooError
 from mizoo.evaluation.reporting.drawing import electrodes, scalp_image
 from mizoo.evaluation.reporting.examination import Examination, examine
 from mizoo.evaluation.reporting.judgement import judge
@@ -20,7 +20,7 @@ from mizoo.evaluation.reporting.power import PowerChange
 from mizoo.io.reading import read
 from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision
-from mizoo.practice.sitting import RECORDING, REPORT, START
+from mizoo.online.practice.sitting import RECORDING, REPORT, START
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from mizoo import load
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
 from mizoo.io import read
-from mizoo.practice import Practice, SimulatedPerson
-from mizoo.practice.stand_ins import ReplayedPerson
-from mizoo.practice.trials import balanced_order
-from tests.practice.driving import (
+from mizoo.online.practice import Practice, SimulatedPerson
+from mizoo.online.practice.stand_ins import ReplayedPerson
+from mizoo.online.practice.trials import balanced_order
+from tests.online.practice.driving import (
     assert_decodes_as_shown,
     do_trials,
     phase,

@@ -16,10 +16,10 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from mizoo.errors import MizooError
+from mizoo.common.errors import MizooError
+from mizoo.online.practice.protocol import SCREENS, Practice
+from mizoo.online.practice.sitting import REPORT
 from mizoo.online.sources.base import Chunk
-from mizoo.practice.protocol import SCREENS, Practice
-from mizoo.practice.sitting import REPORT
 
 LOOPBACK = "127.0.0.1"
 POLL_SECONDS = 0.1
@@ -67,7 +67,7 @@ class Server:
         self._token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
         self._hosts = {f"{LOOPBACK}:{port}", f"localhost:{port}"}
         self.address = f"http://{LOOPBACK}:{port}/?token={self._token}"
-        page = files("mizoo.practice") / "page"
+        page = files("mizoo.online.practice") / "page"
         self._files = {file.name: file.read_bytes() for file in page.iterdir() if file.is_file()}
         self._page: web.WebSocketResponse | None = None
         self._changed = asyncio.Event()

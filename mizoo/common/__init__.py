@@ -1,0 +1,1 @@
+"""What every package needs: errors, files, configs, the cache folder and old import paths."""
