@@ -25,6 +25,7 @@ from mizoo.io.formats.dispatch import locate, read_contents
 from mizoo.io.formats.tables.events import apply_event_table
 from mizoo.io.markers.choice import named
 from mizoo.io.markers.counters import lost_samples
+from mizoo.io.markers.events import rejected_trials
 from mizoo.io.markers.timing import Clock
 from mizoo.io.markers.triggers import line_markers, read_line
 from mizoo.io.options import ReadOptions
@@ -188,7 +189,10 @@ def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
     if contents.timeline is None and contents.n_segments == 1:
         with _blaming(name):
             _follow_counter(contents, options)
+    rejected = rejected_trials(_on_samples(contents.markers, contents.sfreq))
     _read_markers(name, contents, layout, options)
+    markers = _on_samples(contents.markers, contents.sfreq)
+    bad_spans = dict.fromkeys([*contents.bad_spans, *(rejected or rejected_trials(markers))])
     unit = _settle_unit(name, contents, layout, options)
     _report(name, contents, layout, options)
 
@@ -211,7 +215,7 @@ def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
         name=name,
         channels=tuple(layout.eeg),
         sfreq=contents.sfreq,
-        markers=_on_samples(contents.markers, contents.sfreq),
+        markers=markers,
         n_segments=contents.n_segments,
         n_samples=n_samples,
         gaps=tuple(gaps),
@@ -224,4 +228,5 @@ def interpret(name: str, contents: Contents, options: ReadOptions) -> Recording:
         gap_lengths=tuple(gaps.values()),
         guesses=tuple(contents.guesses),
         other_markers=others,
+        bad_spans=_on_samples(list(bad_spans), contents.sfreq),
     )

@@ -72,6 +72,7 @@ class Recording:
         guesses: What the source left open, other than its unit, and how it was settled.
         other_markers: The markers of columns or channels that were passed over, by their source.
             Events that name these, and not `markers`, select them.
+        bad_spans: The stretches that the source marks as bad, such as MNE's `BAD_` annotations.
     """
 
     name: str
@@ -91,6 +92,7 @@ class Recording:
     trial_end: float | None = None
     guesses: tuple[Guess, ...] = field(default=(), repr=False)
     other_markers: Mapping[str, tuple[Marker, ...]] = field(default_factory=dict, repr=False)
+    bad_spans: tuple[Marker, ...] = field(default=(), repr=False)
 
     @property
     def duration(self) -> float:
@@ -104,6 +106,16 @@ class Recording:
         lengths = self.gap_lengths[first:last] or (math.inf,) * (last - first)
         lost = sum(length for length in lengths if length > _HARMLESS_GAP)
         return bool(lengths) and (max(lengths) >= LARGE_GAP or lost > _MOST_LOST * (stop - start))
+
+    def is_marked_bad(self, segment: int, start: float, stop: float) -> bool:
+        """Tell whether the stretch between two offsets of a segment overlaps a bad span."""
+        slack = 0.25 / self.sfreq
+        return any(
+            span.segment == segment
+            and span.offset < stop - slack
+            and span.offset + max(span.duration, 1 / self.sfreq) > start + slack
+            for span in self.bad_spans
+        )
 
     def samples(
         self, channels: Sequence[str] | None = None, start: int = 0, stop: int | None = None

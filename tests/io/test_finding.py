@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mizoo.common.errors import MizooError
-from mizoo.io import find, label_markers
+from mizoo.io import find, label_markers, subject_ids
 from mizoo.io.datasets import moabb as moabb_sets
 from tests.io import writers
 
@@ -166,3 +166,9 @@ def test_a_failed_moabb_download_names_the_subject(home, monkeypatch):
     monkeypatch.setattr(moabb_sets._dataset("BNCI2014_001"), "get_data", fail)
     with pytest.raises(MizooError, match=r"subject 2 could not be loaded.*no route"):
         find(dataset="BNCI2014_001", subjects=[2])
+
+
+def test_tasks_come_from_bids_names_and_eegmmidb_runs():
+    names = ["S001R03.edf", "S002R14.edf", "sub-07/ses-2/eeg/sub-07_ses-2_task-mi_eeg.edf", "a.edf"]
+    tasks = ["executed left or right", "imagined hands or feet", "mi", ""]
+    assert [place.task for place in subject_ids.places(names)] == tasks

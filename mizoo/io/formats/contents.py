@@ -15,10 +15,16 @@ from mizoo.io.markers.events import tidy_name
 from mizoo.io.markers.timing import Clock, Timeline
 from mizoo.io.recording import Guess, Marker
 
-__all__ = ["MARKERS_READ", "TRIGGER", "Contents", "fetch_from"]
+__all__ = ["MARKERS_READ", "TRIGGER", "Contents", "fetch_from", "marks_bad"]
 
 # What MNE, EEGLAB and BrainVision write where two stretches of signal were joined.
 _JOIN = re.compile(r"((bad|edge)[ _])?boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
+_BAD = re.compile(r"bad(?![a-z])", re.IGNORECASE)  # also BrainVision's "Bad Interval"
+
+
+def marks_bad(name: str) -> bool:
+    """Tell an annotation that rejects a stretch of signal."""
+    return bool(_BAD.match(name)) and not _JOIN.fullmatch(name)
 
 
 @dataclass
@@ -40,6 +46,7 @@ class Contents:
         timeline: The source's clock, where it is not simply the count of samples.
         lost_markers: How many markers fell where no signal was stored.
         bad: The channels that the source marks as bad.
+        bad_spans: The stretches that it marks as bad.
         electrodes: Where a device's unnamed channels are, unless the user says otherwise.
         columns: Markers that are yet to be chosen among, by their column.
         other_markers: Those that were passed over.
@@ -61,6 +68,7 @@ class Contents:
     timeline: Timeline | None = None
     lost_markers: int = 0
     bad: set[int] = field(default_factory=set)
+    bad_spans: list[Marker] = field(default_factory=list)
     electrodes: dict[int, str] = field(default_factory=dict)
     columns: dict[str, list[Marker]] = field(default_factory=dict)
     other_markers: dict[str, list[Marker]] = field(default_factory=dict)
@@ -77,7 +85,7 @@ class Contents:
         """Go by a clock from here on. Markers so far were timed by the count of samples."""
         self.timeline = Timeline(clock, self.sfreq)
         self.gaps = self.timeline.locate(np.array(self.gaps) * self.sfreq)[1].tolist()
-        self.markers = self.on_clock(self.markers)
+        self.markers, self.bad_spans = self.on_clock(self.markers), self.on_clock(self.bad_spans)
         for sources in (self.columns, self.other_markers):
             sources.update({name: self.on_clock(markers) for name, markers in sources.items()})
 
@@ -111,14 +119,20 @@ class Contents:
         name = tidy_name(text)
         if not name or not math.isfinite(onset):
             return
-        offset = float(onset) if self.timeline is None else self.timeline.offset(onset)
+        onset, duration = float(onset), float(duration) if math.isfinite(duration) else 0.0
+        offset = onset if self.timeline is None else self.timeline.offset(onset)
+        if marks_bad(name):
+            ends = [onset, onset + duration]
+            start, stop = self.timeline.nearest(ends).tolist() if self.timeline else ends
+            self.bad_spans.append(Marker(name, onset, stop - start, 0, start))
+            if name.upper().startswith("BAD_"):
+                return
         if offset is None:
             self.lost_markers += 1
         elif _JOIN.fullmatch(name):
             self.gaps += [offset] if offset > 0 else []
-        elif not name.upper().startswith("BAD_"):
-            duration = float(duration) if math.isfinite(duration) else 0.0
-            self.markers.append(Marker(name, float(onset), duration, 0, offset))
+        else:
+            self.markers.append(Marker(name, onset, duration, 0, offset))
 
 
 def fetch_from(array: np.ndarray) -> Fetch:

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from mizoo.io.channels.units import MICROVOLTS
-from mizoo.io.formats.contents import Contents
+from mizoo.io.formats.contents import Contents, marks_bad
 from mizoo.io.markers.events import tidy_name
 from mizoo.io.recording import Marker
 
@@ -81,4 +81,13 @@ def from_epochs(epochs: Any, format: str = "MNE Epochs", unit: str | None = "V")
     channels, kinds = list(epochs.ch_names), _kinds(epochs)
     contents = Contents(format, channels, sfreq, data.shape[-1], fetch, unit, kinds, len(data))
     contents.markers, contents.bad = markers, _bad(epochs)
+    starts = np.array([marker.onset - cue for marker in markers])
+    for note in epochs.annotations or ():
+        name, onset, duration = note["description"], float(note["onset"]), float(note["duration"])
+        if marks_bad(name):
+            overlaps = (starts <= onset + duration) & (onset < starts + data.shape[-1] / sfreq)
+            contents.bad_spans += [
+                Marker(name, onset, duration, segment, onset - float(starts[segment]))
+                for segment in np.flatnonzero(overlaps).tolist()
+            ]
     return contents

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -15,6 +16,8 @@ logger = logging.getLogger(__name__)
 UNKNOWN = "?"
 GDF_CUES = {"769": "left_hand", "770": "right_hand", "771": "feet", "772": "tongue", "783": UNKNOWN}
 """The cue codes of the GDF standard, which the BCI Competition files use."""
+_GDF_TRIAL, _GDF_REJECTED = "768", "1023"
+_GDF_IMAGERY = 4.0  # seconds from the cue, in the competitions' protocols
 _SYNONYMS = {"hands": "bothhands", "bothfeet": "feet"}
 
 
@@ -75,6 +78,21 @@ def _match(name: str, known: Collection[str]) -> str | None:
 def marker_counts(recording: Recording) -> dict[str, int]:
     """Count a recording's markers by name."""
     return dict(sorted(Counter(marker.name for marker in recording.markers).items()))
+
+
+def rejected_trials(markers: Sequence[Marker]) -> list[Marker]:
+    """Give the span of each trial that GDF's code 1023 rejects, from markers in time order."""
+    cues = [marker for marker in markers if marker.name in GDF_CUES]
+    starts = [marker.offset for marker in markers if marker.name == _GDF_TRIAL]
+    spans = []
+    for marker in (marker for marker in markers if marker.name == _GDF_REJECTED):
+        start = max((time for time in starts if time <= marker.offset), default=marker.offset)
+        stop = min((time for time in starts if time > start), default=math.inf)
+        if cue := next((cue for cue in cues if start <= cue.offset < stop), None):
+            stop = min(stop, max(marker.offset + marker.duration, cue.offset + _GDF_IMAGERY))
+            onset = marker.onset - (marker.offset - start)
+            spans.append(Marker(marker.name, onset, stop - start, marker.segment, start))
+    return spans
 
 
 def _own_classes(names: Collection[str]) -> list[str]:

@@ -79,6 +79,10 @@ class Timeline:
         pace = (self._places[knot + 1] - self._places[knot]) / (times[knot + 1] - times[knot])
         return float((self._places[knot] + beyond * pace) * period)
 
+    def nearest(self, times: Sequence[float]) -> np.ndarray:
+        """Give the offsets, in seconds, of the samples nearest to some clock times."""
+        return np.interp(times, self._times, self._places) / self.sfreq
+
     def locate(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the clock time and the offset, in seconds, of some stored samples."""
         beyond = (rows - rows.clip(0, self._rows[-1])) / self.sfreq
