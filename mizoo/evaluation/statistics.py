@@ -1,4 +1,4 @@
-"""Scores of one person's trials, and intervals and paired tests over people."""
+"""Intervals and paired tests over people."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from mizoo.decoder.trial_order import order_balanced
+from mizoo.common.metrics import calibration_error, order_balanced
 
 __all__ = ["Comparison", "calibration_error", "compare", "holm", "interval", "order_balanced"]
 
@@ -22,12 +22,6 @@ class Comparison(NamedTuple):
     high: float
     p: float
     n: int
-
-
-def calibration_error(correct: np.ndarray, confidence: np.ndarray, bins: int = 10) -> float:
-    """Expected calibration error: the gap between confidence and accuracy, in equal-width bins."""
-    which = np.minimum((confidence * bins).astype(int), bins - 1)
-    return float(np.abs(np.bincount(which, weights=correct - confidence)).sum() / len(correct))
 
 
 def interval(values: ArrayLike) -> tuple[float, float]:
