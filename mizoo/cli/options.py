@@ -50,10 +50,11 @@ def decoder(args: Namespace, all_classes: bool = False) -> "Decoder":
     from mizoo.decoder.loading import load
 
     flags = vars(args)
-    narrowed = load(args.decoder).narrowed(
-        flags.get("window"), None if all_classes else flags.get("classes")
-    )
-    return narrowed.to(flags.get("device", "cpu"))
+    found = load(args.decoder)
+    window, classes = flags.get("window"), None if all_classes else flags.get("classes")
+    if window is not None or classes is not None:
+        found = found.narrowed(window, classes)
+    return found.to(flags.get("device", "cpu"))
 
 
 def add_events(parser: ArgumentParser) -> None:

@@ -1,6 +1,5 @@
 """The Decoder: the whole function from a recording to class probabilities."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,17 +18,14 @@ from mizoo.decoder.predictions import prediction_columns
 from mizoo.decoder.storage import decoder_files
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
-from mizoo.signal.cutting import TooShortError
+from mizoo.signal.epoching import Events
+from mizoo.signal.plan import TooShortError
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import Trials, say
 from mizoo.zoo.folder import write_files
 
 if TYPE_CHECKING:
     import pandas as pd
-
-log = logging.getLogger(__name__)
-
-Events = str | Mapping[str, str] | None
 
 
 class Decoder(Model):
@@ -86,7 +82,7 @@ class Decoder(Model):
 
         if isinstance(recording, Trials) and (window is not None or classes is not None):
             raise MizooError("These trials are cut already: pass the recording, to narrow them.")
-        decoder = self.narrowed(window, classes)
+        decoder = self if window is None and classes is None else self.narrowed(window, classes)
         recording = _read(recording, reading)
         trials = decoder.trials(recording, events)  # pick the channels, cut at the cues
         found = decoder.probabilities(trials, adapt, tta)  # align, adapt, predict
@@ -98,20 +94,14 @@ class Decoder(Model):
         recording = _read(recording, reading)
         if isinstance(recording, Trials):
             return recording
-        others = [name for name in self.net_classes if name not in self.recipe.classes]
         try:
-            trials = self.recipe.trials(recording, events, shorten=self.shortens, skip=others)
+            trials = self.epoching.trials(recording, events)
         except TooShortError as error:
             if self.net.any_length:
                 raise
             fixed = f"{self.net_name} needs exactly that length. {ANY_LENGTH_DECODERS}"
             raise TooShortError(f"{error} {fixed}") from None
-        if trials.window is not None and trials.window != self.recipe.window:
-            log.info(
-                "%s: reading %g to %g s after each cue, as its trials end there.",
-                trials.name,
-                *trials.window,
-            )
+        say(trials.notes)
         return trials
 
     def probabilities(

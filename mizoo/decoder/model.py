@@ -1,7 +1,8 @@
 """What a Decoder holds, and its way from cut trials to logits."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self, TypeVar
 
@@ -12,10 +13,12 @@ from torch import Tensor
 from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.correction import Correction
 from mizoo.decoder.devices import find_device
+from mizoo.decoder.policy import Policy
 from mizoo.io.markers.events import marker_class
 from mizoo.nets.base import Adaptive, Network, Resting
 from mizoo.signal.alignment import normalize, own_covariance
 from mizoo.signal.cues import SHORTEST_SECONDS
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
@@ -57,6 +60,8 @@ class Model:
         self.public_name: str | None = None  # a zoo name or repository; never a private path
         self.net_classes = tuple(recipe.classes)  # of which the Recipe's may be only some
         self.shortens = net.any_length  # whether the window ends where a recording's trials do
+        self.policy = Policy.usual(recipe)
+        self.fingerprints = np.empty(0, np.int64)  # of the trials whose labels taught it
         self.device = torch.device("cpu")
 
     def __repr__(self) -> str:
@@ -82,6 +87,24 @@ class Model:
             )
         self._recipe, self.net_classes = recipe, renamed
 
+    @property
+    def epoching(self) -> Epoching:
+        """What this Decoder accepts as a trial."""
+        others = tuple(name for name in self.net_classes if name not in self.recipe.classes)
+        return Epoching(self.recipe, self.shortens, others)
+
+    def has_learned(self, trials: Trials) -> np.ndarray:
+        """Mark the trials whose labels taught this Decoder, on which a score is no test."""
+        if trials.fingerprints is None:
+            return np.zeros(len(trials), dtype=bool)
+        return np.isin(trials.fingerprints, self.fingerprints)
+
+    def remember(self, fingerprints: Sequence[int] | np.ndarray | None) -> None:
+        """Note, in place, the `Trials.fingerprints` of trials whose labels have taught it."""
+        if fingerprints is not None:
+            every = np.union1d(self.fingerprints, np.asarray(fingerprints, dtype=np.int64))
+            self.fingerprints = every[every != 0]
+
     def narrowed(
         self, window: Sequence[float] | None = None, classes: str | Sequence[str] | None = None
     ) -> Self:
@@ -92,7 +115,7 @@ class Model:
             classes: The classes to tell apart, as a list or `a,b`. Their probabilities sum to one,
                 and trials of the others are left out.
         """
-        narrow = copy.copy(self)
+        narrow = self.copy()
         if window is not None:
             narrow._recipe, narrow.shortens = self._recipe_at(window), False
         if classes is not None:
@@ -100,6 +123,12 @@ class Model:
             for name in names:
                 check_option("class", name, self.net_classes)
             narrow._recipe = replace(narrow.recipe, classes=names)
+        if narrow.recipe != self.recipe:
+            start, end = narrow.recipe.window
+            narrow.mark_changed(
+                f"narrowed to {listing(narrow.recipe.classes)}, {start:g} to {end:g} s"
+            )
+            narrow.policy = replace(narrow.policy, commands=None)  # its threshold no longer holds
         return narrow
 
     def to(self, device: str | torch.device) -> Self:
@@ -153,14 +182,18 @@ class Model:
     def logits(self, x: Tensor) -> Tensor:
         """Run the network, and any calibration, on normalised trials."""
         if self.correction is None:
-            logits = self.net(x.to(self.device)).cpu()
+            with _evaluating(self.net):
+                logits = self.net(x.to(self.device)).cpu()
         else:
             features, logits = self.features_and_logits(x)
             logits = logits + self.correction(features)
         return logits if self.recipe.classes == self.net_classes else logits[:, self.outputs]
 
     def copy(self) -> Self:
-        return copy.deepcopy(self)
+        twin = copy.deepcopy(self)
+        if twin.net.training:
+            twin.net.eval()
+        return twin
 
     def mark_changed(self, how: str) -> None:
         """Record a change in the card, dropping scores that were measured before it."""
@@ -179,11 +212,12 @@ class Model:
         """Run the network once. The logits are those of all its classes, with no correction."""
         x = x.to(self.device)
         self.net.check_input(x)
-        try:
-            features = self.net.forward_features(x)
-            logits = self.net.forward_head(features)
-        except (NotImplementedError, MizooError):  # a network that gives logits alone
-            features = logits = self.net(x)
+        with _evaluating(self.net):
+            try:
+                features = self.net.forward_features(x)
+                logits = self.net.forward_head(features)
+            except (NotImplementedError, MizooError):  # a network that gives logits alone
+                features = logits = self.net(x)
         return features.float().cpu(), logits.cpu()
 
     def _recipe_at(self, window: Sequence[float]) -> Recipe:
@@ -203,6 +237,19 @@ def class_names(classes: str | Sequence[str], known: Sequence[str]) -> list[str]
     """Read `a,b` or a list, spelling each class as the decoder does if it knows it."""
     names = classes.split(",") if isinstance(classes, str) else classes
     return [marker_class(str(name), None, known) or str(name).strip() for name in names]
+
+
+@contextmanager
+def _evaluating(net: Network) -> Iterator[None]:
+    """Decode without dropout or batch statistics, though the user's own loop is training `net`."""
+    training = [module for module in net.modules() if module.training] if net.training else []
+    if training:
+        net.eval()
+    try:
+        yield
+    finally:
+        for module in training:
+            module.training = True
 
 
 def in_batches(function: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:

@@ -2,14 +2,15 @@
 
 import csv
 import io
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mizoo.common import metrics
 from mizoo.common.files import check_replaceable
+from mizoo.common.metrics import chance_interval as chance_interval
 from mizoo.common.text import csv_cell
 from mizoo.signal.trials import UNKNOWN, Trials
 
@@ -60,20 +61,5 @@ class Score(NamedTuple):
 
 def score(labels: np.ndarray, predictions: np.ndarray) -> Score:
     """Score class indices, leaving out trials of unknown class."""
-    labels, predictions = labels[labels != UNKNOWN], predictions[labels != UNKNOWN]
-    if not len(labels):
-        return Score(0, math.nan, math.nan)
-    accuracy = float((labels == predictions).mean())
-    present = np.unique(labels)
-    by_luck = float(sum((labels == c).mean() * (predictions == c).mean() for c in present))
-    kappa = (accuracy - by_luck) / (1 - by_luck) if len(present) > 1 else math.nan
-    return Score(len(labels), accuracy, kappa)
-
-
-def chance_interval(n_trials: int, n_classes: int) -> tuple[float, float]:
-    """The accuracies between which uniform guessing stays 95 times in 100 (exact binomial)."""
-    hits = np.arange(1, n_trials + 1)
-    log_ratios = np.log((n_trials - hits + 1) / hits / (n_classes - 1))
-    log_mass = n_trials * math.log(1 - 1 / n_classes) + np.concatenate([[0], log_ratios.cumsum()])
-    low, high = np.searchsorted(np.exp(log_mass).cumsum(), [0.025, 0.975])
-    return low / n_trials, min(high, n_trials) / n_trials
+    known = int((labels != UNKNOWN).sum())
+    return Score(known, metrics.accuracy(labels, predictions), metrics.kappa(labels, predictions))

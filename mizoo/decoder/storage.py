@@ -17,6 +17,7 @@ from mizoo.common.version import __version__
 from mizoo.decoder.correction import Correction
 from mizoo.decoder.limits import check_network_size
 from mizoo.decoder.model import M, Model
+from mizoo.decoder.policy import Policy
 from mizoo.nets import registry
 from mizoo.signal.recipe import MAX_TIMES, MIN_TIMES, Recipe
 from mizoo.zoo.about import check_about
@@ -38,6 +39,8 @@ def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
         tensors |= {
             f"correction.{key}": value for key, value in decoder.correction._asdict().items()
         }
+    if len(decoder.fingerprints):
+        tensors["fingerprints"] = torch.from_numpy(decoder.fingerprints)
     probe = _probe(decoder)
     if not probe.isfinite().all():
         raise MizooError("The network gives NaN, so it was not saved. Try a lower learning rate.")
@@ -54,6 +57,8 @@ def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
             "classes": list(decoder.net_classes),
             "n_times": decoder.net.n_times,
         },
+        "shorten": decoder.shortens,
+        "policy": decoder.policy.to_dict(),
         "reference_trials": decoder.reference_trials,
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
         "probe": [round(value, 6) for value in probe.tolist()],
@@ -123,11 +128,18 @@ def _assemble(
     correction = None
     if "correction.weight" in tensors:
         correction = Correction(tensors.pop("correction.weight"), tensors.pop("correction.bias"))
-    reference = tensors.pop("reference", None)
+    reference, fingerprints = tensors.pop("reference", None), tensors.pop("fingerprints", None)
     if tensors:
         raise MizooError(f"its {WEIGHTS} holds tensors that nothing uses: {listing(tensors, 4)}")
     about = check_about(_field(config, "about", dict))
-    decoder = kind(built, net, name, args, reference, about).narrowed(classes=recipe.classes)
+    decoder = kind(built, net, name, args, reference)
+    if recipe != built:
+        decoder = decoder.narrowed(classes=recipe.classes)
+    decoder.about = about
+    decoder.remember(None if fingerprints is None else fingerprints.numpy())
+    if "policy" in config:  # from version 3; earlier ones keep what the constructor derives
+        decoder.policy = Policy.from_dict(_field(config, "policy", dict))
+        decoder.shortens = _field(config, "shorten", bool) and net.any_length
     decoder.correction = correction
     decoder.reference_trials = _field(config, "reference_trials", int)
     if not 0 <= decoder.reference_trials < 1 << 53:

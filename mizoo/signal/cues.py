@@ -1,4 +1,4 @@
-"""When trials begin, and how much room each has before and after its cue."""
+"""When trials begin, and how much time each has before and after its cue."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,9 @@ from mizoo.signal.trials import UNKNOWN, Window
 USUAL_CLASSES = ("left_hand", "right_hand", "both_hands", "feet", "tongue", "imagery", "rest")
 """Markers with such names need no mapping. Others, such as T0 and T1, could mean anything."""
 SHORTEST_SECONDS = 0.5
+"""The shortest trial or baseline: four cycles of the slowest sensorimotor rhythm."""
 SAME_MOMENT = 0.1
+"""Cues this many seconds apart are one cue marked twice. Set by hand."""
 USUAL_TRIAL_SECONDS = 4.0
 """How long after a cue someone may still be imagining, unless the source says."""
 
@@ -27,16 +29,20 @@ class Cue(NamedTuple):
         segment: The recording's segment that holds it.
         offset: Seconds from the start of that segment.
         label: An index into the classes, or `UNKNOWN`.
-        rest: Seconds since the trial before it ended.
-        room: Seconds until the next cue, or until the end that the source states.
+        idle: Seconds since the trial before it ended.
+        until_next: Seconds until the next cue, or until the end that the source states.
     """
 
     onset: float
     segment: int
     offset: float
     label: int
-    rest: float = 0.0
-    room: float = math.inf
+    idle: float = 0.0
+    until_next: float = math.inf
+
+    @property
+    def rest(self) -> float:
+        return self.idle
 
 
 def marked_cues(
@@ -46,7 +52,7 @@ def marked_cues(
     strict: bool = True,
     skip: Sequence[str] = (),
 ) -> list[Cue]:
-    """List the trials of `classes`. Cues of other classes are no trials, but do take up room."""
+    """List the trials of `classes`. Cues of other classes are no trials, but do take time."""
     recording = with_markers_for(recording, events, [*classes, *skip])
     labelled = label_markers(recording, events, [*classes, *skip], strict=strict)
     trials = {marker: name for marker, name in labelled if name not in skip}
@@ -62,13 +68,12 @@ def marked_cues(
         key=lambda marker: (marker.segment, marker.offset),
     )
     stated = recording.trial_end
-    cues, segment, busy_until = {}, -1, 0.0
+    cues, segment, task_end = {}, -1, 0.0
     for index, marker in enumerate(every):
         if marker.segment != segment:
-            segment, busy_until = marker.segment, 0.0
+            segment, task_end = marker.segment, 0.0
         if marker in trials and marker not in cues:
             later = (every[i] for i in range(index + 1, len(every)))
-            # Cues that nearly coincide are one cue marked twice.
             following = next(
                 (
                     m
@@ -79,12 +84,12 @@ def marked_cues(
             )
             pause = following.offset - marker.offset if following.segment == segment else 0
             label = UNKNOWN if (name := trials[marker]) is None else classes.index(name)
-            room = min(pause or math.inf, stated or math.inf)
-            rest = marker.offset - busy_until
-            cues[marker] = Cue(marker.onset, segment, marker.offset, label, rest, room)
-        # A trial counts as busy whatever its label, since labels must not affect a prediction.
+            until_next = min(pause or math.inf, stated or math.inf)
+            idle = marker.offset - task_end
+            cues[marker] = Cue(marker.onset, segment, marker.offset, label, idle, until_next)
+        # A trial is a task period whatever its label, since labels must not affect a prediction.
         if marker in trials or meanings[marker.name] != "rest":
-            busy_until = marker.offset + (stated or max(USUAL_TRIAL_SECONDS, marker.duration))
+            task_end = marker.offset + (stated or max(USUAL_TRIAL_SECONDS, marker.duration))
     return [cues[marker] for marker in trials]
 
 
@@ -116,21 +121,21 @@ def fitted_window(
     wanted = span(0.0, window, rate)[1] / rate
     if overlap and held.max() >= wanted:
         return window
-    room = np.array([cue.room for cue in cues]) - window[0]
+    until_next = np.array([cue.until_next for cue in cues]) - window[0]
     # A last trial that the file's end cuts off is dropped; it does not shorten all the others.
-    seconds = min(held.max(), _shared(np.minimum(room, wanted)))
+    seconds = min(held.max(), _shared(np.minimum(until_next, wanted)))
     if seconds >= wanted - 1e-9 or seconds < SHORTEST_SECONDS - 1e-9:
         return window
-    return window[0], round(window[0] + _tidy(seconds), 6)
+    return window[0], round(window[0] + round_down(seconds), 6)
 
 
 def fitted_baseline(cues: Sequence[Cue], baseline: Sequence[float]) -> Window | None:
-    """Shorten the stretch of rest before each cue to what most have; None if they have none."""
-    held = np.array([min(cue.rest, -baseline[0]) + baseline[1] for cue in cues])
+    """Shorten the pre-cue baseline to what most have; None if they have none."""
+    held = np.array([min(cue.idle, -baseline[0]) + baseline[1] for cue in cues])
     held = held[held >= SHORTEST_SECONDS - 1e-9]
     if 4 * len(held) < len(cues):
         return None
-    return round(baseline[1] - _tidy(_shared(held)), 6), baseline[1]
+    return round(baseline[1] - round_down(_shared(held)), 6), baseline[1]
 
 
 def _shared(seconds: np.ndarray) -> float:
@@ -139,6 +144,6 @@ def _shared(seconds: np.ndarray) -> float:
     return float(seconds[seconds >= usual - 0.25 * abs(usual)].min())
 
 
-def _tidy(seconds: float) -> float:
+def round_down(seconds: float) -> float:
     """Round down to a twentieth of a second, which reads well in a message."""
     return math.floor(seconds * 20 + 1e-6) / 20

@@ -1,5 +1,6 @@
-"""Read the window around each cue, and say what was wrong with those that cannot be used."""
+"""Read the window around each cue, a stretch of the recording at a time."""
 
+import hashlib
 import itertools
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -7,21 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mizoo.common.errors import MizooError, listing
+from mizoo.common.errors import MizooError
 from mizoo.io.recording import Recording
-from mizoo.signal.cues import SAME_MOMENT, SHORTEST_SECONDS, Cue, sliding_cues, span
+from mizoo.signal.cues import Cue, span
+from mizoo.signal.plan import TooShortError
 from mizoo.signal.trials import Window
+
+__all__ = ["Cutter", "TooShortError", "fingerprint", "fingerprints"]
 
 log = logging.getLogger(__name__)
 
+FINGERPRINT_SAMPLES = 64
 _BLOCK_SAMPLES = 1 << 18  # small enough to stay in the processor's cache
 _STRETCH_SAMPLES = 1 << 21
 # A stranger's Recipe could ask for hundreds of absent channels at an enormous rate.
 MAX_GROWTH, ALWAYS_ALLOWED_BYTES = 32, 1 << 28
-
-
-class TooShortError(MizooError):
-    """The recording holds the window of none of its trials."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,13 @@ class Cutter:
     recording: Recording
     channels: Sequence[str]
     window: Window
-    process: Callable[[np.ndarray], np.ndarray]
+    process: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     shape: tuple[int, int]
 
-    def trials(self, cues: Sequence[Cue]) -> tuple[np.ndarray, list[str]]:
-        """Return the trials, and the channels that are flat in all of them."""
+    def trials(self, cues: Sequence[Cue]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the trials, and which channels are flat in each."""
         signals = self._zeros(len(cues))
-        moving = np.zeros(len(self.channels), dtype=bool)
+        flat = np.zeros((len(cues), len(self.channels)), dtype=bool)
         for rows, windows in self._blocks(cues):
             if not (finite := np.isfinite(windows).all(axis=-1)).all():
                 trial, channel = np.argwhere(~finite)[0]
@@ -46,19 +47,15 @@ class Cutter:
                     f"{cues[rows][trial].onset:.2f} s) has NaN or infinite samples on "
                     f"{self.channels[channel]}. Repair that stretch, or remove its marker."
                 )
-            moving |= (windows != windows[..., :1]).any(axis=(0, 2))
-            signals[rows] = self.process(windows)
-        return signals, list(itertools.compress(self.channels, ~moving))
+            signals[rows], flat[rows] = self.process(windows)
+        return signals, flat
 
-    def baselines(self, cues: Sequence[Cue]) -> np.ndarray:
-        """Return the rest before each cue: zeros where it is too short or damaged."""
-        signals = self._zeros(len(cues))
-        resting = np.array([cue.rest + self.window[0] > -1e-9 for cue in cues])
-        whole = ~_broken(cues, self.recording, self.window)
-        kept = np.flatnonzero(resting & whole & _inside(cues, self.recording, self.window))
+    def baselines(self, cues: Sequence[Cue], wanted: np.ndarray) -> np.ndarray:
+        """Return the baseline of each cue: zeros where it is not `wanted`, or is corrupt."""
+        signals, kept = self._zeros(len(cues)), np.flatnonzero(wanted)
         for rows, windows in self._blocks([cues[row] for row in kept.tolist()]):
             windows[~np.isfinite(windows).all(axis=(1, 2))] = 0
-            signals[kept[rows]] = self.process(windows)
+            signals[kept[rows]] = self.process(windows)[0]
         return signals
 
     @property
@@ -76,96 +73,48 @@ class Cutter:
         return np.zeros((n_trials, *self.shape), dtype=np.float32)
 
     def _blocks(self, cues: Sequence[Cue]) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield the cues' raw windows in order. A long recording is read a stretch at a time."""
-        recording, length = self.recording, self._length
+        """Yield the cues' raw windows in order, a few at a time."""
         padded = self.shape[1] * (1 + 1 / (self.window[1] - self.window[0]))
-        step = max(1, int(_BLOCK_SAMPLES / (len(self.channels) * max(length, padded))))
-        reach = max(length, _STRETCH_SAMPLES // len(self.channels))
-        if recording.n_segments > 1:
-            reach = recording.n_samples
-        places = [(cue.segment, span(cue.offset, self.window, recording.sfreq)[0]) for cue in cues]
-        done = 0
-        for _, group in itertools.groupby(places, lambda place: place[1] // reach):
-            near = list(group)
-            starts = [start for _, start in near]
-            first = min(starts)
-            stretch = recording.samples(self.channels, first, max(starts) + length)
-            windows = [stretch[segment, :, start - first :][:, :length] for segment, start in near]
-            for row in range(0, len(windows), step):
-                block = np.stack(windows[row : row + step])
-                yield slice(done, done + len(block)), block
-                done += len(block)
+        step = max(1, int(_BLOCK_SAMPLES / (len(self.channels) * max(self._length, padded))))
+        sfreq = self.recording.sfreq
+        places = [(cue.segment, span(cue.offset, self.window, sfreq)[0]) for cue in cues]
+        windows = _windows(self.recording, self.channels, places, self._length)
+        for first in range(0, len(cues), step):
+            yield slice(first, first + step), np.stack(list(itertools.islice(windows, step)))
 
 
-def slide(recording: Recording, window: Window, hop: float) -> list[Cue]:
-    """Give a recording that has no markers a cue every `hop` seconds."""
-    cues = sliding_cues(recording, window, hop)
-    log.info("%s has no markers, so a window slides over it every %g s.", recording.name, hop)
-    return cues
+def fingerprint(samples: np.ndarray) -> int:
+    """Hash the order of some samples, which no unit or offset changes; 0 if they never vary."""
+    if (samples == samples[:1]).all():
+        return 0
+    order = samples.argsort(kind="stable").astype(np.uint8).tobytes()
+    return int.from_bytes(hashlib.sha256(order).digest()[:8], "little", signed=True)
 
 
-def usable(cues: Sequence[Cue], recording: Recording, window: Window, shorten: bool) -> list[Cue]:
-    """Drop and count the trials that reach outside the recording or span a large gap."""
-    name, inside = recording.name, _inside(cues, recording, window)
-    if not inside.any():
-        extent = "its epochs last" if recording.n_segments > 1 else "it lasts"
-        needs = f"at least {SHORTEST_SECONDS:g} s from {window[0]:g}"
-        raise TooShortError(
-            f"{name}: no trial fits. This decoder reads "
-            f"{needs if shorten else f'{window[0]:g} to {window[1]:g}'} s after each cue, and "
-            f"{extent} {recording.duration:g} s. Pass a recording that covers that span."
-        )
-    broken = inside & _broken(cues, recording, window)
-    if not (kept := inside & ~broken).any():
-        raise MizooError(
-            f"{name}: every trial spans a gap where samples were lost. Pass a whole recording, or "
-            "try a shorter --window."
-        )
-    if not inside.all():
-        dropped = (~inside).sum()
-        log.warning(
-            "%s: dropped %d of %d trials that reach outside the recording.",
-            name,
-            dropped,
-            len(cues),
-        )
-    if broken.any():
-        onsets = listing(f"{cue.onset:.2f}" for cue in itertools.compress(cues, broken))
-        log.warning(
-            "%s: dropped %d of %d trials that span a gap (at %s s).",
-            name,
-            broken.sum(),
-            len(cues),
-            onsets,
-        )
-    cues = list(itertools.compress(cues, kept))
-    if late := sum(cue.room < window[1] - SAME_MOMENT for cue in cues):
-        log.info(
-            "%s: %d of %d trials end, or meet the next cue, before the window does at %g s.",
-            *(name, late, len(cues), window[1]),
-        )
-    return cues
+def fingerprint_channel(channels: Sequence[str]) -> str:
+    return "C3" if "C3" in channels else min(channels)
 
 
-def report_channels(
-    name: str, channels: Sequence[str], flat: Sequence[str], optional: Sequence[object] | None
-) -> None:
-    """Say which channels are flat and, if the decoder has `optional` ones, which it found."""
-    if len(flat) == len(channels):
-        raise MizooError(f"{name}: every channel is flat. Check the electrodes and the export.")
-    if flat:
-        log.warning("%s: %s carries no signal.", name, listing(flat))
-    if optional:
-        found = listing(channels, most=64)
-        log.info("Using %d of the decoder's %d channels: %s.", len(channels), len(optional), found)
+def fingerprints(recording: Recording, cues: Sequence[Cue]) -> np.ndarray:
+    """Identify each trial by one channel's first samples from its cue, whatever the Recipe."""
+    length = min(FINGERPRINT_SAMPLES, recording.n_samples)
+    starts = [span(cue.offset, (0, 0), recording.sfreq)[0] for cue in cues]
+    starts = np.clip(starts, 0, recording.n_samples - length).tolist()
+    places = [(cue.segment, start) for cue, start in zip(cues, starts, strict=True)]
+    windows = _windows(recording, [fingerprint_channel(recording.channels)], places, length)
+    return np.array([fingerprint(window[0]) for window in windows], dtype=np.int64)
 
 
-def _inside(cues: Sequence[Cue], recording: Recording, window: Window) -> np.ndarray:
-    starts, lengths = np.array([span(cue.offset, window, recording.sfreq) for cue in cues]).T
-    return (starts >= 0) & (starts + lengths <= recording.n_samples)
-
-
-def _broken(cues: Sequence[Cue], recording: Recording, window: Window) -> np.ndarray:
-    """A gap between the cue and the window shifts the window, so it counts too."""
-    start, end = min(0.0, window[0]), max(0.0, window[1])
-    return np.array([recording.is_broken(cue.offset + start, cue.offset + end) for cue in cues])
+def _windows(
+    recording: Recording, channels: Sequence[str], places: Sequence[tuple[int, int]], length: int
+) -> Iterator[np.ndarray]:
+    """Yield `length` samples from each `(segment, start)`."""
+    reach = max(length, _STRETCH_SAMPLES // len(channels))
+    if recording.n_segments > 1:
+        reach = recording.n_samples
+    for _, group in itertools.groupby(places, lambda place: place[1] // reach):
+        near = list(group)
+        starts = [start for _, start in near]
+        first = min(starts)
+        stretch = recording.samples(channels, first, max(starts) + length)
+        yield from (stretch[segment, :, start - first :][:, :length] for segment, start in near)

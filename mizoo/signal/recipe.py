@@ -1,6 +1,8 @@
 """The Recipe: everything between a recording and a network's input, as plain data."""
 
 import functools
+import itertools
+import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -16,7 +18,9 @@ from mizoo.io.recording import Recording
 from mizoo.signal import cues as timing
 from mizoo.signal import cutting
 from mizoo.signal.filters import filter_and_resample
-from mizoo.signal.trials import Trials, Window
+from mizoo.signal.plan import Plan, plan_trials
+from mizoo.signal.quality import BAD, FLAT, electrode_flags, flat_channels
+from mizoo.signal.trials import Note, Trials, Window, say
 
 NORMALIZATIONS = ("euclidean", "global", "channel", "trial", "none")
 REFERENCES = ("recorded", "average")
@@ -45,7 +49,7 @@ class Recipe:
         reference: Keep the `recorded` reference, or subtract the `average` of the channels.
         required: Groups of channels; a recording needs one channel of each group, and all
             others are optional. If None, every channel is required.
-        baseline: Seconds from the cue, both 0 or less, of the rest before each trial. Where a
+        baseline: Seconds from the cue, both 0 or less, of the pre-cue baseline. Where a
             recording has it, alignment uses it beside the trials.
         overlap: Whether a trial may run into the next cue, or past the end that its data set
             states. If not, a network that takes any length is given a shorter window.
@@ -161,6 +165,11 @@ class Recipe:
                 f"This decoder needs at least {2 * top:g} Hz; if the rate is wrong, pass --sfreq."
             )
 
+    def check(self, recording: Recording) -> tuple[str, ...]:
+        """Refuse a recording whose rate or channels will not do, or name the channels to read."""
+        self.check_rate(recording.sfreq, recording.name)
+        return self.channels_in(recording.channels, recording.name)
+
     def process(
         self, windows: np.ndarray, sfreq: float, channels: Sequence[str] | None = None
     ) -> np.ndarray:
@@ -171,19 +180,34 @@ class Recipe:
             sfreq: Their rate in Hz.
             channels: Their rows, as `channels_in` gives them. By default, all of the Recipe's.
         """
+        return self.process_working(windows, sfreq, channels, leave_out=False)[0]
+
+    def process_working(
+        self,
+        windows: np.ndarray,
+        sfreq: float,
+        channels: Sequence[str] | None = None,
+        leave_out: bool = True,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Do as `process`, but leave a flat or railed channel out of its window, and mark it."""
         channels = self.channels if channels is None else channels
         expected = (len(channels), self.span(0.0, sfreq)[1])
         if windows.shape[-2:] != expected:
             raise MizooError(f"Expected windows shaped (..., {expected}), not {windows.shape}.")
         band = (self.band[0], self.band[1]) if self.band else None
         trials = filter_and_resample(windows, sfreq, band, self.sfreq, self.n_times)
+        flat = flat_channels(windows, sfreq) & leave_out
         if self.reference == "average":
-            trials -= trials.mean(axis=-2, keepdims=True)
+            flat &= windows.any(-1) | ~windows.any((-2, -1))[..., None]  # zeros are the reference
+            working = ~flat[..., None]
+            count = working.sum(-2, keepdims=True, dtype=np.float32).clip(1)
+            trials -= trials.sum(-2, keepdims=True, where=working) / count
+        trials[flat] = 0
         if tuple(channels) == self.channels:
-            return trials
+            return trials, flat
         placed = np.zeros((*trials.shape[:-2], len(self.channels), self.n_times), np.float32)
         placed[..., [self.channels.index(name) for name in channels], :] = trials
-        return placed
+        return placed, flat
 
     def trials(
         self,
@@ -205,34 +229,56 @@ class Recipe:
             shorten: End the window where the trials end. `Trials.window` says where that was.
             skip: Classes whose trials are left out, even if `strict`.
         """
-        self.check_rate(recording.sfreq, recording.name)
-        channels = self.channels_in(recording.channels, recording.name)
-        window = (self.window[0], self.window[1])
-        cues = timing.marked_cues(recording, events, self.classes, strict, skip)
-        cues = cues or cutting.slide(recording, window, hop)
-        if shorten:
-            window = timing.fitted_window(cues, recording, window, self.overlap)
-        cues = cutting.usable(cues, recording, window, shorten)
+        self.check(recording)
+        trials = self.cut(
+            recording, plan_trials(recording, events, self, shorten, skip, strict, hop)
+        )
+        say(trials.notes)
+        return trials
+
+    def cut(self, recording: Recording, plan: Plan) -> Trials:
+        """Read and process the trials of a plan, and flag those that the recording spoils."""
+        channels, cues = self.check(recording), plan.cues
 
         def cutter(window: Window) -> cutting.Cutter:
             made = self.at(window)
-            process = functools.partial(made.process, sfreq=recording.sfreq, channels=channels)
+            process = functools.partial(
+                made.process_working, sfreq=recording.sfreq, channels=channels
+            )
             shape = (len(self.channels), made.n_times)
             return cutting.Cutter(recording, channels, window, process, shape)
 
-        signals, flat = cutter(window).trials(cues)
-        cutting.report_channels(recording.name, channels, flat, self.required and self.channels)
-        if self.required is not None:
-            self.channels_in([name for name in channels if name not in flat], recording.name)
-        rest = None if self.baseline is None else timing.fitted_baseline(cues, self.baseline)
+        signals, flat = cutter(plan.window).trials(cues)
+        baseline = None
+        if plan.baseline is not None:
+            baseline = cutter(plan.baseline).baselines(cues, plan.has_baseline(recording))
+        marks = zip(flat, plan.marked_bad(recording).tolist(), strict=True)
         return Trials(
             signals,
             np.array([cue.label for cue in cues], dtype=np.int64),
             np.array([cue.onset for cue in cues]),
             recording.name,
-            window=window,
-            baseline=cutter(rest).baselines(cues) if rest else None,
+            window=plan.window,
+            baseline=baseline,
+            flags=[electrode_flags(FLAT, channels, row) + (BAD,) * bad for row, bad in marks],
+            fingerprints=None if plan.sliding else cutting.fingerprints(recording, cues),
+            cues=np.array([(cue.segment, cue.offset, cue.idle, cue.until_next) for cue in cues]),
+            notes=(*plan.notes, *self._channel_notes(recording.name, channels, flat.all(0))),
         )
+
+    def _channel_notes(self, name: str, channels: Sequence[str], dead: np.ndarray) -> list[Note]:
+        """Say which channels are flat throughout, and which optional ones were found."""
+        if dead.all():
+            raise MizooError(f"{name}: every channel is flat. Check the electrodes and the export.")
+        notes = []
+        if dead.any():
+            text = f"{name}: {listing(itertools.compress(channels, dead))} carries no signal."
+            notes.append(Note(logging.WARNING, text))
+        if self.required is not None:
+            self.channels_in(list(itertools.compress(channels, ~dead)), name)
+            used = f"Using {len(channels)} of the decoder's {len(self.channels)} channels"
+            notes.append(Note(logging.INFO, f"{used}: {listing(channels, most=64)}."))
+        return notes
 
 
 def as_lists(value: Any) -> Any:

@@ -1,15 +1,33 @@
 """The trials of one recording."""
 
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from mizoo.signal.quality import Flags
+
+log = logging.getLogger(__name__)
 
 UNKNOWN = -1
 """The label of a trial whose class is not known."""
 
 Window = tuple[float, float]
+_PER_TRIAL = ("baseline", "flags", "fingerprints", "cues")
+
+
+class Note(NamedTuple):
+    """Something to tell the user, with its `logging` level."""
+
+    level: int
+    text: str
+
+
+def say(notes: Iterable[Note]) -> None:
+    for level, text in notes:
+        log.log(level, "%s", text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +43,13 @@ class Trials:
         session: The recording day.
         run: The run within that day.
         window: The seconds after each cue that `signals` hold, if they were cut from a recording.
-        baseline: The rest before each cue, made like `signals` but with a length of its own. It
+        baseline: The pre-cue baselines, made like `signals` but with a length of their own. It
             is all zeros for a trial that has none, and None if no trial has any.
         origin: The `(Entry, ReadOptions)` that they were cut from, if known, to cut it again.
+        flags: What cutting found wrong with each trial: `flat:C3`, which is then zeros, or `bad`.
+        fingerprints: A hash of each trial's raw samples, by which a Decoder knows it again.
+        cues: For each trial, its `Cue`'s segment, offset, idle time and time to the next cue.
+        notes: What there is to say about the cut.
     """
 
     signals: np.ndarray
@@ -40,10 +62,22 @@ class Trials:
     window: Window | None = None
     baseline: np.ndarray | None = None
     origin: Any = field(default=None, repr=False)
+    flags: Sequence[Flags] | None = field(default=None, repr=False)
+    fingerprints: np.ndarray | None = field(default=None, repr=False)
+    cues: np.ndarray | None = field(default=None, repr=False)
+    notes: Sequence[Note] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
-        if self.baseline is not None and self.baseline.shape[:2] != self.signals.shape[:2]:
-            object.__setattr__(self, "baseline", None)  # it belonged to the trials before a change
+        tidy: dict[str, Any] = {"notes": tuple(Note(*note) for note in self.notes)}
+        if self.flags is not None:
+            tidy["flags"] = tuple(map(tuple, self.flags))
+        # Programs may `replace` the signals by others, which these fields then do not describe.
+        for name in _PER_TRIAL:
+            if vars(self)[name] is not None and len(vars(self)[name]) != len(self.signals):
+                tidy[name] = None
+        if self.baseline is not None and self.baseline.shape[1] != self.signals.shape[1]:
+            tidy["baseline"] = None
+        vars(self).update(tidy)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -54,16 +88,13 @@ class Trials:
             rows = np.atleast_1d(np.arange(len(self))[rows])
             if len(rows) and (np.diff(rows) == 1).all():
                 rows = slice(rows[0], rows[-1] + 1)  # a view, so cached signals stay on disk
-        return replace(
-            self,
-            signals=self.signals[rows],
-            labels=self.labels[rows],
-            onsets=self.onsets[rows],
-            baseline=None if self.baseline is None else self.baseline[rows],
-        )
+        arrays = {name: vars(self)[name] for name in ("signals", "labels", "onsets", *_PER_TRIAL)}
+        flags, kept = arrays.pop("flags"), np.arange(len(self))[rows]
+        chosen = {name: value[rows] for name, value in arrays.items() if value is not None}
+        return replace(self, flags=flags and [flags[row] for row in kept], **chosen)
 
     def transformed(self, function: Callable[[np.ndarray], np.ndarray]) -> "Trials":
-        """Apply a change of montage, or the like, to the trials and to the rest before them."""
+        """Apply a change of montage, or the like, to the trials and to their baselines."""
         baseline = None if self.baseline is None else function(self.baseline)
         return replace(self, signals=function(self.signals), baseline=baseline)
 

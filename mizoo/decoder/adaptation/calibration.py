@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import torch
 
@@ -41,6 +42,9 @@ def calibrated(model: M, parts: Sequence[Trials], added: Sequence[str] = ()) -> 
         rests = [rest for part in parts if (rest := part.rest()) is not None]
         decoder.reference = pooled_covariance([*(part.signals for part in parts), *rests])
         decoder.reference_trials = sum(map(len, parts))
+    for part in parts:
+        decoder.remember(part.labelled().fingerprints)
+    decoder.policy = replace(model.policy, commands=None)
     decoder.mark_changed(f"calibrated on {len(y)} labelled trials")
     return decoder
 
@@ -82,7 +86,7 @@ def with_classes_of(
         if model.correction is not None:
             model.correction = model.correction.at(range(len(known)), model.net.n_outputs)
         model.net_classes = (*known, *added)
-    return model.narrowed(classes=wanted)
+    return model if tuple(wanted) == model.recipe.classes else model.narrowed(classes=wanted)
 
 
 def _check_classes(model: Model, parts: Sequence[Trials], added: Sequence[str]) -> None:
