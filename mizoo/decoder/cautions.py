@@ -1,10 +1,10 @@
 """Say when a recording breaks what alignment assumes. Labels shape these notes and nothing else."""
 
 import logging
-import shlex
 
 import numpy as np
 
+from mizoo.common.text import shell_line
 from mizoo.decoder.model import Model
 from mizoo.signal.trials import UNKNOWN, Trials
 
@@ -45,5 +45,5 @@ def narrowing_advice(decoder: Model, trials: Trials) -> str:
     classes, labels = decoder.recipe.classes, np.unique(trials.labels)
     if UNKNOWN in labels or not 2 <= len(labels) < len(classes):
         return ""
-    held = shlex.quote(",".join(classes[label] for label in labels))
+    held = shell_line([",".join(classes[label] for label in labels)])
     return f"; it has {len(labels)} of the {len(classes)} classes, so try --classes {held}"

@@ -124,10 +124,8 @@ class Model:
                 check_option("class", name, self.net_classes)
             narrow._recipe = replace(narrow.recipe, classes=names)
         if narrow.recipe != self.recipe:
-            start, end = narrow.recipe.window
-            narrow.mark_changed(
-                f"narrowed to {listing(narrow.recipe.classes)}, {start:g} to {end:g} s"
-            )
+            (start, end), kept = narrow.recipe.window, listing(narrow.recipe.classes)
+            narrow.mark_changed(f"set to tell {kept} apart, {start:g} to {end:g} s after the cue")
             narrow.policy = replace(narrow.policy, commands=None)  # its threshold no longer holds
         return narrow
 
