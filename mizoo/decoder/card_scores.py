@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mizoo.common.metrics import balanced_accuracy, order_balanced
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.predictions import score
-from mizoo.decoder.trial_order import order_balanced
 from mizoo.nets.base import Adaptive
 from mizoo.signal.trials import UNKNOWN, Trials
-from mizoo.zoo.credits import OWN_RECORDINGS
+from mizoo.zoo.credits import OWN_RECORDINGS, was_pretrained_on
 
 
 class Decoded(NamedTuple):
@@ -31,8 +31,16 @@ def held_out_scores(
         own = [trials for trials in recordings if trials.subject == subject]
         if any((trials.labels != UNKNOWN).any() for trials in own):
             by_subject[subject] = [decoded(decoder, own)]
-    uses = uses_of(decoder)
+    uses, protocol = uses_of(decoder), qualified(protocol, decoder, data)
     return [score_entry(by_subject, data or OWN_RECORDINGS, protocol, uses)] if by_subject else []
+
+
+def qualified(protocol: str, decoder: Decoder, data: str | None) -> str:
+    """Say so if the weights that training began with may have seen the scored people."""
+    seen = was_pretrained_on(decoder.about, data)
+    return (
+        f"{protocol}, but pretrained on this data set, so perhaps not unseen" if seen else protocol
+    )
 
 
 def decoded(decoder: Decoder, recordings: Sequence[Trials]) -> Decoded:
@@ -71,10 +79,8 @@ def score_entry(
 
 def _measures(decoded: Decoded) -> dict[str, float]:
     labels, predictions, _ = decoded
-    present = np.unique(labels[labels != UNKNOWN])
-    recalls = [np.mean(predictions[labels == label] == label) for label in present]
     return score(labels, predictions)._asdict() | {
-        "balanced": float(np.mean(recalls)),
+        "balanced": float(balanced_accuracy(labels, predictions)),
         "order_balanced": order_balanced(*decoded),
     }
 

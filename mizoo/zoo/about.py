@@ -1,8 +1,10 @@
 """The shape of `Decoder.about`, the facts from which a model card is written."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from mizoo.common.errors import MizooError, check_option
+from mizoo.zoo.credits import passed_down
 
 TRAINING_RECORDINGS = "recordings that it was trained on"
 
@@ -20,12 +22,15 @@ _SCORE = {
     "n_trials": int,
     "subjects": {str: _NUMBER},
 }
+_CREDIT = {"title": str, "licence": str, "link": str}
 # A list stands for many of its item, and {str: shape} for a mapping with any keys.
 # A key whose shape allows None may be absent.
 _SHAPES: dict[str, Any] = {
     "summary": str,
     "licence": str,
     "notes": [str],
+    "expectation": [str],
+    "parents": [_CREDIT],
     "credits": [str],
     "command": str,
     "method": str,
@@ -33,7 +38,7 @@ _SHAPES: dict[str, Any] = {
     "teacher": str,
     "changes": [str],
     "data": [{"sources": [str], "n_subjects": int, "n_trials": int}],
-    "datasets": {str: {"title": str, "licence": str, "link": str}},
+    "datasets": {str: _CREDIT},
     "settings": dict,
     "steps": int,
     "scores": [_SCORE],
@@ -56,6 +61,20 @@ def check_about(about: dict[str, Any]) -> dict[str, Any]:
         if not _fits(value, _SHAPES[key]):
             raise MizooError(f"The model card entry {key!r} cannot be {value!r:.80}.")
     return dict(about)
+
+
+def after_change(about: Mapping[str, Any], name: str | None, how: str) -> dict[str, Any]:
+    """Keep what still holds once weights have changed: how they were made, and their terms.
+
+    Args:
+        about: Of the weights before. Their scores, audit, summary and remarks are dropped.
+        name: Their public name, if they have one.
+        how: What was done to them.
+    """
+    history = ("method", "base", "teacher", "data", "settings", "steps")
+    kept = {key: about[key] for key in history if key in about} | ({"base": name} if name else {})
+    earlier = [change for change in about.get("changes", []) if change != how]
+    return passed_down(about, name, kept | {"changes": [*earlier, how]})
 
 
 def _fits(value: Any, shape: Any) -> bool:

@@ -14,7 +14,7 @@ import yaml
 from mizoo.common.text import markdown, printable
 from mizoo.zoo.about import TRAINING_RECORDINGS
 from mizoo.zoo.catalog import successor
-from mizoo.zoo.credits import licence_warnings, only_scored_on, trained_on
+from mizoo.zoo.credits import licence_warnings, only_scored_on, parents, trained_on
 
 _REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _METRICS = {
@@ -60,6 +60,7 @@ def render_card(decoder: Described, name: str) -> str:
         n_parameters=sum(parameter.numel() for parameter in decoder.net.parameters()),
         normalization=_NORMALIZATIONS[recipe.normalize],
         licence_warnings=licence_warnings(about),
+        parents=parents(about),
         trained_on=trained_on(about),
         only_scored_on=only_scored_on(about),
         audited_in_sample=about.get("audit", {}).get("on") == TRAINING_RECORDINGS,

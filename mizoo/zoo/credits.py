@@ -1,4 +1,4 @@
-"""Who made the public data that decoders are trained on, and on what terms."""
+"""Who made the data and the weights that decoders come from, and on what terms."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from mizoo.common.errors import MizooError
 
 OWN_RECORDINGS = "own recordings"
+UNPUBLISHED = "an unpublished decoder"
+_ABOUT_A_LICENCE = re.compile(r"licen[cs]e|\bCC[ -]BY\b", re.IGNORECASE)
 
 
 class Credit(NamedTuple):
@@ -17,7 +19,7 @@ class Credit(NamedTuple):
 
     @property
     def restriction(self) -> str | None:
-        """What the licence means for weights trained on the data, if it limits them."""
+        """What the licence means for weights that come from the work, if it limits them."""
         terms = re.findall("[A-Z]+", self.licence.upper())
         if "ND" in terms:
             return "forbids sharing derived work: do not share these weights"
@@ -70,28 +72,101 @@ def look_up(datasets: Mapping[str, str | None]) -> dict[str, dict[str, str]]:
     return found
 
 
+def passed_down(
+    parent: Mapping[str, Any], name: str | None, child: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Give a child's `about` the licence and credits of weights that it starts or learns from.
+
+    Args:
+        parent: The `about` of those weights.
+        name: Their public name, if they have one.
+        child: What is known of the child. Its own licence, if it has one, stands.
+    """
+    parents, licence = list(parent.get("parents", [])), parent.get("licence")
+    if licence and (name or all(licence != known["licence"] for known in parents)):
+        parents.append(Credit(name or UNPUBLISHED, licence, "")._asdict())
+    terms = {
+        "licence": licence,
+        "parents": parents,
+        "credits": [source for source in _sources(parent) if source != OWN_RECORDINGS],
+        "datasets": parent.get("datasets"),
+        "notes": _licence_notes(parent),
+    }
+    return amended({key: value for key, value in terms.items() if value}, child)
+
+
+def amended(about: Mapping[str, Any], additions: Mapping[str, Any]) -> dict[str, Any]:
+    """Add entries to an `about`. They replace its own, but never drop a credit or a note."""
+    merged = {**about, **additions}
+    for key in {"parents", "credits", "notes"} & merged.keys():
+        items = [*about.get(key, []), *additions.get(key, [])]
+        merged[key] = [item for place, item in enumerate(items) if item not in items[:place]]
+    if "datasets" in merged:
+        merged["datasets"] = about.get("datasets", {}) | additions.get("datasets", {})
+    return merged
+
+
+def was_pretrained_on(about: Mapping[str, Any], dataset: str | None) -> bool:
+    """Tell whether the weights that these came from saw a public data set, under any name."""
+    return _identity(dataset or "") in map(_identity, about.get("credits", []))
+
+
+def has_seen(about: Mapping[str, Any], dataset: str | None) -> bool:
+    """Tell whether these weights, or those that they came from, saw a public data set."""
+    return dataset != OWN_RECORDINGS and was_pretrained_on({"credits": _sources(about)}, dataset)
+
+
 def licence_warnings(about: Mapping[str, Any]) -> list[str]:
-    """Say, in a sentence for each restriction, what the training data's licences limit."""
+    """Say, in a sentence for each restriction, what the licences of its origins limit."""
     limited: dict[str, list[str]] = {}
-    for source in trained_on(about):
-        if source.restriction:
-            named = f"{source.title}, under {source.licence}"
-            limited.setdefault(source.restriction, []).append(named)
+    origins = {"was trained on data": trained_on(about), "comes from weights": parents(about)}
+    for origin, works in origins.items():
+        for work in filter(lambda work: work.restriction, works):
+            limit = f"It {origin} whose licence {work.restriction}"
+            limited.setdefault(limit, []).append(f"{work.title}, under {work.licence}")
+    return [f"{limit} ({'; '.join(works)})." for limit, works in limited.items()]
+
+
+def terms(about: Mapping[str, Any]) -> list[str]:
+    """Give the licence and each credit in a line, for whoever is about to publish."""
+    works = [*parents(about), *trained_on(about)]
     return [
-        f"It was trained on data whose licence {restriction} ({'; '.join(sources)})."
-        for restriction, sources in limited.items()
+        f"Licence: {about.get('licence') or 'not stated'}",
+        *(f"Credit: {work.title}, {work.licence}" for work in works),
+        *_licence_notes(about),
     ]
+
+
+def parents(about: Mapping[str, Any]) -> list[Credit]:
+    """Credit the weights that these started or learned from."""
+    return list(map(_credit, about.get("parents", [])))
 
 
 def trained_on(about: Mapping[str, Any]) -> list[Credit]:
     """Credit each public data set that the weights have learned from."""
-    sources = [source for entry in about.get("data", []) for source in entry["sources"]]
-    return _credits(sources + about.get("credits", []), about)
+    return _credits(_sources(about), about)
 
 
 def only_scored_on(about: Mapping[str, Any]) -> list[Credit]:
     scored = _credits((score["data"] for score in about.get("scores", [])), about)
     return [source for source in scored if source not in trained_on(about)]
+
+
+def _sources(about: Mapping[str, Any]) -> list[str]:
+    own = [source for entry in about.get("data", []) for source in entry["sources"]]
+    return own + about.get("credits", [])
+
+
+def _licence_notes(about: Mapping[str, Any]) -> list[str]:
+    return list(filter(_ABOUT_A_LICENCE.search, about.get("notes", [])))
+
+
+def _identity(dataset: str) -> Credit | str:
+    return _CREDITS.get(dataset.lower(), dataset.lower())
+
+
+def _credit(entry: Mapping[str, str]) -> Credit:
+    return Credit(*(entry[field] for field in Credit._fields))
 
 
 def _described(dataset: str) -> Credit:
@@ -102,8 +177,6 @@ def _described(dataset: str) -> Credit:
 
 
 def _credits(sources: Iterable[str], about: Mapping[str, Any]) -> list[Credit]:
-    known = _CREDITS | {
-        name.lower(): Credit(*(entry[field] for field in Credit._fields))
-        for name, entry in about.get("datasets", {}).items()
-    }
+    stored = about.get("datasets", {})
+    known = _CREDITS | {name.lower(): _credit(entry) for name, entry in stored.items()}
     return list(dict.fromkeys(known[name.lower()] for name in sources if name.lower() in known))
