@@ -6,6 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from mizoo.nets.layers.linear_head import fit_head, isotropic
+
 RIDGE = 8.0
 """Larger trusts the pretrained logits more. Features are scaled to a mean squared norm of 1."""
 
@@ -30,18 +32,14 @@ class Correction(NamedTuple):
         return Correction(self.weight + other.weight, self.bias + other.bias)
 
 
-def fit_correction(features: Tensor, logits: Tensor, labels: Tensor) -> Correction:
-    """Fit what the logits get wrong, by ridge regression.
+def fit_correction(
+    features: Tensor, logits: Tensor, labels: Tensor, ridge: float = RIDGE
+) -> Correction:
+    """Fit what the logits get wrong, by ridge regression: one cautious step of `fit_head`.
 
-    This is one Newton step of a logistic regression whose prior is the pretrained network, under
-    Böhning's bound on the curvature, so it cannot overshoot. The features are centred, so a few
-    more trials of one class do not bias the result towards it.
+    The features are centred, so a few more trials of one class do not bias the result towards it.
     """
-    features = features.double()
-    centre = features.mean(0)
-    scale = (features - centre).square().sum(1).mean().sqrt().clamp_min(1e-12)
-    unit = (features - centre) / scale
-    errors = torch.nn.functional.one_hot(labels, logits.shape[1]) - logits.double().softmax(1)
-    gram = unit @ unit.T + RIDGE * torch.eye(len(unit), dtype=unit.dtype)
-    weight = torch.linalg.solve(gram, 2 * errors).T @ unit / scale
+    centre = features.double().mean(0)
+    centred = features - centre
+    weight, _ = fit_head(centred, logits, labels, isotropic(centred, 2 / ridge), steps=1)
     return Correction(weight.float(), -(weight @ centre).float())

@@ -14,6 +14,7 @@ from mizoo.nets.base import Network
 
 ENTRY_POINT_GROUP = "mizoo.nets"
 BRAINDECODE_PREFIX = "braindecode/"
+FILE = "FILE.py:CLASS"
 
 Builder = Callable[..., Network]
 B = TypeVar("B", bound=Builder)
@@ -35,7 +36,7 @@ def names() -> list[str]:
     """List every network but braindecode's, which are named `braindecode/<Class>`."""
     _import_families()
     installed = metadata.entry_points(group=ENTRY_POINT_GROUP).names
-    return sorted({*_builders, *installed} - {BRAINDECODE_PREFIX})
+    return sorted({*_builders, *installed} - {BRAINDECODE_PREFIX, FILE})
 
 
 def create(
@@ -82,6 +83,8 @@ def _import_families() -> None:
 
 def _find(name: str) -> Builder:
     _import_families()
+    if ".py:" in name and FILE in _builders:
+        return functools.partial(_builders[FILE], name)
     if name.startswith(BRAINDECODE_PREFIX):
         adapter = _builders[BRAINDECODE_PREFIX]
         return functools.partial(adapter, name.removeprefix(BRAINDECODE_PREFIX))

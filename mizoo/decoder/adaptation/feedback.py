@@ -9,7 +9,7 @@ from torch import Tensor
 
 from mizoo.decoder.correction import Correction
 from mizoo.decoder.model import Model
-from mizoo.nets.band.regression import logistic_update
+from mizoo.nets.layers.linear_head import fit_head, isotropic
 
 KEPT = 60
 """Trials remembered of each class, so that a run of one class cannot crowd out the others."""
@@ -69,14 +69,13 @@ class Feedback:
         labels = torch.tensor([example.label for example in self._examples])
         centre = features.mean(0)
         features = features - centre
-        if own_way := getattr(self._model.net, "calibration_directions", None):
-            device = self._model.device
-            directions = own_way(features.to(device), x.to(device)).cpu()
+        net, device = self._model.net, self._model.device
+        if net.can("calibration_directions"):
+            directions = net.calibration_directions(features.to(device), x.to(device)).cpu()
         else:
-            directions = features * FEATURE_VARIANCE / features.square().sum(1).mean().add(1e-12)
+            directions = isotropic(features, FEATURE_VARIANCE)
         # The classes' shares explain part of the labels. They are left out of the correction, so
         # that a frequent class is not favoured for being frequent.
         shares = (torch.bincount(labels, minlength=logits.shape[1]) + 0.5).log()
-        steps = logistic_update(features @ directions.T + BIAS_VARIANCE, logits + shares, labels)
-        weight = steps.T @ directions
-        return Correction(weight, BIAS_VARIANCE * steps.sum(0) - weight @ centre)
+        weight, bias = fit_head(features, logits + shares, labels, directions, BIAS_VARIANCE)
+        return Correction(weight, bias - weight @ centre)

@@ -14,7 +14,7 @@ from torch.nn.modules.dropout import _DropoutNd
 from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.model import Model, in_batches
 from mizoo.losses.information import entropy, marginal_entropy
-from mizoo.nets.base import Fittable, Network
+from mizoo.nets.base import Network
 
 CONFIDENT = 0.7
 """T-TIME counts a trial for a class above this tempered probability."""
@@ -75,7 +75,7 @@ def resolve(model: Model, tta: str | TTA | None, adapt: str) -> TTA | None:
     if not isinstance(tta, TTA):
         check_option("tta method", tta, METHODS)
     method = tta if isinstance(tta, TTA) else METHODS[tta]
-    net = _members(model.net)[0]
+    net = model.net.voters()[0]
     if not _suits(net, method):
         needs = {"all": "weights", "body": "weights below its classifier"}
         usable = [name for name, other in METHODS.items() if _suits(net, other)]
@@ -95,7 +95,7 @@ class SelfTraining:
         self._model, self._method = model, method
         self._latest: list[deque[Tensor]] = [deque(maxlen=method.batch) for _ in model.outputs]
         self._n_seen = 0
-        self._learners = [_Learner(member, method, model.outputs) for member in _members(model.net)]
+        self._learners = [_Learner(member, method, model.outputs) for member in model.net.voters()]
 
     def learn(self, trial: Tensor, predicted: int, normalize: Callable[[Tensor], Tensor]) -> None:
         """Take a decided trial `(1, n_chans, n_times)`; `normalize` makes network input of it."""
@@ -190,20 +190,15 @@ class _Learner:
                 module.training = False
 
 
-def _members(net: Network) -> list[Network]:
-    members = getattr(net, "members", None)
-    return [net] if members is None else [each for one in members for each in _members(one)]
-
-
 def _norms(net: Network) -> list[_BatchNorm]:
-    if isinstance(net, Fittable):  # what was fitted on top of a backbone holds only while it stays
+    if net.can("fit"):  # what was fitted on top of a backbone holds only while it stays
         return []
     return [module for module in net.modules() if isinstance(module, _BatchNorm)]
 
 
 def _weights(net: Network, trains: str) -> list[Tensor]:
-    head = list(net.head.parameters()) if hasattr(net, "head") else []
-    every = head if isinstance(net, Fittable) else list(net.parameters())
+    head = [weight for layer in net.heads() for weight in layer.parameters()]
+    every = head if net.can("fit") else list(net.parameters())
     chosen = {
         "nothing": [],
         "norms": [weight for norm in _norms(net) for weight in norm.parameters()],

@@ -1,13 +1,13 @@
 """Train part of a pretrained network: its new layers alone, or with low-rank changes (LoRA)."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn.utils import parametrize
 
 from mizoo.common.errors import MizooError
+from mizoo.nets.base import Network
 
 _WEIGHTS = {
     nn.Linear: "weight",
@@ -31,21 +31,19 @@ class LowRank(nn.Module):
         return weight + _GAIN * (self.b @ self.a).view_as(weight)
 
 
-def new_layers(net: Any) -> list[nn.Module]:
+def new_layers(net: Network) -> list[nn.Module]:
     """List what pretraining did not teach: the head, and any layer made for this montage."""
-    if names := getattr(net, "new_layers", ()):
-        return [net.model.get_submodule(name) for name in names]
-    return [net.head] if hasattr(net, "head") else []
+    return net.added_layers() or net.heads()
 
 
-def train_new_layers(net: nn.Module) -> None:
+def train_new_layers(net: Network) -> None:
     """Freeze everything but `new_layers`."""
     net.requires_grad_(False)
     for layer in new_layers(net):
         layer.requires_grad_(True)
 
 
-def add_lora(net: nn.Module, rank: int) -> None:
+def add_lora(net: Network, rank: int) -> None:
     """Freeze everything but `new_layers`, and give each other matrix a low-rank change, once."""
     if any(isinstance(module, LowRank) for module in net.modules()):
         return
@@ -72,15 +70,15 @@ def merge_lora(net: nn.Module) -> None:
                 parametrize.remove_parametrizations(module, name)
 
 
-def pretrained_parameters(net: nn.Module) -> set[nn.Parameter]:
+def pretrained_parameters(net: Network) -> set[nn.Parameter]:
     """Collect the weights that came from braindecode, which want a gentler rate than new ones."""
-    if not getattr(net, "new_layers", ()):
+    if not net.added_layers():
         return set()
     new = [*new_layers(net), *(module for module in net.modules() if isinstance(module, LowRank))]
     return set(net.parameters()).difference(*(module.parameters() for module in new))
 
 
-def _body(net: nn.Module) -> Iterator[tuple[nn.Module, str]]:
+def _body(net: Network) -> Iterator[tuple[nn.Module, str]]:
     """Name the plain matrices outside the new layers. Constrained ones are left as they are."""
     new = {module for layer in new_layers(net) for module in layer.modules()}
     for module in net.modules():

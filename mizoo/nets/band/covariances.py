@@ -8,15 +8,13 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.common.errors import MizooError
+from mizoo.nets.band.settings import Settings
 from mizoo.nets.base import samples
 from mizoo.signal.cues import SHORTEST_SECONDS
 
 FRAME_SECONDS = 1.0
 HOP_SECONDS = 0.25
-FLOOR = 0.05
-"""Added to every eigenvalue, as a share of their mean. It also bounds the condition number."""
-
-_TINY = 1e-12
+_TINY = 1e-12  # a bound, never an addend: ONNX's optimiser takes adding it for adding nothing
 
 
 def square_roots(matrices: Tensor, steps: int) -> tuple[Tensor, Tensor]:
@@ -47,6 +45,7 @@ class BandCovariances(nn.Module):
         level: How much of each frame's overall amplitude stays: from 0 (none, so an artefact
             weighs no more than any other frame) to 2 (its whole power).
         last_weight: The weight of the last frame; the first has 1.
+        floor: Added to every eigenvalue, as a share of their mean. It bounds the condition number.
     """
 
     kernels: Tensor
@@ -54,7 +53,13 @@ class BandCovariances(nn.Module):
     frame_weights: Tensor
 
     def __init__(
-        self, n_times: int, sfreq: float, centres: Sequence[float], level: float, last_weight: float
+        self,
+        n_times: int,
+        sfreq: float,
+        centres: Sequence[float],
+        level: float,
+        last_weight: float,
+        floor: float = Settings.eigenvalue_floor,
     ) -> None:
         super().__init__()
         rising = all(low < high for low, high in pairwise(centres))
@@ -65,7 +70,7 @@ class BandCovariances(nn.Module):
         length, self.hop = samples(FRAME_SECONDS, sfreq), samples(HOP_SECONDS, sfreq)
         if n_times < samples(SHORTEST_SECONDS, sfreq):
             raise MizooError(f"The window must last at least {SHORTEST_SECONDS:g} s.")
-        self.padding, self.level = (length - self.hop) // 2, level
+        self.padding, self.level, self.floor = (length - self.hop) // 2, level, floor
 
         hertz = torch.arange(math.floor(centres[0]), math.ceil(centres[-1]) + 1.0)[:, None]
         times = (torch.arange(length) + 0.5) / length
@@ -104,7 +109,7 @@ class BandCovariances(nn.Module):
         spectra = nn.functional.conv1d(
             x.reshape(-1, 1, x.shape[-1]), self.kernels, stride=self.hop, padding=self.padding
         ).unflatten(0, (-1, n_chans))
-        power = spectra.square().sum((1, 2))[:, None] / n_present + _TINY
+        power = (spectra.square().sum((1, 2))[:, None] / n_present).clamp_min(_TINY)
         weights = self._weights(spectra.shape[-1])
         gain = (weights * power ** (self.level / 2 - 1)).sqrt()
         spectra = (spectra * gain[:, None]).reshape(-1, n_chans, n_bins, 2 * gain.shape[-1])
@@ -114,9 +119,9 @@ class BandCovariances(nn.Module):
 
         total = bands.sum(1)
         identity = torch.eye(n_chans, dtype=x.dtype, device=x.device)
-        mean = (total * identity).sum((1, 2), keepdim=True) / n_present + _TINY
-        root, _ = square_roots(total / mean + FLOOR * identity, steps=12)
+        mean = ((total * identity).sum((1, 2), keepdim=True) / n_present).clamp_min(_TINY)
+        root, _ = square_roots(total / mean + self.floor * identity, steps=12)
         _, quarter = square_roots(root, steps=8)
         shares = quarter[:, None] @ (bands / mean.sqrt()[:, None]) @ quarter[:, None]
         by_band = (bands * identity).sum((2, 3)) / (n_present * mean)[:, 0]
-        return shares, (power.log() * weights).sum(-1) + (by_band + _TINY).log()
+        return shares, (power.log() * weights).sum(-1) + by_band.clamp_min(_TINY).log()

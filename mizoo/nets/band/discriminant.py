@@ -8,26 +8,20 @@ from torch import Tensor, nn
 
 from mizoo.common.errors import MizooError
 from mizoo.nets.band.moments import Moments, discriminant, sums_of
-from mizoo.nets.band.regression import Mirroring, logistic_update
-from mizoo.nets.band.tangent import CENTRE_TRIALS, BandTangent
+from mizoo.nets.band.regression import Mirroring
+from mizoo.nets.band.settings import DiscriminantSettings
+from mizoo.nets.band.tangent import BandTangent
 from mizoo.nets.base import Part, Total
+from mizoo.nets.layers.centring import has_signal, running_mean, weighted_mean
 from mizoo.nets.layers.checks import check_positive
+from mizoo.nets.layers.mirror import Mirror
 from mizoo.nets.registry import register
 
-# After its channel pairs, each band has its log power and two constants, whose weights are biases.
-POWER, ALWAYS, RESTED = -3, -2, -1
-EXTRA_WEIGHTS = (5.0, 2.0, 2.0)
-VARIANCE_PENALTY = 8.0
-"""A channel's own power is noisier than its covariance with another, so is penalised more."""
-LATERAL_KEPT = 0.6
-"""With rest to align on, this much of a recording's mean lean to one side counts as evidence."""
-FEW_TRIALS, FEW_TRIALS_KEPT = 8, 1.7
-"""So few trials are often of one class, and then each also speaks for the others."""
-CONTRAST_KEPT = 0.5
-"""The share of the trials' mean difference from rest that counts as evidence."""
-OWN_REST, OWN_REST_TRIALS = 0.7, 10
-"""How much a person's own contrast with rest adds to that class's logit, from this many trials."""
-_PIECES = 3
+# After its channel pairs, each band has its log power and two constants, whose weights are biases:
+# one always counts, and one only with a baseline.
+POWER, ALWAYS, WITH_BASELINE = -3, -2, -1
+BIAS_SCALE = 2.0
+"""The unit of those constants."""
 
 
 @register("band-tangent-v2")
@@ -45,11 +39,12 @@ class BandDiscriminant(BandTangent):
         shrinkage: The ridge on how bands are combined, as a multiple of each one's variance.
         temperature: Divides the fitted logits. New people need more than 1.
         self_training: Let a long unlabelled recording reweight the bands.
+        settings: Other values for any of the constants in `DiscriminantSettings`.
     """
 
-    n_extra = len(EXTRA_WEIGHTS)
-    coverage_exponent = 0.15
-    twins: Tensor
+    n_extra = 3
+    settings: DiscriminantSettings = DiscriminantSettings()
+    homologous: Tensor
     origin: Tensor
     contrast: Tensor
     shift: Tensor
@@ -60,12 +55,13 @@ class BandDiscriminant(BandTangent):
         *,
         bands: Sequence[float] = (8, 10, 12, 14, 17, 21, 25, 30),
         last_weight: float = 0.4,
-        mirror: Sequence[int] | None = None,
+        mirror: Mirror | None = None,
         rest: int | None = None,
         penalty: float = 0.008,
         shrinkage: float = 2.0,
         temperature: float = 1.2,
         self_training: bool = False,
+        settings: dict[str, float] | None = None,
         **signal: Any,
     ) -> None:
         super().__init__(
@@ -75,6 +71,7 @@ class BandDiscriminant(BandTangent):
             penalty=penalty,
             temperature=temperature,
             self_training=self_training,
+            settings=settings,
             **signal,
         )
         if rest is not None and rest not in range(self.n_outputs):
@@ -83,18 +80,21 @@ class BandDiscriminant(BandTangent):
             raise MizooError("self_training cannot go with rest, whose share may be anything.")
         check_positive(shrinkage=shrinkage)
         self.rest, self.shrinkage = rest, shrinkage
-        self.register_buffer("twins", self._twin_features(), persistent=False)
+        self.register_buffer("homologous", self._homologous_features(), persistent=False)
         self.register_buffer("origin", torch.zeros_like(self.centre))  # the centre before adapting
-        self.register_buffer("contrast", torch.zeros_like(self.centre))  # trials less their rest
+        self.register_buffer("contrast", torch.zeros_like(self.centre))  # trials less baseline
         self.register_buffer("shift", self._constant(ALWAYS))  # added to centred features
         self.register_buffer("personal", torch.tensor(False))  # whether calibration set the origin
+
+    def forward_features(self, x: Tensor) -> Tensor:
+        return (self._shifted(self._measure(x) - self.centre) * self._weights(x)).flatten(1)
 
     @torch.no_grad()
     def measure(self, x: Tensor) -> tuple[Tensor, ...]:
         """Give one recording's centred features, their centre, and which of them it has."""
         self._set_focus()
         measured, weights = self._measure_all(x)
-        centre = measured.mean(0)
+        centre = weighted_mean(measured, weights.sign())
         return (measured - centre) * weights, centre, weights.amax(0) > 0
 
     def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:
@@ -117,11 +117,12 @@ class BandDiscriminant(BandTangent):
 
         centre, weight, counts = total(overall)
         centre = (centre / weight.clamp_min(1e-12)).float()
-        self._start_from((centre + centre[:, self.twins]) / 2, personal=False)
+        self._start_from(self._bilateral(centre))
 
         pooled = Moments.over(total, lambda f: f[..., :POWER].sum(1), n_classes).mirrored(mirroring)
         variances = self.entries // self.n_chans == self.entries % self.n_chans
-        ridge = self.penalty * pooled.within.trace() * torch.where(variances, VARIANCE_PENALTY, 1)
+        penalties = self.penalty * torch.where(variances, self.settings.variance_penalty, 1)
+        ridge = penalties * pooled.within.trace()
         spatial = discriminant(pooled, ridge).float()
 
         def by_band(features: Tensor) -> Tensor:
@@ -139,75 +140,18 @@ class BandDiscriminant(BandTangent):
         mixing = mixing @ discriminant(bands.projected(mixing), mixing.new_zeros(n_classes))
         self._set_head(spatial, mixing, bands.means.T @ mixing, counts / counts.sum())
 
-    @torch.no_grad()
-    def adapt(self, x: Tensor) -> None:
-        """Centre each band on this recording, whose classes are then taken to be balanced."""
-        if len(x) > 1:
-            self.shift.copy_(self._constant(ALWAYS))
-        super().adapt(x)
-
-    @torch.no_grad()
-    def adapt_with_rest(self, x: Tensor, rest: Tensor) -> None:
-        """Centre on this recording, but keep what its mean says about which classes it holds."""
-        measured, weights = self._measure_all(x)
-        if len(x) > 1:
-            self.seen.zero_()
-        count = torch.tensor(float(len(x)), device=x.device)
-        centre, contrast, shift = self._rested(x, rest, measured, weights, count, self.seen)
-        self.centre.copy_(centre)
-        self.contrast.copy_(contrast)
-        self.shift.copy_(shift)
-        self.seen += len(x)
-        features = self._centred(measured, self.centre) * weights
-        if self.rest is not None and len(x) >= OWN_REST_TRIALS:
-            self._template()[self.rest] += self._own_rest(features, contrast * weights[0])
-        self._train_itself(features)
-
-    def forward_adapted(self, x: Tensor, rest: Tensor | None = None) -> Tensor:
-        """Give the logits after adapting, changing no state. Rows of `rest` may be all zeros."""
-        measured, weights = self._measure_all(x)
-        count = torch.ones_like(x[:, 0, 0]).sum()
-        seen = self.seen * (count == 1)
-        centre = self._centre_after(measured.mean(0), weights, count, seen)
-        shift = torch.where(count == 1, self.shift, self._constant(ALWAYS))
-        if rest is None:
-            return self._self_trained_logits((measured - centre + shift) * weights, count)
-        _, contrast, rested = self._rested(x, rest, measured, weights, count, seen)
-        has_rest = rest.abs().sum() > 0
-        features = (measured - centre + torch.where(has_rest, rested, shift)) * weights
-        logits = self._self_trained_logits(features, count)
-        if self.rest is None:
-            return logits
-        own = (features * self._own_rest(features, contrast * weights[0])).sum((1, 2))
-        is_rest = torch.arange(self.n_outputs, device=x.device) == self.rest
-        return logits + own[:, None] * is_rest * (has_rest & (count >= OWN_REST_TRIALS))
-
     def reset_classifier(self, n_outputs: int) -> None:
         super().reset_classifier(n_outputs)
-        self.rest = None  # the new classes are not known by name
+        self.rest = None
 
-    def add_outputs(self, count: int) -> None:
-        rest = self.rest
-        super().add_outputs(count)
-        self.rest = rest
+    def set_classes(self, old: Sequence[str], new: Sequence[str]) -> int:
+        rest = "rest" if self.rest is None else old[self.rest]
+        kept = super().set_classes(old, new)
+        self.rest = new.index(rest) if rest in new and not self.self_training else None
+        return kept
 
     def fitted_args(self) -> dict[str, Any]:
-        return {"rest": self.rest}
-
-    @torch.no_grad()
-    def calibrate(self, x: Tensor, y: Tensor) -> None:
-        """Move to the most probable weights for this person, with the present ones as the prior."""
-        measured, weights = self._measure_all(x)
-        middle = torch.stack([measured[y == label].mean(0) for label in y.unique()]).mean(0)
-        centre = self._centre_after(middle, weights, len(x), torch.zeros_like(self.seen))
-        self._start_from(centre, personal=True)
-        features = (self._centred(measured, middle) * weights).flatten(1)
-        directions = self.calibration_directions(features, x)
-        # The classes' shares explain part of the labels, and must not become a bias.
-        counts = y.bincount(minlength=self.n_outputs)
-        shares = torch.where(counts > 0, counts * (counts > 0).sum() / len(y), 1).log()
-        steps = logistic_update(features @ directions.T, self.head(features) + shares, y)
-        self.head.weight += steps.T @ directions
+        return super().fitted_args() | {"rest": self.rest}
 
     def _measure(self, x: Tensor) -> Tensor:
         matrices, power = self.covariances.with_power(x)
@@ -216,62 +160,101 @@ class BandDiscriminant(BandTangent):
 
     def _weights(self, x: Tensor) -> Tensor:
         pairs = super()._weights(x)
-        extra = pairs.new_tensor(EXTRA_WEIGHTS) * self._length_scale(x)
-        return torch.cat([pairs, torch.ones_like(pairs[..., :1]) * extra], -1)
+        extra = pairs.new_tensor([self.settings.power_weight, BIAS_SCALE, BIAS_SCALE])
+        return torch.cat([pairs, has_signal(x)[:, None, None] * extra * self._length_scale(x)], -1)
 
-    def _centred(self, measured: Tensor, centre: Tensor) -> Tensor:
-        return measured - centre + self.shift
+    def _shifted(self, centred: Tensor) -> Tensor:
+        return centred + self.shift
 
-    def _rested(
-        self, x: Tensor, rest: Tensor, measured: Tensor, weights: Tensor, n: Tensor, seen: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Give the centre, the contrast with rest and the shift, after `n` more trials."""
-        centre = self._centre_after(measured.mean(0), weights, n, seen)
-        # Aligned on rest too, a neutral recording leans to neither side, on any headset.
-        moved = centre - self.origin
-        lateral = (moved - moved[:, self.twins]) / 2
-        kept = LATERAL_KEPT + FEW_TRIALS_KEPT * (1 - 1 / n) / (1 + (n / FEW_TRIALS) ** 4)
-        shift = self._constant(ALWAYS) + kept * lateral
+    def _log_shares(self, counts: Tensor) -> Tensor:
+        """The classes' shares explain part of the labels, and must not become a bias."""
+        return torch.where(counts > 0, counts * (counts > 0).sum() / counts.sum(), 1).log()
+
+    def _with_baseline(
+        self,
+        state: dict[str, Tensor],
+        x: Tensor,
+        baseline: Tensor | None,
+        measured: Tensor,
+        weights: Tensor,
+        whole: bool,
+    ) -> tuple[dict[str, Tensor], Tensor]:
+        """Put back the part of the recording's mean that says which classes it holds.
+
+        Without a baseline nothing tells that from the headset, and classes are taken as balanced.
+        """
+        settings, shift = self.settings, self._constant(ALWAYS) if whole else self.shift
+        state = state | {"shift": shift}
+        if baseline is None:
+            return state, (measured - state["centre"] + shift) * weights
+        count, total = has_signal(x).sum().float(), state["seen"].float()
+        known = has_signal(baseline).any() & (count > 0)
+        # Aligned on the baseline too, a neutral recording is not lateralised, on any headset.
+        moved = state["centre"] - self.origin
+        lateral = moved - self._bilateral(moved)
+        kept: Tensor | float = settings.lateral_kept
+        if whole and settings.few_trials_kept and settings.few_trials:
+            fading = 1 + (count / settings.few_trials) ** settings.few_trials_exponent
+            kept = kept + settings.few_trials_kept * (1 - 1 / count.clamp_min(1)) / fading
         # What both sides share depends on the headset, so it needs a reference from this one.
-        contrast, shared = self.contrast, torch.zeros_like(shift)
+        shared = torch.zeros_like(shift)
         if self.rest is not None:
-            latest = self._contrast(x, rest)
-            contrast = contrast + (latest - contrast) * n / (n + seen)
-            trusted = (n + seen) / (n + seen + CENTRE_TRIALS)
-            shared = CONTRAST_KEPT * trusted * (contrast + contrast[:, self.twins]) / 2
-            shared = shared + trusted * self._constant(RESTED)
-        own = CONTRAST_KEPT * (moved - lateral)
-        return centre, contrast, shift + torch.where(self.personal, own, shared)
+            latest, comparable = self._contrast(x, baseline)
+            contrast = running_mean(self.contrast, total - count, latest, count * comparable)
+            trusted = total / (total + settings.centre_trials).clamp_min(1)
+            shared = settings.contrast_kept * self._bilateral(contrast)
+            shared, state["contrast"] = trusted * (shared + self._constant(WITH_BASELINE)), contrast
+        shared = torch.where(self.personal, settings.contrast_kept * (moved - lateral), shared)
+        state["shift"] = torch.where(known, self._constant(ALWAYS) + kept * lateral + shared, shift)
+        features = (measured - state["centre"] + state["shift"]) * weights
+        if whole and self.rest is not None and settings.own_rest:
+            own = self._own_rest(features, state["contrast"] * weights.amax(0))
+            counts = known & (count >= settings.own_rest_trials) & ~self.personal
+            rows = (torch.arange(self.n_outputs, device=x.device) == self.rest) & counts
+            state["head.weight"] = self.head.weight + torch.where(rows[:, None], own.flatten(), 0)
+        return state, features
 
-    def _contrast(self, x: Tensor, rest: Tensor) -> Tensor:
-        """Compare pieces of the trials with equally long rest, as features depend on length."""
-        length: Any = torch.sym_min(x.shape[-1], rest.shape[-1])
-        starts = torch.arange(_PIECES, device=x.device) * (x.shape[-1] - length) // (_PIECES - 1)
-        steps = torch.arange(length, device=x.device)
-        pieces = [x.index_select(2, starts[i] + steps) for i in range(_PIECES)]
-        pieces.append(rest.index_select(2, rest.shape[-1] - length + steps))
-        busy, calm = torch.ones_like(x[:, 0, 0]), (rest.abs().amax((1, 2)) > 0).to(x.dtype)
-        shares = [*[busy / busy.sum() / _PIECES] * _PIECES, -calm / calm.sum().clamp_min(1)]
-        return (self._measure_all(torch.cat(pieces))[0] * torch.cat(shares)[:, None, None]).sum(0)
+    def _bilateral(self, features: Tensor) -> Tensor:
+        return (features + features[:, self.homologous]) / 2
+
+    def _contrast(self, x: Tensor, baseline: Tensor) -> tuple[Tensor, Tensor]:
+        """Give the trials' mean features less the baseline's, and which features both have.
+
+        Features depend on length, so pieces of the trials are compared with equally long ones.
+        """
+        length: Any = torch.sym_min(x.shape[-1], baseline.shape[-1])
+        n_pieces = max(1, int(self.settings.contrast_pieces))
+        spare, steps = x.shape[-1] - length, torch.arange(length, device=x.device)
+        starts = torch.arange(n_pieces, device=x.device) * spare // max(1, n_pieces - 1)
+        pieces = [x.index_select(2, starts[i] + steps) for i in range(n_pieces)]
+        pieces.append(baseline.index_select(2, baseline.shape[-1] - length + steps))
+        measured, weights = self._measure_all(torch.cat(pieces))
+        in_task = [*[torch.ones_like(x[:, :1, :1])] * n_pieces, 0 * baseline[:, :1, :1]]
+        task = weights.sign() * torch.cat(in_task)
+        before = weights.sign() - task
+        contrast = weighted_mean(measured, task) - weighted_mean(measured, before)
+        return contrast, task.amax(0) * before.amax(0)
 
     def _own_rest(self, features: Tensor, contrast: Tensor) -> Tensor:
-        """Give weights for the class rest, along which this person's trials differ from rest."""
+        """Give weights for the class rest, along which this person's trials leave the baseline."""
         pairs = torch.arange(-contrast.shape[1], 0, device=contrast.device) < POWER
         weight = (-contrast.sum(0) * pairs).expand_as(contrast)
-        scores = (features * weight).sum((1, 2))
+        scores, present = (features * weight).sum((1, 2)), has_signal(features).float()
         known = self._band_logits(features)[:, self.rest].sum(-1) / (1 - 1 / self.n_outputs)
-        spread, wanted = ((v - v.mean()).square().mean().sqrt() for v in (scores, known))
+        spread, wanted = (
+            weighted_mean((each - weighted_mean(each, present)).square(), present).sqrt()
+            for each in (scores, known)
+        )
         # The contrast came from these trials, so their mean score along it is no evidence.
-        bias = -scores.mean() / (features[0, :, ALWAYS].sum())
-        scale = OWN_REST * wanted / spread.clamp_min(1e-12) * ~self.personal
+        bias = -scores.sum() / features[..., ALWAYS].sum().clamp_min(1e-6)
+        scale = self.settings.own_rest * wanted / spread.clamp_min(1e-12)
         return scale * (weight + bias * self._constant(ALWAYS))
 
-    def _start_from(self, centre: Tensor, personal: bool) -> None:
-        self.centre.copy_(centre)
+    def _start_from(self, centre: Tensor, personal: bool = False) -> None:
+        super()._start_from(centre)
         self.origin.copy_(centre)
         self.shift.copy_(self._constant(ALWAYS))
         self.personal.fill_(personal)
-        self.seen.zero_()
 
     def _set_head(self, spatial: Tensor, mixing: Tensor, means: Tensor, shares: Tensor) -> None:
         """Join both stages in one layer; `means` holds each class's mean scores, a row a class."""
@@ -281,18 +264,21 @@ class BandDiscriminant(BandTangent):
         weight[..., POWER] = by_band[:, -1].T
         # Centring puts a recording's mean where the training recordings' was.
         biases = {ALWAYS: shares @ means - means.diagonal() / 2}
-        if self.rest is not None:  # with rest between them, the trials are an even mix of classes
+        if self.rest is not None:  # given a baseline, the trials are an even mix of classes
             even = means.mean(0)
-            biases[RESTED] = even - shares @ means - CONTRAST_KEPT * (even - means[self.rest])
+            contrast = self.settings.contrast_kept * (even - means[self.rest])
+            biases[WITH_BASELINE] = even - shares @ means - contrast
         for slot, bias in biases.items():
-            weight[..., slot] = bias[:, None] / (self.n_bands * EXTRA_WEIGHTS[slot])
+            weight[..., slot] = bias[:, None] / (self.n_bands * BIAS_SCALE)
         self.head.weight.copy_((weight - weight.mean(0)).flatten(1) / self.temperature)
 
     def _constant(self, slot: int) -> Tensor:
         slots = torch.arange(-self.centre.shape[1], 0, device=self.centre.device)
         return torch.zeros_like(self.centre) + (slots == slot)
 
-    def _twin_features(self) -> Tensor:
+    def _homologous_features(self) -> Tensor:
         """Where each feature goes when the hemispheres are swapped; nowhere without `mirror`."""
         places = torch.arange(self.centre.shape[1])
-        return places if self.mirror is None else torch.cat([self._twin_pairs(), places[POWER:]])
+        if self.mirror is None:
+            return places
+        return torch.cat([self._homologous_pairs(), places[POWER:]])

@@ -7,10 +7,8 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy, one_hot
 
 from mizoo.nets.band.covariances import square_roots
-
-GAIN_PENALTY = 0.03
-SELF_TRAINING_PENALTY = 0.01
-SHARPNESS = 3.0
+from mizoo.nets.band.settings import Settings
+from mizoo.nets.layers.centring import has_signal
 
 
 class Mirroring(NamedTuple):
@@ -30,7 +28,7 @@ def ridge(gram: Tensor, moments: Tensor, penalty: float) -> Tensor:
 def band_gains(band_logits: Tensor, targets: Tensor, penalty: float) -> Tensor:
     """Regress `(trials, classes)` on `(trials, classes, bands)`, with gains of 1 as the prior."""
     design = band_logits.flatten(0, 1)
-    total = design.square().sum() + 1e-12
+    total = design.square().sum().clamp_min(1e-12)
     identity = torch.eye(design.shape[1], dtype=design.dtype, device=design.device)
     # ONNX has no linear solver, and the penalty keeps this system well conditioned.
     _, half = square_roots(design.T @ design / total + penalty * identity, steps=12)
@@ -38,7 +36,12 @@ def band_gains(band_logits: Tensor, targets: Tensor, penalty: float) -> Tensor:
 
 
 def fit_bilinear(
-    features: Tensor, y: Tensor, n_classes: int, penalty: float, mirroring: Mirroring | None
+    features: Tensor,
+    y: Tensor,
+    n_classes: int,
+    penalty: float,
+    mirroring: Mirroring | None,
+    gain_penalty: float = Settings.gain_penalty,
 ) -> Tensor:
     """Return weights `(classes, bands, pairs)` that are a band gain times a spatial weighting.
 
@@ -53,7 +56,7 @@ def fit_bilinear(
             gram = gram + gram[mirroring.pairs][:, mirroring.pairs]
             moments = moments + moments[mirroring.pairs][:, mirroring.classes]
         spatial = ridge(gram, moments, penalty)
-        gains = band_gains((features @ spatial).mT, targets, GAIN_PENALTY)
+        gains = band_gains((features @ spatial).mT, targets, gain_penalty)
     return spatial.T[:, None] * gains[:, None]
 
 
@@ -65,33 +68,22 @@ def logit_scale(scores: Tensor, y: Tensor) -> Tensor:
     return candidates[losses.argmin()]
 
 
-def logistic_update(kernel: Tensor, logits: Tensor, y: Tensor) -> Tensor:
-    """Return `a` such that `logits + kernel @ a` are the most probable logits, given the labels.
-
-    `kernel` is the prior covariance of the change. Each step uses Böhning's bound on the
-    curvature, so none can overshoot.
-    """
-    identity = torch.eye(len(kernel), dtype=torch.float64, device=kernel.device)
-    covariance, targets = kernel.double(), one_hot(y, logits.shape[1])
-    step = torch.linalg.inv(identity + covariance / 2)
-    dual = torch.zeros_like(logits, dtype=torch.float64)
-    for _ in range(30):
-        dual += step @ (targets - (logits + covariance @ dual).softmax(1) - dual)
-    return dual.to(logits.dtype)
-
-
-def self_trained_gains(band_logits: Tensor) -> Tensor:
+def self_trained_gains(band_logits: Tensor, settings: Settings) -> Tensor:
     """Reweight the bands of `(trials, classes, bands)` to fit their own hardened decisions.
 
     The spread of the logits is kept, because agreeing with oneself is no ground for confidence.
     """
     spread = _size(band_logits.sum(-1))
-    gains = band_logits.new_ones(band_logits.shape[-1])
+    present = has_signal(band_logits).to(spread.dtype).mean()  # absent trials are rows of zeros
+    gains, sharpness = (
+        band_logits.new_ones(band_logits.shape[-1]),
+        settings.sharpness * present**0.5,
+    )
     for _ in range(3):
-        targets = (SHARPNESS * (band_logits @ gains) / spread).softmax(1)
+        targets = (sharpness * (band_logits @ gains) / spread).softmax(1)
         targets = targets - targets.mean(1, keepdim=True)
         targets = targets * spread / _size(targets)
-        gains = band_gains(band_logits, targets, SELF_TRAINING_PENALTY)
+        gains = band_gains(band_logits, targets, settings.self_training_penalty)
         gains = gains * spread / _size(band_logits @ gains)
     return gains
 

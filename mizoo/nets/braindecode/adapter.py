@@ -151,8 +151,10 @@ class BraindecodeNetwork(Network):
         self.model.load_state_dict(new | kept)
         self.to(like.device).train(training)
 
+    def added_layers(self) -> list[nn.Module]:
+        return [self.model.get_submodule(name) for name in self.new_layers]
+
     def remove_head(self) -> int:
-        """Stop training the classifier, for use as an embedding; return the number of features."""
         self.head.requires_grad_(False)
         return sum(math.prod(shape) for shape in self._cut.values())
 

@@ -3,11 +3,11 @@
 from typing import Any, Self
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from mizoo.nets.elm.classifiers import Float64Module
 from mizoo.nets.layers.evidence import Evidence
-from mizoo.nets.registry import create
+from mizoo.nets.wrappers.base import Wrapper
 from mizoo.signal.covariance import covariances
 from mizoo.signal.csp import csp_filters
 
@@ -39,24 +39,25 @@ class LogVariance(Float64Module):
         return (sources * sources).mean(dim=-1).clamp_min(POWER_FLOOR).log()
 
 
-class Embedding(nn.Module):
+class Embedding(Wrapper):
     """The features of a pretrained network, which never trains again."""
+
+    inner_args = "backbone_args"
 
     def __init__(
         self, name: str, args: dict[str, Any], signal: dict[str, Any], evidence: int = 0
     ) -> None:
-        super().__init__()
-        self.net = create(name, **signal, **args).requires_grad_(False).eval()
-        head = getattr(self.net, "head", None)
+        super().__init__(**signal)
+        self.net = self.wrap(name, args, signal).requires_grad_(False).eval()
         self.evidence = Evidence(self.net, evidence) if evidence else None
         if evidence:
             self.n_features = evidence
-        elif isinstance(head, nn.Linear):
-            self.n_features = head.in_features
+        elif self.linear_heads():
+            self.n_features = self._width
         else:
             self.n_features = self(torch.zeros(1, signal["n_chans"], signal["n_times"])).shape[1]
 
-    def fit(self, x: Tensor, y: Tensor) -> None:
+    def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> None:
         """The network's weights come from the pretrained Decoder, and stay."""
         if self.evidence is not None:
             self.evidence.fit(self.net, x)

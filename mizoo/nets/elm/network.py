@@ -200,7 +200,8 @@ class SemiSupervisedELM(Network, Float64Module):
                 self.n_pending.zero_()
 
     def fitted_args(self) -> dict[str, Any]:
-        return {"n_hidden": len(self.head.bias)}
+        nested = self.features.fitted_args() if isinstance(self.features, Embedding) else {}
+        return nested | {"n_hidden": len(self.head.bias)}
 
     def reset_classifier(self, n_outputs: int) -> None:
         """Forget both classifiers, and keep the embedding, for other classes."""

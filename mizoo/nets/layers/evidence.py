@@ -26,14 +26,15 @@ class Evidence(nn.Module):
 
     def __init__(self, net: Network, size: int) -> None:
         super().__init__()
-        head, n_outputs = getattr(net, "head", None), net.n_outputs
-        if not isinstance(head, nn.Linear):
+        heads, n_outputs = net.linear_heads(), net.n_outputs
+        if len(heads) != 1:
             raise MizooError("evidence needs a network with one linear head.")
-        n_parts = min(N_PARTS, head.in_features)
+        width = heads[0].in_features
+        n_parts = min(N_PARTS, width)
         least, most = n_outputs - 1, n_parts * (n_outputs - 1)
         if isinstance(size, bool) or not isinstance(size, int) or not least <= size <= most:
             raise MizooError(f"evidence must be from {least} to {most} here, not {size!r}.")
-        part = torch.arange(head.in_features) * n_parts // head.in_features
+        part = torch.arange(width) * n_parts // width
         self.register_buffer("masks", (part == torch.arange(n_parts)[:, None]).float())
         self.register_buffer("mean", torch.zeros(n_parts * n_outputs))
         self.register_buffer("projection", torch.eye(n_parts * n_outputs, size))

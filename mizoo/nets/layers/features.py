@@ -15,7 +15,7 @@ def features_and_logits(net: Network, x: Tensor, layer: str | None = None) -> tu
         layer: The submodule whose output to take. By default the one that the network names in
             `domain_layer`, or else the result of `forward_features`.
     """
-    layer = layer or getattr(net, "domain_layer", None)
+    layer = layer or net.domain_layer
     if layer is None:
         net.check_input(x)
         features = net.forward_features(x)

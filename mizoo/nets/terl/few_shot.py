@@ -11,7 +11,8 @@ from mizoo.nets.base import Network, samples
 from mizoo.nets.eegnet import EEGNetEmbedding
 from mizoo.nets.layers.checks import check_sizes
 from mizoo.nets.layers.evidence import Evidence
-from mizoo.nets.registry import create, register
+from mizoo.nets.registry import register
+from mizoo.nets.wrappers.base import Holder
 
 _CALIBRATION_BATCH = 256
 _PROJECTED_SHAPE = (16, 4)
@@ -50,7 +51,7 @@ class ScaledEEGNet(Network):
         return self.maps(x).flatten(1)
 
 
-class FewShotNetwork(Network):
+class FewShotNetwork(Holder):
     """An embedding, a summary of the support set for each class, and a comparison.
 
     The summary of the last support set given to `calibrate` is part of the state, so the
@@ -73,6 +74,7 @@ class FewShotNetwork(Network):
             trial's distance from each class vector is added to the comparison.
     """
 
+    inner_args = "embedding_args"
     class_vectors: Tensor
     origin: Tensor
 
@@ -93,7 +95,7 @@ class FewShotNetwork(Network):
         check_sizes(shots=shots, min_shots=min_shots)
         self.shots, self.min_shots, self.centre = shots, min(min_shots, shots), centre
         shape: dict[str, Any] = signal | {"n_times": embedded_times or self.n_times}
-        self.embedding = create(embedding, **shape, **(embedding_args or {}))
+        self.embedding = self.wrap(embedding, embedding_args, shape)
         self.evidence = Evidence(self.embedding, evidence) if evidence else None
         if evidence:
             self.embedding.requires_grad_(False).eval()
@@ -102,8 +104,8 @@ class FewShotNetwork(Network):
             n_inputs = evidence
             native: tuple[int, ...] = (1, evidence)
         else:
-            n_inputs = _remove_head(self.embedding, embedding)
-            native = getattr(self.embedding, "feature_shape", ())
+            n_inputs = self.embedding.remove_head()
+            native = self.embedding.feature_shape
         self.n_maps, self.n_steps = native or _PROJECTED_SHAPE
         self.n_features = self.n_maps * self.n_steps
         self.project = nn.Identity() if native else nn.Linear(n_inputs, self.n_features)
@@ -111,6 +113,9 @@ class FewShotNetwork(Network):
         # Random until calibrated, so that the network can also be trained as a plain classifier.
         self.register_buffer("class_vectors", torch.randn(self.n_outputs, self.n_features))
         self.register_buffer("origin", torch.zeros(self.n_features))
+
+    def inner(self) -> dict[str, Network]:
+        return {"embedding": self.embedding}
 
     def train(self, mode: bool = True) -> Self:
         super().train(mode)
@@ -208,17 +213,6 @@ class FewShotNetwork(Network):
             origin = (averaging @ support).mean(1)
             support = support - origin[:, None]
         return averaging @ self.encode_support(support), origin
-
-
-def _remove_head(net: Network, name: str) -> int:
-    """Take a network's classifier out of training, and return how many features it read."""
-    if callable(remove := getattr(net, "remove_head", None)):
-        return remove()
-    head = getattr(net, "head", None)
-    if not isinstance(head, nn.Linear):
-        raise MizooError(f"{name} has no linear head, so it cannot be an embedding.")
-    net.head = nn.Identity()
-    return head.in_features
 
 
 class _Distances(nn.Module):

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError
-from mizoo.nets.base import Network
-from mizoo.nets.registry import create, register
+from mizoo.nets.registry import register
+from mizoo.nets.wrappers.base import Wrapper
 from mizoo.signal.augment.copies import CROP_OFFSETS, crop_starts
 
 
 @register("cropped")
-class Cropped(Network):
+class Cropped(Wrapper):
     """Predicts from the mean features of its crops; for a linear head, that is their mean logits.
 
     In training it reads the start of a trial only. Train it with the `SlidingWindows`
@@ -37,25 +37,14 @@ class Cropped(Network):
         if not isinstance(net, str) or net == "cropped":
             raise MizooError(f"cropped needs the name of another network, not {net!r:.80}.")
         self.starts = crop_starts(offsets, self.sfreq, self.n_times)
-        crop: dict[str, Any] = signal | {"n_times": self.n_times - max(self.starts)}
-        self.net = create(net, **crop, **(net_args or {}))
+        self.net = self.wrap(net, net_args, signal | {"n_times": self.n_times - max(self.starts)})
 
-    @property
-    def head(self) -> Any:  # type: ignore[override]
-        return self.net.head
+    def crops(self, x: Tensor) -> Tensor:
+        return torch.stack([x[..., start : start + self.net.n_times] for start in self.starts], 1)
 
     def forward_features(self, x: Tensor) -> Tensor:
-        starts = [0] if self.training else self.starts
-        crops = [x[..., start : start + self.net.n_times] for start in starts]
+        crops = [x[..., : self.net.n_times]] if self.training else self.crops(x).unbind(1)
         return torch.stack([self.net.forward_features(crop) for crop in crops]).mean(0)
 
     def forward_head(self, features: Tensor) -> Tensor:
         return self.net.forward_head(features)
-
-    def add_outputs(self, count: int) -> None:
-        self.net.add_outputs(count)
-        self.n_outputs += count
-
-    def reset_classifier(self, n_outputs: int) -> None:
-        self.net.reset_classifier(n_outputs)
-        self.n_outputs = n_outputs

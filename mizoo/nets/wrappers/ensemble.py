@@ -7,13 +7,14 @@ from torch import Tensor, nn
 
 from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import Network
-from mizoo.nets.registry import create, register
+from mizoo.nets.registry import register
+from mizoo.nets.wrappers.base import Wrapper
 
 MOST_MEMBERS = 64
 
 
 @register("ensemble")
-class Ensemble(Network):
+class Ensemble(Wrapper):
     """A vote among members of one architecture. A method's `members` makes one, of seeds.
 
     `mizoo.callbacks.CheckpointVote` makes one of epochs.
@@ -46,15 +47,14 @@ class Ensemble(Network):
         if not 1 <= members <= MOST_MEMBERS:
             raise MizooError(f"An ensemble has 1 to {MOST_MEMBERS} members, not {members}.")
         self.rule, self.apart = rule, apart
-        self.members: Any = nn.ModuleList(
-            create(net, **signal, **(net_args or {})) for _ in range(members)
-        )
-        self.any_length = bool(self.members[0].any_length)
+        self.members: Any = nn.ModuleList(self.wrap(net, net_args, signal) for _ in range(members))
+        self.any_length = self.members[0].any_length
 
-    @property
-    def head(self) -> nn.Module:  # type: ignore[override]
-        """The members' heads: a view, so their weights are stored once."""
-        return nn.ModuleList(member.head for member in self.members)
+    def inner(self) -> dict[str, Network]:
+        return {f"members.{place}": member for place, member in enumerate(self.members)}
+
+    def voters(self) -> list[Network]:
+        return [voter for member in self.members for voter in member.voters()]
 
     def forward_features(self, x: Tensor) -> Tensor:
         return torch.cat([member.forward_features(x) for member in self.members], dim=1)
@@ -68,16 +68,6 @@ class Ensemble(Network):
             parts = zip(self.members, x.tensor_split(len(self.members)), strict=True)
             return torch.cat([member(part) for member, part in parts])
         return self._vote([member(x) for member in self.members])
-
-    def add_outputs(self, count: int) -> None:
-        for member in self.members:
-            member.add_outputs(count)
-        self.n_outputs += count
-
-    def reset_classifier(self, n_outputs: int) -> None:
-        for member in self.members:
-            member.reset_classifier(n_outputs)
-        self.n_outputs = n_outputs
 
     def _vote(self, logits: list[Tensor]) -> Tensor:
         each = torch.stack(logits).float().softmax(2)

@@ -1,23 +1,27 @@
 """Any network, made ready for other people's recordings."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.func import functional_call
 
 from mizoo.common.errors import MizooError
-from mizoo.nets.base import Network, samples
+from mizoo.nets.base import Ability, by_class, samples
+from mizoo.nets.layers.centring import PRIOR_TRIALS, has_signal, running_mean, weighted_mean
 from mizoo.nets.layers.checks import check_positive
-from mizoo.nets.registry import create, register
+from mizoo.nets.layers.mirror import Mirror, check_mirror, mirror_for
+from mizoo.nets.registry import register
+from mizoo.nets.wrappers.base import Wrapper
 from mizoo.signal.augment.batch import mirror_channels
 
-CENTRE_TRIALS = 2
-"""A recording's mean logits are shrunk as if this many more trials had scored zero."""
+_BATCH = 64
 
 
 @register("portable")
-class Portable(Network):
+class Portable(Wrapper):
     """Reads trials of any length in crops, and their mirror images, and centres the logits.
 
     Logits and features are means over crops that cover the trial; outside training they overlap
@@ -30,13 +34,14 @@ class Portable(Network):
         mirror: For each class, the class that a trial has once the hemispheres are swapped:
             `[1, 0]` for left against right. Predictions then average both views, and the features
             are those of both. Training reads the trial's own view alone.
-        centre: Let `adapt` remove a recording's mean logits, which assumes balanced classes.
+        centre: Remove a recording's mean logits, which assumes balanced classes.
+        centre_trials: That mean is shrunk as if this many more trials had scored zero.
     """
 
     any_length = True
     offset: Tensor
     seen: Tensor
-    twins: Tensor
+    homologous: Tensor
 
     def __init__(
         self,
@@ -44,8 +49,9 @@ class Portable(Network):
         net: str = "eegnet",
         net_args: dict[str, Any] | None = None,
         crop: float | None = None,
-        mirror: Sequence[int] | None = None,
+        mirror: Mirror | None = None,
         centre: bool = True,
+        centre_trials: float = PRIOR_TRIALS,
         **signal: Any,
     ) -> None:
         super().__init__(**signal)
@@ -54,74 +60,67 @@ class Portable(Network):
         if crop is not None:
             check_positive(crop=crop)
             signal["n_times"] = min(samples(crop, self.sfreq), self.n_times)
-        self.net = create(net, **signal, **(net_args or {}))
-        self.mirror, self.centre = None if mirror is None else list(mirror), centre
+        self.net = self.wrap(net, net_args, signal)
+        check_positive(centre_trials=centre_trials)
+        self.centre, self.centre_trials = centre, centre_trials
+        self.mirror = None if mirror is None else list(mirror)
         if self.mirror is not None:
-            if sorted(self.mirror) != list(range(self.n_outputs)) or self.channels is None:
-                raise MizooError(
-                    f"mirror needs named channels, and must list each of the {self.n_outputs} "
-                    f"classes once, counting from 0, not {self.mirror}."
-                )
-            twins = torch.tensor(mirror_channels(self.channels))
-            self.register_buffer("twins", twins, persistent=False)
+            check_mirror(self.mirror, self.n_outputs)
+            if self.channels is None:
+                raise MizooError("mirror needs named channels.")
+            homologous = torch.tensor(mirror_channels(self.channels))
+            self.register_buffer("homologous", homologous, persistent=False)
         self.register_buffer("offset", torch.zeros(self.n_outputs))
         self.register_buffer("seen", torch.tensor(0))
 
     @property
-    def head(self) -> Any:  # type: ignore[override]
-        return self.net.head
+    def n_shares(self) -> int:
+        return 1 if self.mirror is None else 2
 
     def forward_features(self, x: Tensor) -> Tensor:
         return torch.cat(self._views(self.net.forward_features, x), dim=1)
 
     def forward_head(self, features: Tensor) -> Tensor:
-        views = features.chunk(1 if self.mirror is None else 2, dim=1)
+        views = features.chunk(self.n_shares, dim=1)
         return self._joined([self.net.forward_head(view) for view in views]) - self.offset
 
     def forward(self, x: Tensor) -> Tensor:
-        return self._uncentred(x) - self.offset
+        return self._joined(self._views(self.net, x)) - self.offset
 
-    @torch.no_grad()
-    def adapt(self, x: Tensor) -> None:
+    def can(self, ability: Ability) -> bool:
+        centres = self.centre and "adapt" in ability and not self.net.can("adapt")
+        return centres or super().can(ability)
+
+    def adapted(
+        self, x: Tensor, baseline: Tensor | None = None, whole: bool = False
+    ) -> dict[str, Tensor]:
         """Centre the logits on a whole recording, or on the trials so far."""
+        state = super().adapted(x, baseline, whole)
         if not self.centre:
-            return
-        if len(x) > 1:  # a whole recording, to which earlier ones add nothing
-            self.offset.zero_()
-            self.seen.zero_()
-        mean = torch.cat([self._uncentred(batch) for batch in x.split(64)]).mean(0)
-        self.seen += len(x)
-        self.offset += len(x) / (self.seen + CENTRE_TRIALS) * (mean - self.offset)
+            return state
+        inner = {name.removeprefix("net."): value for name, value in state.items()}
+        read = partial(functional_call, self.net, inner) if inner else self.net
+        batches = [x] if torch.compiler.is_exporting() else x.split(_BATCH)
+        logits = torch.cat([self._joined(self._views(read, batch)) for batch in batches])
+        present = has_signal(x)
+        mean, count = weighted_mean(logits, present[:, None].to(logits.dtype)), present.sum()
+        offset, seen = (0 * self.offset, 0 * self.seen) if whole else (self.offset, self.seen)
+        offset = running_mean(offset, seen + float(self.centre_trials), mean, count)
+        return state | {"offset": offset, "seen": seen + count}
 
-    def forward_adapted(self, x: Tensor) -> Tensor:
-        """Give the logits of `adapt(x)` then `forward(x)`, changing no state."""
-        logits = self._uncentred(x)
-        if not self.centre:
-            return logits - self.offset
-        count = torch.ones_like(logits[:, 0]).sum()
-        offset, seen = self.offset * (count == 1), self.seen * (count == 1) + count
-        return logits - offset - count / (seen + CENTRE_TRIALS) * (logits.mean(0) - offset)
-
-    def reset_classifier(self, n_outputs: int) -> None:
-        self.net.reset_classifier(n_outputs)
-        self.n_outputs, self.mirror = n_outputs, None
-        self.offset = self.offset.new_zeros(n_outputs)
-
-    def add_outputs(self, count: int) -> None:
-        self.net.add_outputs(count)
-        self.n_outputs += count
-        self.mirror = None  # nothing says which new class is whose mirror image
-        self.offset = torch.cat([self.offset, self.offset.mean().expand(count)])
+    def set_classes(self, old: Sequence[str], new: Sequence[str]) -> int:
+        kept = super().set_classes(old, new)
+        self.offset = by_class(self.offset, old, new) * bool(kept)
+        mirror = None if self.mirror is None else mirror_for(self.mirror, old, new)
+        self.mirror = None if not kept and mirror == [None] * len(new) else mirror
+        return kept
 
     def fitted_args(self) -> dict[str, Any]:
-        return {"mirror": self.mirror}
-
-    def _uncentred(self, x: Tensor) -> Tensor:
-        return self._joined(self._views(self.net, x))
+        return super().fitted_args() | {"mirror": self.mirror, "centre_trials": self.centre_trials}
 
     def _views(self, read: Callable[[Tensor], Tensor], x: Tensor) -> list[Tensor]:
         """Average over crops what `read` makes of the trials, and of their mirror images."""
-        crops = self._crops(x)
+        crops = self.crops(x)
 
         def mean(view: Tensor) -> Tensor:
             return read(view.flatten(0, 1)).unflatten(0, (-1, view.shape[1])).mean(1)
@@ -129,15 +128,16 @@ class Portable(Network):
         own = mean(crops)
         if self.mirror is None:
             return [own]
-        return [own, own if self.training else mean(crops[:, :, self.twins])]
+        return [own, own if self.training else mean(crops[:, :, self.homologous])]
 
     def _joined(self, logits: list[Tensor]) -> Tensor:
         if self.mirror is None or self.training:
             return logits[0]
-        return (logits[0] + logits[1][:, self.mirror]) / 2
+        # A class with no known mirror image counts its own view twice.
+        places = [own if at is None else self.n_outputs + at for own, at in enumerate(self.mirror)]
+        return (logits[0] + torch.cat(logits, dim=1)[:, places]) / 2
 
-    def _crops(self, x: Tensor) -> Tensor:
-        """Return `(batch, n_crops, n_chans, crop)`."""
+    def crops(self, x: Tensor) -> Tensor:
         self.check_input(x)
         length = self.net.n_times
         if not torch.compiler.is_exporting() and x.shape[-1] == length:

@@ -7,8 +7,10 @@ from scipy import linalg, signal
 
 from mizoo import nets
 from mizoo.common.errors import MizooError
-from mizoo.nets.band.covariances import FLOOR, BandCovariances, square_roots
-from mizoo.nets.band.regression import Mirroring, fit_bilinear, logistic_update, self_trained_gains
+from mizoo.nets.band.covariances import BandCovariances, square_roots
+from mizoo.nets.band.regression import Mirroring, fit_bilinear, self_trained_gains
+from mizoo.nets.band.settings import Settings
+from mizoo.nets.layers.linear_head import fit_head
 from mizoo.signal.alignment import align
 from mizoo.signal.augment.batch import mirror_channels
 from tests.support import CHANNELS, simulate_trials
@@ -42,7 +44,7 @@ def net(_fitted):
 def test_roots_converge_at_the_worst_conditioning(n_chans):
     direction = np.random.default_rng(0).standard_normal(n_chans)
     matrix = n_chans * np.outer(direction, direction) / (direction @ direction)
-    matrix += FLOOR * np.eye(n_chans)
+    matrix += Settings.eigenvalue_floor * np.eye(n_chans)
     root, _ = square_roots(torch.tensor(matrix).float(), 12)
     _, quarter = square_roots(root, 8)
     np.testing.assert_allclose(quarter, linalg.fractional_matrix_power(matrix, -0.25), atol=0.02)
@@ -54,7 +56,7 @@ def test_bands_add_up_to_the_root_of_scipys_cross_spectrum():
     window = np.sin(np.pi * (np.arange(80) + 0.5) / 80)
     _, spectrum = signal.csd(padded[:, None], padded, 80, window, noverlap=60, detrend=False)
     covariance = spectrum.real[..., 8:31].sum(-1)
-    floored = covariance + FLOOR * np.trace(covariance) / 7 * np.eye(7)
+    floored = covariance + Settings.eigenvalue_floor * np.trace(covariance) / 7 * np.eye(7)
     bands = BandCovariances(160, 80.0, BANDS, level=2.0, last_weight=1.0)(x)[0]
     expected = covariance @ linalg.fractional_matrix_power(floored, -0.5)
     np.testing.assert_allclose(bands.sum(0), expected, atol=1e-3)
@@ -108,9 +110,9 @@ def test_the_calibration_step_is_a_penalised_logistic_regression():
 
     features = torch.randn(30, 5, generator=torch.Generator().manual_seed(0)).double()
     y = torch.arange(30) % 3
-    dual = logistic_update(features @ features.T, torch.zeros(30, 3).double(), y)
+    weight, _ = fit_head(features, torch.zeros(30, 3).double(), y, features)
     reference = LogisticRegression(C=1, fit_intercept=False, tol=1e-8).fit(features, y)
-    np.testing.assert_allclose(dual.T @ features, reference.coef_, atol=1e-3)
+    np.testing.assert_allclose(weight, reference.coef_, atol=1e-3)
 
 
 def test_calibration_learns_a_person_whose_sides_are_reversed(net):
@@ -127,7 +129,7 @@ def test_self_training_favours_the_band_that_splits_the_trials():
     evidence = torch.randn(400, 4, generator=generator)
     evidence[:, 1] = 0.95 * sign + 0.3 * evidence[:, 1]
     band_logits = torch.stack([-evidence, evidence], 1)
-    gains = self_trained_gains(band_logits)
+    gains = self_trained_gains(band_logits, Settings())
     assert gains.argmax() == 1
     assert (evidence @ gains * sign > 0).sum() > (evidence.sum(1) * sign > 0).sum()
     torch.testing.assert_close((band_logits @ gains).std(), band_logits.sum(-1).std())
