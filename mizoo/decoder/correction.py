@@ -6,10 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from mizoo.decoder.policy import Policy
 from mizoo.nets.layers.linear_head import fit_head, isotropic
-
-RIDGE = 8.0
-"""Larger trusts the pretrained logits more. Features are scaled to a mean squared norm of 1."""
 
 
 class Correction(NamedTuple):
@@ -33,7 +31,7 @@ class Correction(NamedTuple):
 
 
 def fit_correction(
-    features: Tensor, logits: Tensor, labels: Tensor, ridge: float = RIDGE
+    features: Tensor, logits: Tensor, labels: Tensor, ridge: float = Policy.ridge
 ) -> Correction:
     """Fit what the logits get wrong, by ridge regression: one cautious step of `fit_head`.
 

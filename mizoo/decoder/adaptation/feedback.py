@@ -11,13 +11,6 @@ from mizoo.decoder.correction import Correction
 from mizoo.decoder.model import Model
 from mizoo.nets.layers.linear_head import fit_head, isotropic
 
-KEPT = 60
-"""Trials remembered of each class, so that a run of one class cannot crowd out the others."""
-FEATURE_VARIANCE = 0.5
-"""How far a person's logits may differ along a typical trial's features."""
-BIAS_VARIANCE = 0.1
-REFRESH_GROWTH = 1.5
-
 
 @dataclass
 class _Example:
@@ -40,14 +33,16 @@ class Feedback:
 
     def learn(self, trial: Tensor, label: int, normalize: Callable[[Tensor], Tensor]) -> None:
         """Take one more trial `(1, n_chans, n_times)`; `normalize` makes network input of it."""
+        policy = self._model.policy
         same = [index for index, old in enumerate(self._examples) if old.label == label]
-        if len(same) == KEPT:
+        if len(same) == policy.feedback_trials:
             del self._examples[same[0]]
         self._examples.append(_Example(trial, label, torch.empty(0), torch.empty(0)))
         self.n_taught += 1
         # Alignment and the network move on, most of all early, and outdate what was measured.
         stale = self._examples[-1:]
-        if self.n_taught >= min(REFRESH_GROWTH * self._refreshed_at, self._refreshed_at + KEPT):
+        last = self._refreshed_at
+        if self.n_taught >= min(policy.refresh_growth * last, last + policy.feedback_trials):
             stale, self._refreshed_at = self._examples, self.n_taught
         for _, alike in groupby(stale, lambda example: example.trial.shape):
             examples = list(alike)
@@ -69,13 +64,13 @@ class Feedback:
         labels = torch.tensor([example.label for example in self._examples])
         centre = features.mean(0)
         features = features - centre
-        net, device = self._model.net, self._model.device
+        net, device, policy = self._model.net, self._model.device, self._model.policy
         if net.can("calibration_directions"):
             directions = net.calibration_directions(features.to(device), x.to(device)).cpu()
         else:
-            directions = isotropic(features, FEATURE_VARIANCE)
+            directions = isotropic(features, policy.feature_variance)
         # The classes' shares explain part of the labels. They are left out of the correction, so
         # that a frequent class is not favoured for being frequent.
         shares = (torch.bincount(labels, minlength=logits.shape[1]) + 0.5).log()
-        weight, bias = fit_head(features, logits + shares, labels, directions, BIAS_VARIANCE)
+        weight, bias = fit_head(features, logits + shares, labels, directions, policy.bias_variance)
         return Correction(weight, bias - weight @ centre)

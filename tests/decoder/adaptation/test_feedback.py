@@ -6,6 +6,7 @@ import torch
 
 from mizoo.decoder.adaptation import feedback
 from mizoo.decoder.adaptation.modes import decoded
+from mizoo.decoder.policy import Policy
 
 
 def log_loss(probabilities, trials):
@@ -39,9 +40,10 @@ def test_unknown_labels_teach_nothing(eegnet, make_trials):
     np.testing.assert_array_equal(found, eegnet.probabilities(trials, "online"))
 
 
-def test_a_run_of_one_class_does_not_crowd_out_the_other(eegnet, make_trials, monkeypatch):
-    monkeypatch.setattr(feedback, "KEPT", 3)
-    learner = feedback.Feedback(eegnet.copy())
+def test_a_run_of_one_class_does_not_crowd_out_the_other(eegnet, make_trials):
+    decoder = eegnet.copy()
+    decoder.policy = Policy(feedback_trials=3)
+    learner = feedback.Feedback(decoder)
     with torch.no_grad():
         for trial, label in zip(make_trials(9, seed=1).signals, [1, 1, *[0] * 7], strict=True):
             learner.learn(torch.from_numpy(trial[None]), label, lambda x: x / 10)

@@ -187,7 +187,7 @@ def test_it_is_sized_without_memory():
         ({"level": 3}, "level"),
         ({"penalty": 0}, "penalty"),
         ({"mirror": [0, 0]}, "each of the 2 classes"),
-        ({"mirror": [1, 0], "channels": ("F3", *CHANNELS[1:])}, "twin"),
+        ({"mirror": [1, 0], "channels": ("F3", *CHANNELS[1:])}, "homologous"),
     ],
 )
 def test_mistakes_are_named(args, message):

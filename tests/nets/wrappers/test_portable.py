@@ -28,10 +28,10 @@ def test_a_mirrored_trial_gets_the_mirrored_answer():
 
 
 @pytest.mark.parametrize(("change", "n_outputs"), [("reset_classifier", 2), ("add_outputs", 5)])
-def test_other_classes_end_the_mirroring_also_once_saved(change, n_outputs):
+def test_the_mirror_of_other_classes_is_saved(change, n_outputs):
     net, x = portable(mirror=[1, 0, 2]), torch.randn(4, 3, 128)
     getattr(net, change)(2)
     args = {"net_args": {"k1": 8}, "mirror": [1, 0, 2]} | net.fitted_args()
     twin = nets.create("portable", **SIGNAL | {"n_outputs": n_outputs}, **args).eval()
     twin.load_state_dict(net.state_dict())
-    torch.testing.assert_close(twin(x), net.net(x))
+    torch.testing.assert_close(twin(x), net(x))
