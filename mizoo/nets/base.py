@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import torch
 from torch import Tensor, nn
@@ -47,7 +47,7 @@ class Network(nn.Module, ReleasedHooks):
     """Maps normalised trials `(batch, n_chans, n_times)` to logits `(batch, n_outputs)`.
 
     A subclass implements `forward_features` and sets `head` to a linear layer; that is enough.
-    It declares an `Ability` by overriding the method of that name, and callers ask `can`.
+    It declares an `Ability` by defining the method of that name, and callers ask `can`.
 
     Attributes:
         any_length: `forward` takes trials of any length from 0.5 s, and stays calibrated.
@@ -112,25 +112,22 @@ class Network(nn.Module, ReleasedHooks):
             return pure
         return ability in self._declared or (pure and "adapt" in ability)
 
-    def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> Any:
-        """Learn in closed form from all training trials; `groups` numbers their recordings."""
-        raise MizooError(f"{type(self).__name__} has no closed-form fit.")
+    if TYPE_CHECKING:  # a network without one of these abilities has no such method
 
-    def measure(self, x: Tensor) -> tuple[Tensor, ...]:
-        """Do the costly work on the trials of one recording, for `fit_sums`."""
-        raise NotImplementedError
+        def fit(self, x: Tensor, y: Tensor, groups: Tensor | None = None) -> Any:
+            """Learn in closed form from all training trials; `groups` numbers their recordings."""
 
-    def fit_sums(self, total: Total) -> None:
-        """Learn from sums over measured recordings, so that no process has to hold them all."""
-        raise NotImplementedError
+        def measure(self, x: Tensor) -> tuple[Tensor, ...]:
+            """Do the costly work on the trials of one recording, for `fit_sums`."""
 
-    def calibrate(self, x: Tensor, y: Tensor) -> Any:
-        """Learn a person from labelled trials in recorded order, with no gradient step."""
-        raise NotImplementedError
+        def fit_sums(self, total: Total) -> None:
+            """Learn from sums over measured recordings, so that no process has to hold them all."""
 
-    def calibration_directions(self, features: Tensor, x: Tensor) -> Tensor:
-        """Multiply the features of `x` by the prior covariance of a person's head weights."""
-        raise NotImplementedError
+        def calibrate(self, x: Tensor, y: Tensor) -> Any:
+            """Learn a person from labelled trials in recorded order, with no gradient step."""
+
+        def calibration_directions(self, features: Tensor, x: Tensor) -> Tensor:
+            """Multiply the features of `x` by the prior covariance of a person's head weights."""
 
     def adapted(
         self, x: Tensor, baseline: Tensor | None = None, whole: bool = False
