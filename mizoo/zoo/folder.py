@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,8 +11,11 @@ from typing import Any
 from mizoo.common.errors import MizooError
 from mizoo.common.files import flush_to_disk
 
-FORMAT_VERSION = 2
-CARD, CONFIG, WEIGHTS = FILES = ("README.md", "config.json", "model.safetensors")
+FORMAT_VERSION = 3
+CARD, CONFIG, WEIGHTS = "README.md", "config.json", "model.safetensors"
+CODE = "mizoo_network.py"
+"""Only a Decoder whose network is its author's own class has this file."""
+FILES = (CARD, CONFIG, WEIGHTS, CODE)
 MAX_CONFIG_BYTES = 4 << 20
 MAX_CONFIG_DEPTH = 16
 
@@ -76,10 +80,14 @@ def _read_json(folder: Path) -> Any:
 
 
 def check_destination(folder: Path) -> None:
-    """Refuse a place where saving would overwrite something that is not a Decoder's."""
+    """Refuse a place that cannot be written, or that holds files which are not a Decoder's."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise MizooError(f"{existing} is a file, and a Decoder is a folder. Choose another name.")
+    try:
+        Path(tempfile.mkdtemp(prefix=_STAGING, dir=existing)).rmdir()
+    except OSError as error:
+        raise _unwritable(folder, error) from error
     taken = [name for name in FILES if member(folder, name).exists()]
     if taken:
         try:
@@ -110,6 +118,8 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
                     flush_to_disk(staging / name)
                 staging.rename(folder / _PENDING)
                 _finish_pending(folder)
+                if CODE not in files:  # that of the Decoder which was replaced
+                    (folder / CODE).unlink(missing_ok=True)
             finally:
                 shutil.rmtree(staging, ignore_errors=True)
                 with suppress(OSError):  # Windows cannot yet; there filelock removes it itself
@@ -118,7 +128,11 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
         if created:
             with suppress(OSError):
                 folder.rmdir()
-        raise MizooError(f"{folder}: cannot write it ({error.strerror or error}).") from error
+        raise _unwritable(folder, error) from error
+
+
+def _unwritable(folder: Path, error: OSError) -> MizooError:
+    return MizooError(f"{folder}: cannot write it ({error.strerror or error}).")
 
 
 def _finish_pending(folder: Path) -> None:

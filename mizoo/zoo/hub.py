@@ -20,7 +20,7 @@ from mizoo.common.errors import MizooError
 from mizoo.common.version import __version__
 from mizoo.io.datasets.downloads import NotDownloaded, withholding
 from mizoo.zoo.credits import licence_warnings
-from mizoo.zoo.folder import CARD, CONFIG, WEIGHTS, braindecode_config, read_config
+from mizoo.zoo.folder import CARD, CODE, CONFIG, WEIGHTS, braindecode_config, read_config
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +28,13 @@ _LOGIN = "Log in with `hf auth login`, or set HF_TOKEN."
 _RATE_LIMIT = "the Hub is limiting the rate of requests. Wait a few minutes and try again."
 
 
-def download(repo_id: str, revision: str | None = None, braindecode: bool = False) -> Path:
+def download(
+    repo_id: str, revision: str | None = None, braindecode: bool = False, code: bool = False
+) -> Path:
     """Fetch a Decoder's two files, and nothing else, into the Hub's cache. Return their folder.
 
     With `braindecode`, the repository may instead hold one of that library's models.
+    With `code`, the file of its network is fetched too.
     """
     dry_run = withholding.get() is not None
 
@@ -67,6 +70,8 @@ def download(repo_id: str, revision: str | None = None, braindecode: bool = Fals
             intact = hashlib.file_digest(file, "sha256").hexdigest() == checksum
         if not intact:
             fetch(WEIGHTS, revision, again=True)
+        if code:
+            fetch(CODE, folder.name)
     return folder
 
 
