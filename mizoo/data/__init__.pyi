@@ -1,6 +1,7 @@
 from .batches import Batch
 from .corpus.loaders import CorpusBatch
 from .modules.asynchronous import AsynchronousDataModule
+from .modules.base import DataModule
 from .modules.corpus import CorpusDataModule
 from .modules.domain import DomainDataModule
 from .modules.episodic import EpisodeBatch, EpisodicDataModule
@@ -13,6 +14,7 @@ __all__ = [
     "Batch",
     "CorpusBatch",
     "CorpusDataModule",
+    "DataModule",
     "DomainDataModule",
     "EpisodeBatch",
     "EpisodicDataModule",

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,6 +44,8 @@ class TrialSet(Dataset[Batch]):
             has any.
         scratch: Where a large set keeps its nameless file.
         labelled: Leave out trials of unknown class, after they have served in normalising.
+        n_times: The length to give all trials. A `labelled` set takes the shortest by default. In
+            any other each recording keeps its own, and `x` is padded.
     """
 
     targets: Tensor | None = None
@@ -54,7 +57,10 @@ class TrialSet(Dataset[Batch]):
         normalize: Callable[..., Tensor],
         scratch: Path | None = None,
         labelled: bool = False,
+        n_times: int | None = None,
     ) -> None:
+        if n_times := n_times or (labelled and shortest(recordings)):
+            recordings = [with_length(trials, n_times) for trials in recordings]
         keep = [(t.labels != UNKNOWN) | (not labelled) for t in recordings]
         parts = [(t, rows) for t, rows in zip(recordings, keep, strict=True) if rows.any()]
         if not parts:
@@ -72,7 +78,13 @@ class TrialSet(Dataset[Batch]):
             self.recording
         ]
         blocks = (_whole(t, normalize)[slice(None) if rows.all() else rows] for t, rows in parts)
-        self.x = _store(blocks, (len(self.y), *parts[0][0].signals.shape[1:]), scratch)
+        self._lengths = np.repeat([t.signals.shape[-1] for t, _ in parts], sizes.numpy())
+        self.breaks = np.flatnonzero(np.diff(self._lengths)) + 1
+        """The positions at which the length changes, which no batch may cross."""
+        shape = (len(self.y), parts[0][0].signals.shape[1], int(self._lengths.max()))
+        if len(self.breaks):
+            blocks = (torch.nn.functional.pad(x, (0, shape[-1] - x.shape[-1])) for x in blocks)
+        self.x = _store(blocks, shape, scratch)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -81,10 +93,24 @@ class TrialSet(Dataset[Batch]):
         position = torch.as_tensor(indices)
         rows = position.clamp_min(0)
         x = self.x.index_select(0, rows) if rows.ndim == 1 else self.x[rows]
+        if len(self.breaks):
+            x = x[..., : self._lengths[rows.numpy()].min()]
         y = torch.where(position < 0, UNKNOWN, self.y[rows])
         if self.targets is not None:
             y = self.targets[rows] * (position >= 0)[..., None]
         return Batch(x, y, position, self.subject[rows], self.recording[rows])
+
+
+def shortest(recordings: Iterable[Trials]) -> int:
+    """Give the samples in the shortest trial, or 0 if there is none."""
+    return min((trials.signals.shape[-1] for trials in recordings), default=0)
+
+
+def with_length(trials: Trials, n_times: int) -> Trials:
+    """End long trials early, and repeat short ones."""
+    if trials.signals.shape[-1] >= n_times:
+        return replace(trials, signals=trials.signals[..., :n_times])
+    return replace(trials, signals=trials.signals.take(np.arange(n_times), -1, mode="wrap"))
 
 
 def _whole(trials: Trials, normalize: Callable[..., Tensor]) -> Tensor:

@@ -1,26 +1,61 @@
-"""Deciding a DataModule's Recipe: from its settings and data, or from a trained model."""
+"""Deciding a Recipe, from what the user gave, what the model needs, and the data."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol, runtime_checkable
+
+from torch import Tensor
 
 from mizoo.common.errors import MizooError, listing
 from mizoo.data.sources import Source
-from mizoo.io.channels.names import SENSORIMOTOR
+from mizoo.decoder.foundation.backbone import Backbone
+from mizoo.io.channels.names import SENSORIMOTOR, canonical
 from mizoo.signal.recipe import Recipe, as_lists
 
 log = logging.getLogger(__name__)
 
-DEFAULT_BAND = (8.0, 30.0)
-DEFAULT_WINDOW = (0.5, 3.5)
-_DEFAULTS = {
-    "band": list(DEFAULT_BAND),
-    "window": list(DEFAULT_WINDOW),
-    "normalize": "euclidean",
-    "reference": "recorded",
-    "overlap": True,
-}
+Auto = Literal["auto"]
+"""Stands for a setting that was not given."""
+
+DEFAULT_BAND = (8.0, 30.0)  # the mu and beta rhythms
+DEFAULT_WINDOW = (0.5, 3.5)  # after the eyes' response to the cue, and within most labs' trials
+
+
+@dataclass(frozen=True)
+class Needs:
+    """All that a DataModule knows of its model.
+
+    Attributes:
+        recipe: The Recipe that it was trained with, if it has one.
+        backbone: The braindecode weights that it starts from, which shape a new Recipe.
+        any_length: Whether its network takes trials of any length.
+        reference: The training covariance that its input was scaled by.
+        masks_classes: Whether only the classes of a trial's own data set compete for it.
+    """
+
+    recipe: Recipe | None = None
+    backbone: Backbone | None = None
+    any_length: bool = False
+    reference: Tensor | None = None
+    masks_classes: bool = False
+
+
+@runtime_checkable
+class HasNeeds(Protocol):
+    """A LightningModule that a DataModule follows. Any other takes the data as it is set."""
+
+    def needs(self) -> Needs: ...
+
+
+def resolve_recipe(source: Source, given: Mapping[str, Any], needs: Needs) -> Recipe:
+    """Decide a Recipe. A trained model's comes first, then the fields `given`, then the data's."""
+    if needs.recipe is not None:
+        return _inherited(source, given, needs.recipe, needs.any_length)
+    if needs.backbone is None:
+        return _new(source, given)
+    as_recorded = {"sfreq": source.first_layout()[1], "band": None, "required": None}
+    return needs.backbone.recipe(_new(source, {**given, **as_recorded}), given)
 
 
 def name_list(names: str | Sequence[str]) -> list[str]:
@@ -28,9 +63,15 @@ def name_list(names: str | Sequence[str]) -> list[str]:
     return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
 
 
-def new_recipe(source: Source, settings: Mapping[str, Any]) -> Recipe:
-    """Fill in what the settings leave open from the first recording."""
-    channels, sfreq = settings["channels"], settings["sfreq"]
+def within_imagery(window: Sequence[float], imagery: float) -> tuple[float, float]:
+    """End a window with the imagery. If under a second is left, it starts earlier, from the cue."""
+    if window[1] <= imagery:
+        return window[0], window[1]
+    return min(window[0], max(0.0, imagery - 1.0)), imagery
+
+
+def _new(source: Source, given: Mapping[str, Any]) -> Recipe:
+    channels, sfreq = given.get("channels"), given.get("sfreq")
     if channels in (None, "sensorimotor") or sfreq is None:
         first, (present, rate) = source.entries[0], source.first_layout()
         if sfreq is None:
@@ -44,47 +85,43 @@ def new_recipe(source: Source, settings: Mapping[str, Any]) -> Recipe:
                 raise MizooError(
                     f"{first.name} has no sensorimotor channel, only {listing(present)}."
                 )
-    classes = name_list(settings["classes"] or source.classes())
+    classes = name_list(given.get("classes") or source.classes())
     if not classes:
         raise MizooError("No recording has labelled trials. Name the markers with --data.events.")
-    decided = {"channels": name_list(channels), "sfreq": sfreq, "classes": classes}
-    if source.facts and as_lists(settings["window"]) == _DEFAULTS["window"]:
-        decided["window"] = window = within_imagery(DEFAULT_WINDOW, source.facts.imagery)
+    window = DEFAULT_WINDOW
+    if source.facts and "window" not in given:
+        window = within_imagery(window, source.facts.imagery)
         if window != DEFAULT_WINDOW:
             log.info("Using %g to %g s, where the imagery of %s ends.", *window, source.dataset)
-    return Recipe(**{**settings, **decided})
+    decided = {"channels": name_list(channels), "sfreq": sfreq, "classes": classes}
+    settings: dict[str, Any] = {"band": DEFAULT_BAND, "window": window, **given, **decided}
+    return Recipe(**settings)
 
 
-def within_imagery(window: Sequence[float], imagery: float) -> tuple[float, float]:
-    """End a window with the imagery. If under a second is left, it starts earlier, from the cue."""
-    if window[1] <= imagery:
-        return window[0], window[1]
-    return min(window[0], max(0.0, imagery - 1.0)), imagery
-
-
-def backbone_recipe(
-    source: Source, settings: Mapping[str, Any], fit: Callable[[Recipe, Mapping[str, Any]], Recipe]
-) -> Recipe:
-    """Let a foundation model `fit` the data as recorded, given the settings that the user made."""
-    as_recorded = {"sfreq": source.first_layout()[1], "band": None, "required": None}
-    asked = {key: v for key, v in settings.items() if as_lists(v) != _DEFAULTS.get(key)}
-    return fit(new_recipe(source, {**settings, **as_recorded}), asked)
-
-
-def inherited_recipe(source: Source, settings: Mapping[str, Any], trained: Recipe) -> Recipe:
-    """Keep a trained model's Recipe. Only classes that it does not know change it."""
-    ignored = [
-        key
-        for key, value in trained.to_dict().items()
-        if key not in ("classes", "channels")
-        and as_lists(settings[key]) not in (None, value, _DEFAULTS.get(key))
-    ]
-    if ignored:
+def _inherited(source: Source, given: Mapping[str, Any], own: Recipe, any_length: bool) -> Recipe:
+    """Keep a model's Recipe, but for classes that it does not know and a window that it takes."""
+    if any_length and "window" in given:
+        own = own.at(given["window"])
+    asked = {key: value for key, value in given.items() if key not in ("classes", "channels")}
+    if given.get("channels") not in (None, "sensorimotor"):
+        asked["channels"] = list(map(canonical, name_list(given["channels"])))
+    if ignored := [key for key in asked if as_lists(asked[key]) != as_lists(getattr(own, key))]:
         log.warning(
             "The trained model fixes the Recipe, so its %s stay as they are.", listing(ignored)
         )
-    classes = name_list(settings["classes"] or source.classes(trained.classes))
-    known = {name.casefold() for name in trained.classes}
+    classes = name_list(given.get("classes") or source.classes(own.classes))
+    known = {name.casefold() for name in own.classes}
     if all(name.casefold() in known for name in classes) and len(classes) in (0, 1, len(known)):
-        return trained
-    return replace(trained, classes=classes)
+        return own
+    return replace(own, classes=classes)
+
+
+def backbone_recipe(source: Source, given: Mapping[str, Any], fit: Any) -> Recipe:
+    return resolve_recipe(source, given, Needs(backbone=fit.__self__))
+
+
+def inherited_recipe(source: Source, given: Mapping[str, Any], trained: Recipe) -> Recipe:
+    return _inherited(source, given, trained, False)
+
+
+new_recipe = _new

@@ -1,6 +1,7 @@
 """Batches of indices, shared out among processes with no trial repeated or lost."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class BatchSampler(DistributedSampler[Any]):
         rank: This process.
         world_size: The number of processes.
         on_epoch: Called with the epoch before its first batch.
+        breaks: Places in the order that no batch may cross.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class BatchSampler(DistributedSampler[Any]):
         rank: int = 0,
         world_size: int = 1,
         on_epoch: Callable[[int], None] | None = None,
+        breaks: Iterable[int] = (),
     ) -> None:
         super().__init__(range(n_trials), world_size, rank, shuffle, seed)  # type: ignore[arg-type]
         if batch_size < 1:
@@ -45,11 +48,16 @@ class BatchSampler(DistributedSampler[Any]):
         if shuffle and n_trials < world_size:
             raise MizooError(f"{n_trials} training trials cannot feed {world_size} processes.")
         self.n_trials, self.batch_size, self.on_epoch = n_trials, batch_size, on_epoch
+        # A remainder too small for batch statistics joins the batch before it.
+        self._starts = [
+            start
+            for first, end in itertools.pairwise([0, *breaks, n_trials])
+            for start in range(first, end, batch_size * world_size)
+            if start == first or end - start >= min(2, batch_size) * world_size
+        ]
 
     def __len__(self) -> int:
-        # A remainder too small for batch statistics joins the batch before it.
-        full, rest = divmod(self.n_trials, self.batch_size * self.num_replicas)
-        return max(full + (rest >= 2 * self.num_replicas), min(self.n_trials, 1))
+        return len(self._starts)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         if self.on_epoch is not None:
@@ -57,7 +65,6 @@ class BatchSampler(DistributedSampler[Any]):
         order = np.arange(self.n_trials)
         if self.shuffle:
             np.random.default_rng([self.seed, self.epoch]).shuffle(order)
-        step = self.batch_size * self.num_replicas
-        for batch in np.split(order, range(step, len(self) * step, step))[: len(self)]:
+        for batch in np.split(order, self._starts)[1:]:
             share = np.array_split(batch, self.num_replicas)[self.rank]
             yield share if len(share) else np.array([PLACEHOLDER])

@@ -59,6 +59,11 @@ class Member:
             )
         return dict.fromkeys(labels)
 
+    @property
+    def public_name(self) -> str:
+        """A public data set goes by its own name, which its credit is found by."""
+        return self.source.facts.name if self.source.facts else self.name
+
     def offered(self, wanted: Sequence[str] | None, cache: Path) -> list[str]:
         """List the classes that it may have, of those `wanted`."""
         facts, asked = self.source.facts, self.classes or wanted

@@ -16,17 +16,22 @@ import torch
 from torch import Tensor, distributed
 
 from mizoo.common.errors import MizooError, listing
+from mizoo.data.batches import with_length
 from mizoo.data.cache import cache_folder
 from mizoo.data.corpus.loaders import BalancedLoader, CorpusBatch, WholeLoader
 from mizoo.data.corpus.members import Member, default_datasets, read_members, show
 from mizoo.data.corpus.preparation import Record, people_of, prepare, report
 from mizoo.data.corpus.roles import check_amount, hold_out_people, shares
+from mizoo.data.modules.base import Audited, DataModule
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.data.recipes import name_list
-from mizoo.data.sources import in_usual_order
+from mizoo.data.recipes import Needs, name_list, resolve_recipe
+from mizoo.data.sources import Source, in_usual_order
+from mizoo.decoder.card_scores import decoded, score_entry, uses_of
+from mizoo.decoder.decoder import Decoder
 from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.alignment import pooled_covariance
 from mizoo.signal.augment.batch import Augmentation
+from mizoo.signal.cues import USUAL_CLASSES
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials
 
@@ -35,10 +40,11 @@ log = logging.getLogger(__name__)
 DEFAULT_SFREQ = 128.0
 _HAND_AREAS = (("C3", "CP3", "C1"), ("C4", "CP4", "C2"))
 _MOST_WORKERS = 4  # each holds a whole subject, which can take gigabytes
+_AUDITED_PEOPLE = 12  # set by hand: enough for a verdict, in minutes
 _SAMPLE = 64  # recordings that stand for the corpus in a mean covariance
 
 
-class CorpusDataModule(TrialDataModule):
+class CorpusDataModule(DataModule):
     """Trials of data sets that differ in montage, rate, reference, trial length and classes.
 
     They stay on disk. Absent channels are zeros, and each window ends where its trials do. `val`
@@ -56,6 +62,8 @@ class CorpusDataModule(TrialDataModule):
         workers: Processes that prepare, and threads that read, for each rank. By default, its
             share of the cores, up to 4.
     """
+
+    streamed = True
 
     def __init__(
         self,
@@ -76,7 +84,6 @@ class CorpusDataModule(TrialDataModule):
             raise MizooError("List all of the data in --data.datasets, and nowhere else.")
         self.datasets: Any = [single] if single else datasets
         self.shareable, self.balance, self.workers = shareable, balance, workers
-        self._trained: Recipe | None = None
 
     @functools.cached_property
     def members(self) -> dict[str, Member]:
@@ -116,18 +123,19 @@ class CorpusDataModule(TrialDataModule):
     def recipe(self) -> Recipe:
         """How trials are made. Unless they are named, its classes are those of the training set."""
         if self._recipe is None:
+            trained = self._followed.recipe
             found = set().union(*_classes_by_dataset(self.roles["train"]).values())
-            known = list(self._trained.classes if self._trained else self._wanted or ())
-            if not found and not self._trained:
+            known = list(trained.classes if trained else self._wanted or ())
+            if not found and not trained:
                 raise MizooError("--data.val and --data.test leave no trial to train on.")
-            if not self._trained and (absent := [name for name in known if name not in found]):
+            if not trained and (absent := [name for name in known if name not in found]):
                 raise MizooError(
                     f"The training set has no trial of {listing(absent)}. Check --data.classes, "
                     "or add a data set."
                 )
-            if self._trained and not self._fitting:
+            if trained and not self._fitting:
                 found = set()
-            self._recipe = self._recipe_for(known + in_usual_order(found - set(known)))
+            self._recipe = replace(self._layout, classes=known + in_usual_order(found - set(known)))
         return self._recipe
 
     @functools.cached_property
@@ -157,10 +165,7 @@ class CorpusDataModule(TrialDataModule):
 
     def filled(self, trials: Trials) -> Trials:
         """Repeat short trials, or cut long ones, to the Recipe's length."""
-        n_times, own = self.recipe.n_times, trials.signals.shape[-1]
-        if own == n_times:
-            return trials
-        return replace(trials, signals=trials.signals.take(np.arange(n_times), -1, mode="wrap"))
+        return with_length(trials, self.recipe.n_times)
 
     @functools.cached_property
     def covariance(self) -> Tensor:
@@ -171,7 +176,6 @@ class CorpusDataModule(TrialDataModule):
         return pooled_covariance(self.trials(record).signals for record in dense)
 
     def own_recordings(self, any_length: bool) -> Iterator[tuple[CorpusBatch, float]]:
-        """Yield this rank's training recordings, augmented, each with the weight of its trials."""
         records, sizes, chances = self._training
         rank, world_size = self.process
         for index in range(rank, len(records), world_size):
@@ -187,32 +191,62 @@ class CorpusDataModule(TrialDataModule):
         classes[rows, batch.y], classes[rows, changed.y] = batch.classes[rows, changed.y], True
         return changed._replace(classes=classes)
 
-    def load(self) -> list[Trials]:
-        raise MizooError(
-            "A corpus is never loaded whole, as this needs. Train it with ClosedForm or "
-            "Pretraining, and decode it with mizoo decode."
-        )
+    def trained_on(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "sources": [self.members[name].public_name],
+                "n_subjects": len({record.person.subject for record in records}),
+                "n_trials": sum(map(self.size, records)),
+            }
+            for name, records in self._by_dataset("train").items()
+        ]
 
-    def prepare_data(self) -> None:
-        """Do nothing: one rank would run this, and all of them share the work in `setup`."""
+    def scores(self, decoder: Decoder) -> list[dict[str, Any]]:
+        """Decode each held-out data set as `mizoo decode --classes` would, a person at a time."""
+        trained = {self.members[name].people for name in self._by_dataset("train")}
+        entries = []
+        for role, watched in (("test", ""), ("val", ", watched during training")):
+            for name, records in self._by_dataset(role).items():
+                member, classes = self.members[name], self.classes[name]
+                narrow, by_subject = decoder.narrowed(classes=classes), {}
+                for person, own in itertools.groupby(records, lambda record: record.person):
+                    parts = [self.trials(record, classes) for record in own]
+                    parts = parts if decoder.net.any_length else list(map(self.filled, parts))
+                    by_subject[person.subject] = [decoded(narrow, parts)]
+                held = "held-out people" if member.people in trained else "a held-out data set"
+                protocol = f"{held}{watched}, among {listing(classes)}"
+                entry = score_entry(by_subject, member.public_name, protocol, uses_of(decoder))
+                entries.append(entry | {"chance": round(1 / len(classes), 4)})
+        return entries
 
-    def setup(self, stage: str | None = None) -> None:
-        if getattr(self._model, "backbone", None) is not None:
+    def audited(self) -> Audited:
+        """Choose some people of the held-out data set with the most channels."""
+        held = self.records("test") + self.records("val")
+        records = held or self.records("train")
+        name = max(records, key=lambda record: record.n_chans).person.dataset
+        people = list(dict.fromkeys(r.person for r in records if r.person.dataset == name))
+        names = {record.name for record in records}
+        entries = [e for one in people[:_AUDITED_PEOPLE] for e in one.entries() if e.name in names]
+        return Audited(self.members[name].source, entries, self.classes[name], bool(held))
+
+    def follow(self, needs: Needs) -> None:
+        if needs.backbone is not None:
             raise MizooError(
                 "A braindecode model reads one montage, and a corpus has many. Fine-tune it on "
                 "one data set first, with --config finetune."
             )
-        trained = getattr(self._model, "recipe", None)
-        if isinstance(trained, Recipe) and trained != self._recipe:
-            self._forget()
-            self._trained, self._recipe = trained, None
-        _ = self.recipe
+        if needs.recipe not in (None, self._recipe):
+            self._start_anew(needs)
+
+    def setup(self, stage: str | None = None) -> None:
+        super().setup(stage)
+        _ = self.recipe  # here all ranks share the preparing; only one runs `prepare_data`
 
     def train_dataloader(self) -> BalancedLoader:
         records, sizes, chances = self._training
         rank, world_size = self.process
         mixed = len({tuple(self.classes[record.person.dataset]) for record in records}) > 1
-        if mixed and self._model is not None and not hasattr(self._model, "masked_logits"):
+        if mixed and self.trainer and not self._needs.masks_classes:
             log.warning("This method lets every class compete in every data set: use Pretraining.")
 
         def visit(index: int, rng: np.random.Generator) -> CorpusBatch:
@@ -236,10 +270,7 @@ class CorpusDataModule(TrialDataModule):
         return self._whole("test")
 
     def predict_dataloader(self) -> Any:
-        return self.load()
-
-    def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
-        return self.augmented(batch) if self.trainer and self.trainer.training else batch
+        raise MizooError("A corpus is not predicted whole. Use mizoo decode on its recordings.")
 
     @property
     def _fitting(self) -> bool:
@@ -247,7 +278,7 @@ class CorpusDataModule(TrialDataModule):
 
     @property
     def _wanted(self) -> list[str] | None:
-        return name_list(self.recipe_settings["classes"] or ()) or None
+        return name_list(self.recipe_settings.get("classes", ())) or None
 
     @property
     def _workers(self) -> int:
@@ -255,23 +286,31 @@ class CorpusDataModule(TrialDataModule):
         ranks = self.trainer.num_devices if self.trainer else 1
         return self.workers or max(1, min(_MOST_WORKERS, (cores or 1) // ranks))
 
-    def _recipe_for(self, classes: Sequence[str]) -> Recipe:
-        if self._trained:
-            return replace(self._trained, classes=classes)
-        settings: dict[str, Any] = {**self.recipe_settings, "classes": classes}
-        given = settings["channels"]
-        channels = SENSORIMOTOR if given in (None, "sensorimotor") else name_list(given)
-        groups = [[name for name in group if name in channels] for group in _HAND_AREAS]
-        settings["required"] = settings["required"] or (groups if all(groups) else [channels])
-        settings.update(channels=channels, sfreq=settings["sfreq"] or DEFAULT_SFREQ)
-        return Recipe(**settings)
+    @functools.cached_property
+    def _layout(self) -> Recipe:
+        """The Recipe but for its classes, which are known only once the corpus is prepared."""
+        given: dict[str, Any] = self.recipe_settings | {"classes": USUAL_CLASSES}
+        if self._followed.recipe is None:
+            named = given.get("channels", "sensorimotor")
+            given["channels"] = channels = (
+                SENSORIMOTOR if named == "sensorimotor" else name_list(named)
+            )
+            groups = [[name for name in group if name in channels] for group in _HAND_AREAS]
+            given.setdefault("required", groups if all(groups) else [channels])
+            given.setdefault("sfreq", DEFAULT_SFREQ)
+        return resolve_recipe(Source(), given, self._followed)
+
+    def _by_dataset(self, role: str) -> dict[str, list[Record]]:
+        groups = itertools.groupby(self.records(role), lambda record: record.person.dataset)
+        return {name: list(records) for name, records in groups}
 
     def _prepared(self) -> list[Record]:
         cache, people = cache_folder(self.cache_dir), []
         for member in self.members.values():
             if len(classes := member.offered(self._wanted, cache)) > 1:
-                recipe = self._recipe_for(classes)
-                people += people_of(member, recipe.at(member.window_within(recipe.window)), cache)
+                window = member.window_within(self._layout.window)
+                own = replace(self._layout, classes=classes, window=window)
+                people += people_of(member, own, cache)
         if not people:
             raise MizooError("No data set has two of the classes. Check --data.classes.")
         rank, world_size = self.process
@@ -325,13 +364,16 @@ class CorpusDataModule(TrialDataModule):
     def _whole(self, role: str) -> WholeLoader:
         if not (records := self.records(role)):
             raise MizooError(f"Nobody is held out for that. Set --data.{role}, such as to 0.2.")
-        any_length = getattr(getattr(self._model, "net", None), "any_length", False)
+        any_length = self._needs.any_length
         return WholeLoader(
             lambda index: self._batch(records[index], self.trials(records[index]), any_length),
             [self.size(record) for record in records],
             self.batch_size,
             *self.process,
         )
+
+
+TrialDataModule.register(CorpusDataModule)  # SHIM
 
 
 def _classes_by_dataset(records: Iterable[Record]) -> dict[str, set[str]]:

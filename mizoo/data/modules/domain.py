@@ -12,8 +12,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from mizoo.common.errors import MizooError, check_option, listing
-from mizoo.data.batches import Batch, TrialSet
-from mizoo.data.cache import cache_folder
+from mizoo.data.batches import Batch, TrialSet, shortest
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
@@ -100,37 +99,35 @@ class DomainDataModule(TrialDataModule):
     @functools.cached_property
     def target_set(self) -> TrialSet | None:
         """The normalised target trials; None for an empty support."""
-        recordings = self.split.support if self.target_is_labelled else self.split.target
-        return self.normalized(recordings, self.target_is_labelled) if recordings else None
+        if not self._target:
+            return None
+        return self.normalized(self._target, self.target_is_labelled, self._n_times)
 
     def train_dataloader(self) -> Any:
         source, target = None if self.source_free else self.train_set, self.target_set
-        rank, size = self.process
-        redraws = source is not None and any(augmentation.redraw for augmentation in self.augment)
-        sampler = _PairSampler(
-            [0 if trials is None else len(trials) for trials in (source, target)],
-            self.batch_size,
-            self.seed,
-            rank,
-            size,
-            self._redraw if redraws else None,
-        )
-        on_gpu = bool(self.trainer and self.trainer.strategy.root_device.type == "cuda")
-        return DataLoader(_Pairs(source, target), None, sampler=sampler, pin_memory=on_gpu)
+        sizes = [0 if trials is None else len(trials) for trials in (source, target)]
+        on_epoch = None if source is None else self._on_epoch
+        sampler = _PairSampler(sizes, self.batch_size, self.seed, *self.process, on_epoch)
+        return DataLoader(_Pairs(source, target), None, sampler=sampler, pin_memory=self._on_gpu)
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         if not isinstance(batch, DomainBatch):
             return batch
-        # A network that takes any length may have been given shorter trials on one side.
-        n_times = min(part.x.shape[-1] for part in batch if part is not None)
-        parts = [part and part._replace(x=part.x[..., :n_times]) for part in batch]
         # Both sides, or the augmentation itself would tell the domains apart.
-        return DomainBatch(*(part and self.augmented(part) for part in parts))
+        return DomainBatch(*(part and self.augmented(part) for part in batch))
+
+    @property
+    def _target(self) -> list[Trials]:
+        return self.split.support if self.target_is_labelled else self.split.target
+
+    @property
+    def _n_times(self) -> int:
+        return shortest(self.split.train + self._target)
 
     def _choose_target(self, split: Split) -> tuple[list[Trials], list[Trials]]:
         train, target = self.hold_out(split.train, self.target_subjects or 0)
         if self._target_files is not None:
-            files = self._target_files.load(self.recipe, cache_folder(self.cache_dir))
+            files = self._load(self._target_files)
             if both := sorted({t.name for t in files} & {t.name for t in train} - {""}):
                 raise MizooError(
                     f"{listing(both)}: given as both source and target. "

@@ -129,8 +129,7 @@ class MirroredPeople(Augmentation):
         classes = np.array([*mirror_classes(recipe.classes), UNKNOWN])
         return trials + [
             replace(
-                part,
-                signals=part.signals[:, channels],
+                part.transformed(lambda signals: signals[:, channels]),
                 labels=classes[part.labels],
                 subject=f"{part.subject} mirrored",
             )
@@ -187,7 +186,7 @@ class EpisodicDataModule(TrialDataModule):
         trials, first = self.train_set, self._drawer(self.train_set)
 
         def drawer(epoch: int) -> EpisodeDrawer:
-            if not any(augmentation.redraw for augmentation in self.augment):
+            if self._on_epoch is None:
                 return first
             self._redraw(epoch)
             return self._drawer(trials)

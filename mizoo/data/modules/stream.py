@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError
-from mizoo.data.batches import TrialSet
+from mizoo.data.batches import TrialSet, shortest
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.splits import Split, earliest, shuffled_if_sorted
@@ -110,6 +110,10 @@ class StreamDataModule(TrialDataModule):
     def train_dataloader(self) -> StreamLoader:
         return StreamLoader(self.train_set, self._stream_set(), self.chunk_size)
 
+    @property
+    def _n_times(self) -> int:
+        return shortest(self.split.train + self.split.target)
+
     def _divide(self, recordings: Sequence[Trials]) -> tuple[list[Trials], list[Trials]]:
         initial, stream = [], []
         count = sum(map(len, recordings)) if self.initial is None else self.initial
@@ -130,8 +134,10 @@ class StreamDataModule(TrialDataModule):
         )
         stream = next(labelled, split.target)
         if self.recipe.normalize == "euclidean":
-            return TrialSet(stream, _align_by_the_past, cache_folder(self.cache_dir))
-        return self.normalized(stream)
+            return TrialSet(
+                stream, _align_by_the_past, cache_folder(self.cache_dir), False, self._n_times
+            )
+        return self.normalized(stream, n_times=self._n_times)
 
 
 def _same_trials(first: Sequence[Trials], second: Sequence[Trials]) -> bool:

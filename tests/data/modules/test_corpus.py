@@ -1,5 +1,6 @@
 import logging
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -149,7 +150,7 @@ def test_a_rank_passes_over_whoever_another_is_cutting(labs, tmp_path, cuts, mon
             return self.lock.acquire()
 
     data = corpus(labs[:1], cache_dir=str(tmp_path))
-    recipe = data._recipe_for(CLASSES["cap"])
+    recipe = replace(data._layout, classes=CLASSES["cap"])
     everyone = preparation.people_of(data.members["cap"], recipe, tmp_path)
     monkeypatch.setattr("mizoo.common.cache_folder.entry_lock", Contested)
     outcomes = preparation.prepare(everyone, "attempt", rank=1, world_size=2)
