@@ -59,6 +59,8 @@ class TrialSet(Dataset[Batch]):
         labelled: bool = False,
         n_times: int | None = None,
     ) -> None:
+        self.recordings = [t for t in recordings if len(t)]
+        """As they were given. Unless the set is `labelled`, its rows are all their trials."""
         if n_times := n_times or (labelled and shortest(recordings)):
             recordings = [with_length(trials, n_times) for trials in recordings]
         keep = [(t.labels != UNKNOWN) | (not labelled) for t in recordings]

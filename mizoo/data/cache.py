@@ -25,7 +25,8 @@ from mizoo.signal.trials import Trials
 __all__ = ["cache_folder", "cached"]
 
 CACHE_VERSION = 2
-_NOT_STORED = ("name", "subject", "session", "run", "origin")
+WHOSE = ("name", "subject", "session", "run", "origin")
+"""The fields of `Trials` that the cache does not keep."""
 
 
 def trials_stem(folder: Path, settings: Any) -> Path:
@@ -69,7 +70,7 @@ def _write(stem: Path, trials: Trials) -> None:
             signals.append(value.ravel())
         elif isinstance(value, np.ndarray):
             index["arrays"][name] = [value.dtype.name, value.tolist()]
-        elif name not in _NOT_STORED:
+        elif name not in WHOSE:
             index["values"][name] = value
     write_part(stem.with_suffix(".f32"), *(array.data for array in signals))
     write_part(stem.with_suffix(".json"), json.dumps([index, _checksum(index, signals)]).encode())

@@ -1,16 +1,14 @@
 """Go back from trials to their recording, to cut it by another Recipe or into sliding windows."""
 
-import contextlib
-import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mizoo.common.errors import MizooError
-from mizoo.data.cache import cached
+from mizoo.data.cache import WHOSE, cached
 from mizoo.io.recording import Recording
-from mizoo.signal import cutting
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
@@ -19,23 +17,19 @@ def sliding_windows(trials: Trials, recipe: Recipe, hop: float, cache: Path) -> 
     """Cut the whole recording that `trials` came from every `hop` seconds, without labels."""
 
     def cut(recording: Recording) -> Trials:
-        return recipe.trials(replace(recording, markers=(), other_markers={}), hop=hop)
+        return Epoching(recipe).trials(replace(recording, markers=(), other_markers={}), hop=hop)
 
-    return _recut(trials, recipe, {"hop": hop}, cut, cache)
+    return _cached(trials, recipe, {"hop": hop}, cut, cache)
+
+
+def recut(trials: Trials, recipe: Recipe, cache: Path) -> Trials:
+    """Cut the same cues, with the same labels, by another Recipe."""
+    cues = {"cues": [trials.onsets.tolist(), trials.labels.tolist()]}
+    return _cached(trials, recipe, cues, lambda found: Epoching(recipe).recut(found, trials), cache)
 
 
 def same_trials(trials: Trials, classes: Sequence[str], recipe: Recipe, cache: Path) -> Trials:
-    """Cut the labelled ones among `trials` by another Recipe. `classes` names their labels."""
-    known = trials.labelled()
-    names = dict(zip(known.onsets.tolist(), (classes[k] for k in known.labels), strict=True))
-
-    def cut(recording: Recording) -> Trials:
-        every = (*recording.other_markers.values(), recording.markers)
-        at = {marker.onset: marker for markers in every for marker in markers}
-        markers = tuple(replace(at[onset], name=name) for onset, name in names.items())
-        return recipe.trials(replace(recording, markers=markers, other_markers={}))
-
-    return _recut(trials, recipe, {"cues": list(names.items())}, cut, cache)
+    return recut(trials.labelled(), recipe, cache)  # SHIM
 
 
 def identity(trials: Trials) -> dict[str, Any]:
@@ -49,7 +43,7 @@ def identity(trials: Trials) -> dict[str, Any]:
     return {"source": entry.identity, "reading": asdict(options)}
 
 
-def _recut(
+def _cached(
     trials: Trials,
     recipe: Recipe,
     where: dict[str, Any],
@@ -58,18 +52,5 @@ def _recut(
 ) -> Trials:
     settings = identity(trials) | where | {"recipe": recipe.to_dict() | {"normalize": None}}
     entry, options = trials.origin
-    with _without_notes():
-        found = cached(cache, settings, lambda: cut(entry.open(options)))
-    whose = ("name", "subject", "session", "run", "origin")
-    return replace(found, **{key: getattr(trials, key) for key in whose})
-
-
-@contextlib.contextmanager
-def _without_notes() -> Iterator[None]:
-    """The first cut said what there was to say; "has no markers" would now be untrue."""
-    level = cutting.log.level
-    cutting.log.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        cutting.log.setLevel(level)
+    found = cached(cache, settings, lambda: cut(entry.open(options)))
+    return replace(found, **{key: vars(trials)[key] for key in WHOSE})

@@ -21,8 +21,9 @@ from mizoo.io.finding import find
 from mizoo.io.markers.events import UNKNOWN, label_markers, marker_counts, parse_events
 from mizoo.io.options import ReadOptions
 from mizoo.signal.cues import USUAL_CLASSES
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import Trials, say
 
 log = logging.getLogger(__name__)
 
@@ -36,10 +37,7 @@ def in_usual_order(classes: Iterable[str]) -> list[str]:
 
 @dataclass
 class Source:
-    """The arguments are those of `TrialDataModule`.
-
-    Set `shorten` to end each recording's window where its trials end.
-    """
+    """Recordings, and how to read them. The arguments are those of `DataModule`."""
 
     recordings: Any = None
     dataset: str | None = None
@@ -47,7 +45,6 @@ class Source:
     runs: Any = None
     events: str | Mapping[Any, Any] | None = None
     reading: Mapping[str, Any] | None = None
-    shorten = False
 
     @functools.cached_property
     def entries(self) -> list[Entry]:
@@ -90,8 +87,10 @@ class Source:
             names = [name for e in self.entries for name in self.marker_classes(e, expected)]
         return in_usual_order(names)
 
-    def load(self, recipe: Recipe, cache: Path) -> list[Trials]:
+    def load(self, how: Epoching | Recipe, cache: Path) -> list[Trials]:
         """Cut every recording that has trials of the Recipe's classes, in parallel."""
+        epoching = how if isinstance(how, Epoching) else Epoching(how)
+        recipe = epoching.recipe
         jobs = [(entry, self.events_of(entry, recipe.classes)) for entry in self.entries]
         wanted = {*recipe.classes, UNKNOWN}
         jobs = [(e, events) for e, events in jobs if not e.events or wanted & set(events.values())]
@@ -108,13 +107,15 @@ class Source:
         def results(pool: ThreadPoolExecutor) -> Iterator[Trials]:
             # A data set goes a subject at a time, because MOABB parses all of its runs at once.
             for _, own in itertools.groupby(jobs, lambda job: self.dataset and job[0].subject):
-                yield from pool.map(lambda job: self.cut(job[0], job[1], recipe, cache), own)
+                yield from pool.map(lambda job: self.cut(job[0], job[1], epoching, cache), own)
 
         with ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1)) as pool:
             try:
-                return list(track(results(pool), "Preparing recordings", len(jobs)))
+                recordings = list(track(results(pool), "Preparing recordings", len(jobs)))
             finally:
                 pool.shutdown(cancel_futures=True)
+        say(dict.fromkeys(note for trials in recordings for note in trials.notes))
+        return recordings
 
     def marker_classes(self, entry: Entry, expected: Sequence[str] = ()) -> set[str]:
         """Find the classes that a recording's markers are named after."""
@@ -149,34 +150,25 @@ class Source:
             check_option(f"class of {self.dataset}", _spelled_back(key, own), sorted(own))
         return mapping.get(name) or mapping.get(SYNONYMS.get(name, "")) or _spelled(name, classes)
 
-    def cache_settings(self, entry: Entry, events: dict[str, str], recipe: Recipe) -> Any:
+    def cache_settings(self, entry: Entry, events: dict[str, str], how: Epoching) -> Any:
         """Everything that decides a recording's trials."""
         events_file = self.options.events_file
         return {
             "source": entry.identity,
             "events": events,
             "events_file": events_file and file_identity([Path(events_file).expanduser()]),
-            "shorten": self.shorten,
+            "yields": [how.shorten, how.skip],
             "reading": asdict(self.options),
-            "recipe": recipe.to_dict() | {"normalize": None},  # which comes after the cache
+            "recipe": how.recipe.to_dict() | {"normalize": None},  # which comes after the cache
         }
 
-    def cut(self, entry: Entry, events: dict[str, str], recipe: Recipe, cache: Path) -> Trials:
-        """Cut one recording, or fetch its trials from the cache."""
+    def cut(self, entry: Entry, events: dict[str, str], how: Epoching, cache: Path) -> Trials:
+        """Cut one recording, or fetch its trials from the cache. Their notes are not yet said."""
         trials = cached(
             cache,
-            self.cache_settings(entry, events, recipe),
-            lambda: recipe.trials(
-                entry.open(self.options),
-                events or None,
-                strict=not entry.events,
-                shorten=self.shorten,
-            ),
+            self.cache_settings(entry, events, how),
+            lambda: how.trials(entry.open(self.options), events or None, strict=not entry.events),
         )
-        return self.placed(trials, entry)
-
-    def placed(self, trials: Trials, entry: Entry) -> Trials:
-        """Say whose trials these are, which the cache does not keep."""
         return replace(
             trials,
             name=entry.name,

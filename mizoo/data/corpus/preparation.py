@@ -22,6 +22,7 @@ from mizoo.data.sources import Source
 from mizoo.io.entry import Entry
 from mizoo.io.finding import find
 from mizoo.io.markers.events import UNKNOWN
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
@@ -63,11 +64,15 @@ class Person:
         return events if events or not entry.events else None
 
     def cut(self, entry: Entry) -> Trials:
-        return self.source.cut(entry, self.events(entry) or {}, self.recipe, self.cache)
+        return self.source.cut(entry, self.events(entry) or {}, self._epoching, self.cache)
 
     def key(self, entry: Entry) -> str:
-        settings = self.source.cache_settings(entry, self.events(entry) or {}, self.recipe)
+        settings = self.source.cache_settings(entry, self.events(entry) or {}, self._epoching)
         return trials_stem(self.cache, settings).name
+
+    @property
+    def _epoching(self) -> Epoching:
+        return Epoching(self.recipe, shorten=True)
 
 
 class Record(NamedTuple):
@@ -94,8 +99,7 @@ class Record(NamedTuple):
             entry = next((e for e in self.person.entries() if e.name == self.name), None)
             if entry is None:
                 raise MizooError(f"{self.name} has gone since training began. Start it again.")
-            with _notes_kept():
-                trials = self.person.cut(entry)
+            trials = self.person.cut(entry)
         return replace(trials, name=self.name, subject=self.person.subject)
 
 
@@ -109,7 +113,6 @@ class Prepared(NamedTuple):
 
 def people_of(member: Member, recipe: Recipe, cache: Path) -> list[Person]:
     source = replace(member.source)  # without its list of every file, as it is sent to workers
-    source.shorten = True
     return [
         Person(member.name, subject, source, files, recipe, cache)
         for subject, files in member.subjects.items()
@@ -199,18 +202,19 @@ def _cut_everything(person: Person) -> dict[str, Any]:
     entries: list[Entry] = []
     records: list[Any] = []
     failures: list[str] = []
-    with _notes_kept() as warnings:
-        with _failure_kept(failures):
-            entries = person.entries()
-        for entry in entries:
-            if person.events(entry) is not None:
-                with _failure_kept(failures):
-                    trials = person.cut(entry)
-                    if not len(labels := trials.labelled().labels):
-                        raise MizooError(f"{entry.name}: it has no labelled trial.")
-                    counts = np.bincount(labels, minlength=len(person.recipe.classes)).tolist()
-                    n_chans = int(trials.signals[0].any(axis=-1).sum())
-                    records.append([person.key(entry), entry.name, counts, n_chans])
+    warnings: list[str] = []
+    with _failure_kept(failures):
+        entries = person.entries()
+    for entry in entries:
+        if person.events(entry) is not None:
+            with _failure_kept(failures):
+                trials = person.cut(entry)
+                warnings += [text for level, text in trials.notes if level >= logging.WARNING]
+                if not len(labels := trials.labelled().labels):
+                    raise MizooError(f"{entry.name}: it has no labelled trial.")
+                counts = np.bincount(labels, minlength=len(person.recipe.classes)).tolist()
+                n_chans = int(trials.signals.any(axis=(0, 2)).sum())
+                records.append([person.key(entry), entry.name, counts, n_chans])
     keys = [person.key(entry) for entry in entries]
     return {"keys": keys, "records": records, "failures": failures, "warnings": warnings}
 
@@ -223,22 +227,3 @@ def _failure_kept(failures: list[str]) -> Iterator[None]:
         raise
     except Exception as error:  # One odd file among thousands must not end a day's work.
         failures.append(str(error) if isinstance(error, MizooError) else repr(error))
-
-
-@contextmanager
-def _notes_kept() -> Iterator[list[str]]:
-    """Hold back what reading and cutting say of each recording, and keep their warnings."""
-    warnings: list[str] = []
-
-    class Keeper(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if not record.name.startswith("mizoo.io.datasets"):  # downloads were announced
-                warnings.append(record.getMessage())
-
-    logger = logging.getLogger("mizoo")
-    before = logger.handlers, logger.propagate
-    logger.handlers, logger.propagate = [Keeper(logging.WARNING)], False
-    try:
-        yield warnings
-    finally:
-        logger.handlers, logger.propagate = before

@@ -16,6 +16,7 @@ from mizoo.data.splits import Split
 from mizoo.io.entry import Entry
 from mizoo.io.markers.events import UNKNOWN, label_markers
 from mizoo.io.recording import Marker, Recording
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
@@ -54,17 +55,17 @@ class _SlidingSource(Source):
             if label != IDLE
         ]
 
-    def cut(self, entry: Entry, events: dict[str, str], recipe: Recipe, cache: Path) -> Trials:
+    def cut(self, entry: Entry, events: dict[str, str], how: Epoching, cache: Path) -> Trials:
         def windowed(recording: Recording) -> Recording:
-            start, end = recipe.window
+            start, end = how.recipe.window
             onsets = np.arange(-start, recording.duration - end + 1e-9, self.hop)
             labels, moments = np.full(len(onsets), IDLE, dtype=object), onsets + end - self.lag
-            for first, last, label in self.attempts(entry, recording, recipe):
+            for first, last, label in self.attempts(entry, recording, how.recipe):
                 labels[(first <= moments) & (moments < last)] = label
             return replace(recording, markers=tuple(map(Marker.at, labels, onsets)))
 
         settings = (events, self.hop, self.lag, self.attempt_seconds)
-        return super().cut(entry.edited(windowed, settings), {}, recipe, cache)
+        return super().cut(entry.edited(windowed, settings), {}, Epoching(how.recipe), cache)
 
 
 class AsynchronousDataModule(EpisodicDataModule):

@@ -121,6 +121,10 @@ class DomainDataModule(TrialDataModule):
         return self.split.support if self.target_is_labelled else self.split.target
 
     @property
+    def _labelled(self) -> list[Trials]:
+        return self.split.train + self._target
+
+    @property
     def _n_times(self) -> int:
         return shortest(self.split.train + self._target)
 

@@ -21,6 +21,7 @@ from mizoo.data.splits import Split
 from mizoo.decoder.card_scores import held_out_scores
 from mizoo.decoder.decoder import Decoder
 from mizoo.signal.alignment import pooled_covariance
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 from mizoo.zoo.credits import OWN_RECORDINGS
@@ -39,6 +40,11 @@ class TrialDataModule(DataModule):
         if self._recipe is None:
             self._recipe = resolve_recipe(self.source, self.recipe_settings, self._followed)
         return self._recipe
+
+    @property
+    def epoching(self) -> Epoching:
+        """The Recipe, whose window yields to short trials if a trained model takes any length."""
+        return Epoching(self.recipe, shorten=self._followed.any_length)
 
     def load(self) -> list[Trials]:
         """Return the trials of each recording, in chronological order."""
@@ -104,6 +110,12 @@ class TrialDataModule(DataModule):
             x, y, *_ = self.augmented(trials[own])
             yield CorpusBatch(x, y, torch.zeros_like(own), every_class.expand(len(own), -1)), 1.0
 
+    @property
+    def fingerprints(self) -> np.ndarray:
+        known = [part for part in self._labelled if part.fingerprints is not None]
+        found = [np.compress(part.labels >= 0, part.fingerprints) for part in known]
+        return np.concatenate([super().fingerprints, *found])
+
     def trained_on(self) -> list[dict[str, Any]]:
         names = [source.dataset or OWN_RECORDINGS for source in (self.source, *self.extra)]
         return [
@@ -157,6 +169,11 @@ class TrialDataModule(DataModule):
         return self._load(self.source)
 
     @property
+    def _labelled(self) -> list[Trials]:
+        """The recordings whose labels are learned."""
+        return self.split.train
+
+    @property
     def _n_times(self) -> int:
         """The length that all trials which are learned from are cut to."""
         return shortest(self.split.train)
@@ -166,8 +183,7 @@ class TrialDataModule(DataModule):
         return self._redraw if any(augmentation.redraw for augmentation in self.augment) else None
 
     def _load(self, source: Source) -> list[Trials]:
-        source.shorten = self._followed.any_length
-        return source.load(self.recipe, cache_folder(self.cache_dir))
+        return source.load(self.epoching, cache_folder(self.cache_dir))
 
     def _start_anew(self, needs: Needs) -> None:
         if self._imposed is None:

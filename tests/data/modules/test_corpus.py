@@ -25,13 +25,13 @@ def labs(tmp_path_factory):
 
 @pytest.fixture
 def cuts(monkeypatch):
-    names, original = [], Recipe.trials
+    names, original = [], Recipe.cut
 
     def counting(self, recording, *args, **kwargs):
         names.append(recording.name)
         return original(self, recording, *args, **kwargs)
 
-    monkeypatch.setattr(Recipe, "trials", counting)
+    monkeypatch.setattr(Recipe, "cut", counting)
     return names
 
 

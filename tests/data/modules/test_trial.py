@@ -18,13 +18,13 @@ from tests.support import simulate_raw
 @pytest.fixture
 def cuts(monkeypatch):
     """The names of the recordings that were cut, and so were not in the cache."""
-    names, original = [], Recipe.trials
+    names, original = [], Recipe.cut
 
     def counting(self, recording, *args, **kwargs):
         names.append(recording.name)
         return original(self, recording, *args, **kwargs)
 
-    monkeypatch.setattr(Recipe, "trials", counting)
+    monkeypatch.setattr(Recipe, "cut", counting)
     return names
 
 
