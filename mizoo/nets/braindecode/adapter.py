@@ -15,6 +15,7 @@ from mizoo.nets.base import Network
 from mizoo.nets.braindecode import catalogue
 from mizoo.nets.braindecode.acceleration import accelerate_in_place
 from mizoo.nets.braindecode.inputs import Preparation
+from mizoo.nets.braindecode.luna import restore_norms
 from mizoo.nets.registry import BRAINDECODE_PREFIX, register
 
 _WEIGHTED_LAYERS = (nn.Linear, nn.Conv1d, nn.Conv2d)
@@ -45,6 +46,7 @@ class BraindecodeNetwork(Network):
         input_montage: What to derive from the channels first; see `Preparation`.
         input_scaling: How to scale each trial after that; see `Preparation`.
         input_positions: Each channel's `[x, y, z]`, for LUNA and REVE.
+        luna_norms: Give LUNA the two norms that its published weights have and its class lacks.
         new_layers: Where the model came pretrained, the names of the layers that did not.
         accelerate: Compute the same function faster, as `mizoo.nets.accelerate` does.
         **args: The class's own arguments as plain data; activations go by name, as in `ELU`.
@@ -66,6 +68,7 @@ class BraindecodeNetwork(Network):
         input_montage: list[str] | None = None,
         input_scaling: str | None = None,
         input_positions: list[list[float]] | None = None,
+        luna_norms: bool = False,
         new_layers: Sequence[str] = (),
         accelerate: bool = True,
         **args: Any,
@@ -86,6 +89,9 @@ class BraindecodeNetwork(Network):
         )
         if input_positions is not None:
             check_option("class that takes input_positions", class_name, _POSITION_ARGUMENTS)
+        if luna_norms:
+            check_option("class that takes luna_norms", class_name, ["LUNA"])
+        self._luna_norms = luna_norms
         self._class = catalogue.find_class(class_name, placed=input_positions is not None)
         self._args = catalogue.decode_arguments(self._class, args, sfreq)
         self._call_args: dict[str, Any] = {}
@@ -217,6 +223,8 @@ class BraindecodeNetwork(Network):
         }
         with catalogue.without_downloads(self.class_name):
             self.model = self._class(**signal, chs_info=self._chs_info(), **self._args)
+        if self._luna_norms:
+            restore_norms(self.model)
 
     def _chs_info(self) -> list[dict[str, Any]] | None:
         if not self.channels or self._montage or not self.class_name.startswith(_NEED_POSITIONS):
