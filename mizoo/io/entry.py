@@ -24,6 +24,7 @@ class Entry:
         name: What messages call it.
         identity: Text that changes whenever the source does, for cache keys.
         events: The data set's own classes for this recording's markers, if it has any.
+        files: The files that it is read from, where they are known.
     """
 
     subject: str
@@ -33,6 +34,7 @@ class Entry:
     identity: str
     events: dict[str, str] | None
     _open: Callable[[ReadOptions], Recording] = field(repr=False, compare=False)
+    files: tuple[Path, ...] = field(default=(), repr=False, compare=False)
 
     def open(self, options: ReadOptions | None = None) -> Recording:
         """Read the recording."""

@@ -68,8 +68,8 @@ def _file_entries(patterns: Sequence[str | os.PathLike[str]]) -> list[Entry]:
     # A file named twice could land on both sides of a split.
     paths = list({p.resolve(): p for pattern in patterns for p in expand(pattern)}.values())
     return [
-        Entry(*at[:3], str(path), file_identity(parts(path)), None, functools.partial(read, path))
-        for path, at in zip(paths, places(paths), strict=True)
+        Entry(*at[:3], str(path), file_identity(own), None, functools.partial(read, path), (*own,))
+        for path, at, own in zip(paths, places(paths), map(parts, paths), strict=True)
     ]
 
 

@@ -35,7 +35,8 @@ class ReadOptions:
     Attributes:
         rename: Old and new channel names, as a mapping or as `OLD=NEW,...`.
         unit: The unit of the stored numbers (V, mV, uV or nV), overriding header and amplitude.
-        sfreq: The sampling rate of an array or table that does not state one.
+        sfreq: The sampling rate of an array or table that does not state one, or the true
+            rate of a live stream.
         channels: Names for the channels in stored order, as a list or separated by commas: for
             arrays, tables without a header, and files whose channels are only numbered.
         stream: The name or number of the EEG stream in an XDF file that has several.
@@ -52,7 +53,9 @@ class ReadOptions:
     unit: str | None = _flag(
         "UNIT", "the samples' unit (V, mV or uV), where the file does not settle it"
     )
-    sfreq: float | None = _flag("HZ", "the rate, where the file does not state it", float)
+    sfreq: float | None = _flag(
+        "HZ", "the rate, where a file states none or a stream a wrong one", float
+    )
     channels: Sequence[str] | str | None = _flag(
         "NAME,...", "name unnamed or numbered channels, in order"
     )

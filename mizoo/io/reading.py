@@ -4,7 +4,6 @@ import dataclasses
 import logging
 import math
 import os
-import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from mizoo.common.errors import MizooError, listing
+from mizoo.common.text import shell_line
 from mizoo.io import limits
 from mizoo.io.channels.kinds import BAD, Layout, renamed, sort_channels
 from mizoo.io.channels.names import is_counter, is_standard, trigger_rank
@@ -162,7 +162,7 @@ def _settle_unit(name: str, contents: Contents, layout: Layout, options: ReadOpt
         amplitudes = band_amplitudes(contents.fetch, rows, contents.n_samples, contents.sfreq)
     if railed := [c for c, size in zip(judged, amplitudes, strict=True) if np.isnan(size)]:
         taken = f"{listing(railed)} kept, though railed"
-        contents.guess(taken, f"--bad {shlex.quote(','.join(railed))}", warn=True)
+        contents.guess(taken, f"--bad {shell_line([','.join(railed)])}", warn=True)
     return decide_unit(name, amplitudes, contents.unit, options.unit)
 
 

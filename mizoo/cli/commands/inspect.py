@@ -9,7 +9,6 @@ example:
 """
 
 import math
-import shlex
 import shutil
 import textwrap
 from argparse import ArgumentParser, Namespace
@@ -19,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from mizoo.cli import options
 from mizoo.cli.console import print_table
 from mizoo.common.errors import MizooError, listing
-from mizoo.common.text import printable
+from mizoo.common.text import printable, shell_line
 
 if TYPE_CHECKING:
     from mizoo.io import Recording
@@ -61,7 +60,7 @@ def _show(title: str, *lines: str) -> None:
 
 
 def _command(*words: str) -> str:
-    return printable(shlex.join(["mizoo", *words])).replace("\n", "\\n")
+    return shell_line(["mizoo", *words])
 
 
 def _show_signal(recording: "Recording") -> None:

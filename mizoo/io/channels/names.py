@@ -2,12 +2,12 @@
 
 import functools
 import re
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 
 from mizoo.common.errors import MizooError, listing
+from mizoo.common.text import shell_line
 
 SENSORIMOTOR = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
 """The 21 electrodes over the sensorimotor cortex, FC5 to CP6."""
@@ -170,7 +170,7 @@ def pick(available: Sequence[str], wanted: Sequence[str], where: str) -> list[in
     index = {canonical(name).casefold(): row for row, name in enumerate(available)}
     if missing := [name for name in wanted if canonical(name).casefold() not in index]:
         unnamed = [name for name in available if not is_standard(name)]
-        example = shlex.quote(unnamed[0]) if unnamed else "OLD"
+        example = shell_line(unnamed[:1]) if unnamed else "OLD"
         fix = f"map them with --rename {example}={missing[0]},..."
         if len(unnamed) == len(available):
             fix += " or name them all in order with --channels."

@@ -119,6 +119,7 @@ def entries(subjects: Sequence[str] | None, runs: Sequence[str] | None) -> list[
             identity=f"eegmmidb:{file_identity([path])}",
             events=run_events(run),
             _open=functools.partial(_open, path, run),
+            files=(path,),
         )
         for (subject, run), path in paths.items()
     ]

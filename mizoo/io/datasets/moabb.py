@@ -269,6 +269,7 @@ def _subject_entries(name: str, subject: int) -> list[Entry]:
             identity=f"{_title(name, subject, key)}:{run['identity']}",
             events={label: label for label in run["classes"]},
             _open=functools.partial(_open, name, subject, key),
+            files=tuple(map(Path, index["files"])),
         )
         for run in index["runs"]
         for key in [tuple(run["key"])]

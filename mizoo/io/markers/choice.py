@@ -1,12 +1,12 @@
 """Which of several columns or channels holds a recording's markers."""
 
 import dataclasses
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from mizoo.common.errors import MizooError, listing, suggestion
+from mizoo.common.text import shell_line
 from mizoo.io.channels.names import squeezed
 from mizoo.io.recording import Guess, Marker
 
@@ -99,5 +99,5 @@ def choose(sources: Mapping[str, list[Marker]], unlikely: Sequence[str] = ()) ->
     is_close = merits[rival] == merits[best] and rival not in unlikely
     is_close &= not _say_the_same(filled[best], filled[rival])
     return Choice(
-        filled[best], others, Guess(taken, f"--markers-from {shlex.quote(rival)}"), is_close
+        filled[best], others, Guess(taken, f"--markers-from {shell_line([rival])}"), is_close
     )

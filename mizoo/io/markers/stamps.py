@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mizoo.io.markers.band import NARROW_SECONDS, Band, fit_band
 from mizoo.io.markers.timing import Clock
 from mizoo.io.recording import LARGE_GAP
 
@@ -17,6 +18,7 @@ USUAL_RATES = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 600, 1000, 1024
 _CATCH_UP_SECONDS = 1.5  # A radio link delivers held-up samples within this time, or never.
 _SURE_GAP_SECONDS = 0.25  # However jittery the clock, a lasting delay this long is a loss.
 _MOST_LOST = 0.35  # Past this, small gaps are the pauses between bursts.
+_EARLIER = 0.3  # of a band's width: from its middle to where the true times lay in real streams
 _OUT_OF_ORDER_SECONDS = 0.1
 _FAR_SECONDS = 30.0
 _MOST_WILD_IN_A_ROW = 500
@@ -43,13 +45,15 @@ def without_wild(where: object, stamps: np.ndarray) -> np.ndarray:
     known = stamps if len(rows) == len(stamps) else stamps[rows]
     reach = min(_MOST_WILD_IN_A_ROW, len(known) // 8)
     steps, wild = np.diff(known), np.zeros(len(known), bool)
-    if reach and steps.min() < -_OUT_OF_ORDER_SECONDS:
+    # Bursts that are dated back from their arrival overlap, and that is in order.
+    slack = max(_OUT_OF_ORDER_SECONDS, -3 * float(np.quantile(steps, 0.01))) if reach else 0.0
+    if reach and steps.min() < -(slack := min(slack, 1.0)):
         from scipy.ndimage import median_filter
 
         # A rising series is its own running median, whatever its gaps and bends.
         padded = np.pad(known, reach, constant_values=(known.min(), known.max()))
         middle = median_filter(padded, 2 * reach + 1)[reach:-reach]
-        wild = np.abs(known - middle) > _OUT_OF_ORDER_SECONDS
+        wild = np.abs(known - middle) > slack
         # Wild stamps shift their neighbours' median. Those that fit among the sound ones stay.
         floor = np.maximum.accumulate(np.where(wild, -np.inf, known))
         ceiling = np.minimum.accumulate(np.where(wild, np.inf, known)[::-1])[::-1]
@@ -88,6 +92,7 @@ class _Steps(NamedTuple):
     period: float
     jitter: float
     lost: np.ndarray  # samples, in each step from one stamp to the next
+    is_straight: bool = False  # whether that is known already
 
 
 def _lasting_delays(delays: np.ndarray, width: int) -> np.ndarray:
@@ -102,8 +107,8 @@ def _lasting_delays(delays: np.ndarray, width: int) -> np.ndarray:
     return np.diff(minimum_filter1d(delays, width | 1, mode="nearest", origin=-(width // 2)))
 
 
-def _find_gaps(counts: np.ndarray, times: np.ndarray, shortest: float) -> _Steps:
-    """Settle the period and the gaps together, since each is measured against the other."""
+def _find_gaps(counts: np.ndarray, times: np.ndarray) -> _Steps:
+    """Take each lasting jump for a loss. The period and the gaps are settled together."""
     samples, seconds = np.diff(counts), np.diff(times)
     stride = max(1, len(samples) // 20_000) | 1
     period = float(np.median(seconds[::stride] / samples[::stride]))
@@ -116,7 +121,7 @@ def _find_gaps(counts: np.ndarray, times: np.ndarray, shortest: float) -> _Steps
         # Losses only lengthen steps, so the shortest ones show the jitter.
         rank = min(len(excess) // 8, max(2, len(excess) // 1000))
         jitter = max(0.0, -float(np.partition(excess, rank)[rank]))
-        least = max(fewest * period, shortest, min(1.5 * jitter, _SURE_GAP_SECONDS))
+        least = max(fewest * period, min(1.5 * jitter, _SURE_GAP_SECONDS))
         gaps = excess > least
         if attempt and gaps.any():
             width = round(_CATCH_UP_SECONDS / period / samples.mean())
@@ -135,20 +140,29 @@ def _find_gaps(counts: np.ndarray, times: np.ndarray, shortest: float) -> _Steps
     return _Steps(period, jitter, lost)
 
 
-def _likeliest_gaps(counts: np.ndarray, times: np.ndarray, expected: Sequence[float]) -> _Steps:
-    """Find small gaps too, unless they only make sense as the pauses between bursts."""
-    fine = _find_gaps(counts, times, 0.0)
-    small = fine.lost[fine.lost * fine.period < _SURE_GAP_SECONDS].sum()
-    share = small / (small + counts[-1] - counts[0])
-    if share < 0.01:
-        return fine
-    coarse = _find_gaps(counts, times, _SURE_GAP_SECONDS)
-
-    def familiarity(steps: _Steps) -> list[bool]:
-        lists = (expected, USUAL_RATES)
-        return [nearest_rate(1 / steps.period, each, 0.005, 0.005) is not None for each in lists]
-
-    return coarse if share > _MOST_LOST or familiarity(coarse) > familiarity(fine) else fine
+def _are_losses(
+    steps: _Steps, band: Band, rows: np.ndarray, times: np.ndarray, expected: Sequence[float]
+) -> bool:
+    """Tell whether the jumps in some stamps are losses, or only the pauses between bursts."""
+    small = steps.lost[steps.lost * steps.period < _SURE_GAP_SECONDS].sum()
+    if small > _MOST_LOST * (small + rows[-1] - rows[0]):
+        return False
+    delays = times - steps.period * (rows + np.append(0, steps.lost.cumsum()))
+    if (
+        band.is_straight
+        and np.ptp(np.quantile(delays, [0.02, 0.98])) > 3 * band.width + NARROW_SECONDS
+    ):
+        return False
+    for rates in (expected, USUAL_RATES):
+        fits = [bool(nearest_rate(1 / each.period, rates, 0.005, 0.005)) for each in (steps, band)]
+        if fits[0] != fits[1]:
+            return fits[0]
+    if band.width <= NARROW_SECONDS and band.inside.all():
+        return True
+    if band.is_straight or not expected:
+        return not band.is_straight
+    errors = [min(abs(each.period * rate - 1) for rate in expected) for each in (steps, band)]
+    return errors[0] < errors[1]
 
 
 def _block_means(values: np.ndarray, firsts: np.ndarray) -> np.ndarray:
@@ -167,25 +181,32 @@ def fit_clock(
     """
     rows = np.flatnonzero(np.isfinite(stamps))
     # Of samples that arrived together, only the last was stamped when it was taken.
-    is_last = np.abs(np.diff(stamps[rows])) > 0.35 * rough_period(stamps) * np.diff(rows)
+    period = rough_period(stamps)
+    is_last = np.abs(np.diff(stamps[rows])) > 0.35 * period * np.diff(rows)
     if is_last.sum() > 1:  # The recording may end inside its last burst.
         rows = rows[np.append(is_last, is_last.mean() > 0.5)]
     times = stamps[rows]
-    steps = _likeliest_gaps(rows, times, expected)
-    if lost is None or not lost.any():
-        is_counted, lost = lost is not None, np.zeros(len(stamps))
-        if is_counted:  # The counter vouches for all but pauses and whole turns.
-            steps = _find_gaps(rows, times, _SURE_GAP_SECONDS) if steps.lost.any() else steps
-    elif steps.jitter < 0.1 * steps.period and not steps.lost.any():
-        return _counted_from(times[0] - rows[0] * steps.period, lost, 1 / steps.period)
-    else:
+    steps, counts = _find_gaps(rows, times), rows
+    if lost is not None and lost.any():
+        if steps.jitter < 0.1 * steps.period and not steps.lost.any():
+            return _counted_from(times[0] - rows[0] * steps.period, lost, 1 / steps.period)
         lost = _borne_out(lost, rows, times, steps.period)
-        steps = _find_gaps(rows + np.cumsum(lost)[rows], times, _SURE_GAP_SECONDS)
+        counts = rows + np.cumsum(lost)[rows]
+    band = fit_band(counts, times, period if period > 0 else steps.period)
+    inside = np.ones(len(rows), bool)
+    if lost is not None or not _are_losses(steps, band, rows, times, expected):
+        # A counter vouches for all but pauses and whole turns.
+        is_loss = band.lost * band.period > (0 if lost is None else _SURE_GAP_SECONDS)
+        steps = _Steps(band.period, band.width, band.lost * is_loss, band.is_straight)
+        inside = band.inside
+        if band.width > NARROW_SECONDS:  # Samples were taken near the band's lower edge.
+            times = times - _EARLIER * band.width
+    lost = np.zeros(len(stamps)) if lost is None else lost.copy()
     for step in np.flatnonzero(steps.lost):
         # A turn of the counter belongs to the skip that it hides.
         between = slice(rows[step] + 1, rows[step + 1] + 1)
         lost[between.start + lost[between].argmax()] += steps.lost[step]
-    return _smoothed(rows, times, lost, steps)
+    return _smoothed(rows[inside], times[inside], lost, steps)
 
 
 def _borne_out(lost: np.ndarray, rows: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:
@@ -205,11 +226,11 @@ def _counted_from(start: float, lost: np.ndarray, rate: float) -> Clock:
 
 
 def _extended(at: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-    """Interpolate, and carry on the slope of the outermost points beyond them."""
+    """Interpolate, and carry on the slope of the outermost points a little beyond them."""
     result = np.interp(at, xs, ys)
     if len(xs) > 2:
-        result += np.minimum(at - xs[0], 0) * (ys[2] - ys[0]) / (xs[2] - xs[0])
-        result += np.maximum(at - xs[-1], 0) * (ys[-1] - ys[-3]) / (xs[-1] - xs[-3])
+        result += ((at - xs[0]) / (xs[2] - xs[0])).clip(-1, 0) * (ys[2] - ys[0])
+        result += ((at - xs[-1]) / (xs[-1] - xs[-3])).clip(0, 1) * (ys[-1] - ys[-3])
     return result
 
 
@@ -239,7 +260,7 @@ def _smoothed(rows: np.ndarray, times: np.ndarray, lost: np.ndarray, steps: _Ste
         period = float(slope / variance)
     delays = moments - period * centres
     wander = float(np.abs(delays - level(delays)).max())
-    is_straight = wander <= max(period, steps.jitter) / 2
+    is_straight = steps.is_straight or wander <= max(period, steps.jitter) / 2
     delays = level(delays) if is_straight else delays
 
     after = np.flatnonzero(lost)
@@ -258,6 +279,6 @@ def _smoothed(rows: np.ndarray, times: np.ndarray, lost: np.ndarray, steps: _Ste
     # Time must rise, if ever so slowly, even where the stamps step back.
     creep = 0.1 * period * knots
     knot_times = np.maximum.accumulate(knot_times - creep) + creep
-    is_even = wander <= max(0.05, 2 * steps.jitter)
+    is_even = is_straight or wander <= max(0.05, 2 * steps.jitter)
     is_exact = is_straight and steps.jitter < 0.1 * period and not len(after)
     return Clock(knots, knot_counts, knot_times, 1 / period, is_even, is_exact)

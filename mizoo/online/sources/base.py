@@ -1,19 +1,20 @@
 """What a replayed file and a live stream have in common."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mizoo.common.errors import MizooError
 from mizoo.io.channels.kinds import sort_channels
+from mizoo.io.channels.units import band_amplitudes, decide_unit
 from mizoo.io.formats.contents import Contents, fetch_from
 from mizoo.io.options import ReadOptions
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder
 
 STALL_SECONDS = 1.0
+PROBE_SECONDS = 1.0  # of signal, by which the unit is judged
 
 
 class Cue(NamedTuple):
@@ -63,11 +64,33 @@ def eeg_rows(
     name: str, labels: list[str], sfreq: float, kinds: Mapping[int, str], options: ReadOptions
 ) -> dict[str, int]:
     """Settle a stream's channel names as for a file, and give the row of each EEG channel."""
-    if options.sfreq and not math.isclose(options.sfreq, sfreq, rel_tol=1e-3):
-        raise MizooError(f"{name} states a rate of {sfreq:g} Hz. Drop --sfreq.")
     nothing = fetch_from(np.empty((len(labels), 0)))
     contents = Contents("stream", labels, sfreq, 0, nothing, kinds=dict(kinds))
     return sort_channels(name, contents, options).eeg
+
+
+def in_microvolts(
+    source: Source, chunks: Generator[Chunk, None, None], stated: str | None, forced: str | None
+) -> Iterator[Chunk]:
+    """Scale chunks, holding back the first until their unit is settled as for a file."""
+    held: list[Chunk] = []
+    scale = None
+    with closing(chunks):
+        for chunk in chunks:
+            if scale is not None:
+                yield chunk._replace(samples=chunk.samples * scale)
+                continue
+            if len(chunk.timestamps) or chunk.cues or chunk.after_break:
+                held.append(chunk)
+            if (count := sum(len(part.timestamps) for part in held)) < PROBE_SECONDS * source.sfreq:
+                yield Chunk(chunk.samples[:, :0], chunk.timestamps[:0], state=chunk.state)
+                continue
+            probe = np.concatenate([part.samples for part in held], axis=1)
+            amplitudes = band_amplitudes(fetch_from(probe), range(len(probe)), count, source.sfreq)
+            if amplitudes.any():  # Else it is flat or NaN, and its windows are flagged in any unit.
+                scale = decide_unit(source.name, amplitudes, stated, forced).microvolts
+            yield from (part._replace(samples=part.samples * (scale or 1.0)) for part in held)
+            held = []
 
 
 def feed(live: LiveDecoder, chunk: Chunk) -> list[Decision]:

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
 from importlib.resources import files
 from types import ModuleType
@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from mizoo.common.errors import MizooError, check_option, import_extra, listing
-from mizoo.io.channels.units import MICROVOLTS
 from mizoo.io.options import ReadOptions
-from mizoo.online.sources.base import STALL_SECONDS, Chunk, eeg_rows
-from mizoo.online.sources.stamping import Counter, Stamper
+from mizoo.online.sources.base import STALL_SECONDS, Chunk, eeg_rows, in_microvolts
+from mizoo.online.stamping import Counter, Stamper
 from mizoo.signal.recipe import Recipe
 
 log = logging.getLogger(__name__)
@@ -31,6 +30,7 @@ COUNTERS = {
     "unicorn": Counter(2**32),
 }
 _WIRED_BY_HAND = ("cyton", "cyton-daisy", "pieeg")
+_OWN_CLOCK = ("crown", "notion-1", "notion-2")  # BrainFlow passes on their milliseconds
 _RELAYS = ("playback", "streaming")  # these pass on the samples of a `master_board`
 
 
@@ -77,7 +77,8 @@ class BoardSource:
         board: BrainFlow's name for it, such as `cyton`, `cyton-daisy` or `unicorn`.
         recipe: Names the channels needed.
         settings: Fields of `BrainFlowInputParams`, such as `serial_port`.
-        options: Its `channels` names the electrodes in order; `rename`, `bad` and `unit` apply.
+        options: Its `channels` names the electrodes in order; `rename`, `bad`, `unit` and
+            `sfreq` apply.
     """
 
     def __init__(
@@ -101,7 +102,7 @@ class BoardSource:
         if not (wired := layout.get("eeg_channels")):
             raise MizooError(f"The {maker} board has no EEG channels. Choose another --board.")
 
-        self.sfreq = float(layout["sampling_rate"])
+        self.sfreq = float(options.sfreq or layout["sampling_rate"])
         labels = layout.get("eeg_names", "").split(",")
         if options.names or len(labels) != len(wired):
             labels = [f"EEG{number + 1}" for number in range(len(wired))]
@@ -116,7 +117,8 @@ class BoardSource:
         recipe.channels_in(rows, self.name)
         self.channels, self._rows = tuple(rows), [wired[row] for row in rows.values()]
         self._clock_rows = [layout["timestamp_channel"], layout["package_num_channel"]]
-        self._counter, self._scale = COUNTERS.get(maker), MICROVOLTS[options.unit or "uV"]
+        self._counter, self._has_own_clock = COUNTERS.get(maker), maker in _OWN_CLOCK
+        self._units = "V" if maker.startswith("ant-neuro") else "uV", options.unit
 
         self._failure = shim.BrainFlowError
         self._device = shim.BoardShim(number, parameters)
@@ -130,6 +132,9 @@ class BoardSource:
         return time.perf_counter()
 
     def __iter__(self) -> Iterator[Chunk]:
+        return in_microvolts(self, self._raw_chunks(), *self._units)
+
+    def _raw_chunks(self) -> Generator[Chunk, None, None]:
         try:
             self._device.start_stream(round(BUFFER_SECONDS * self.sfreq))
             yield from self._until_silent()
@@ -145,21 +150,26 @@ class BoardSource:
             self._release()
 
     def _until_silent(self) -> Iterator[Chunk]:
-        stamper, heard, first = Stamper(self.sfreq, self._counter), self.now(), True
-        held = self._silence().samples
+        stamper = Stamper(self.sfreq, self.name, counter=self._counter)
+        heard, first = self.now(), True
         while True:
             time.sleep(POLL_SECONDS)
             asked, data = self.now(), self._device.get_board_data()
             heard = asked if data.shape[1] else heard
-            if asked - heard > LOST_SECONDS:
-                return
             arrivals, counts = data[self._clock_rows]
             # BrainFlow stamps by the calendar, which can be set back.
-            times = stamper.stamp(arrivals - time.time() + self.now(), counts)
-            held = np.hstack([held, data[self._rows] * self._scale])
-            if len(times):
-                yield Chunk(held, times, after_break=first)
-                held, first = held[:, :0], False
+            ages = np.zeros(len(counts)) if self._has_own_clock else time.time() - arrivals
+            is_over = asked - heard > LOST_SECONDS
+            stamped = (
+                stamper.flush()
+                if is_over
+                else stamper.take(data[self._rows], self.now() - ages, counts)
+            )
+            if len(stamped.times):
+                yield Chunk(stamped.samples, stamped.times, after_break=first)
+                first = False
+            elif is_over:
+                return
             else:
                 yield self._silence("stalled" if asked - heard > STALL_SECONDS else "running")
 

@@ -3,8 +3,7 @@
 import logging
 import math
 import time
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -12,21 +11,20 @@ import numpy as np
 
 from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Events
-from mizoo.io.channels.units import band_amplitudes, decide_unit, unit_named
-from mizoo.io.formats.contents import fetch_from
+from mizoo.io.channels.units import unit_named
 from mizoo.io.markers.events import UNKNOWN, check_classes, marker_class, parse_events, tidy_name
 from mizoo.io.options import ReadOptions
 from mizoo.online.decision import Decision
-from mizoo.online.sources.base import STALL_SECONDS, Chunk, Cue, eeg_rows
+from mizoo.online.sources.base import STALL_SECONDS, Chunk, Cue, eeg_rows, in_microvolts
 from mizoo.online.sources.inlet import Inlet, described, library
 from mizoo.signal.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.1
-PROBE_SECONDS = 1.0
 FOREIGN_CLOCK_SECONDS = 1.0
 MAX_NOTED_MARKERS = 20
+_CLOCK_DRIFT = 0.005  # the most that two clocks run apart, set by hand
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL writes units
 _OTHER_TYPES = {"stim", "eog", "ecg", "emg", "misc", "aux", "trigger", "markers"}
 
@@ -41,7 +39,7 @@ class LSLSource:
         recipe: Names the channels needed and the classes of the cues.
         markers: The marker stream's name. Its samples are text, codes, or one channel a marker.
         events: Marker names to classes.
-        options: Its `rename`, `channels` and `unit` apply.
+        options: Its `rename`, `channels`, `unit` and `sfreq` apply.
         wait: Seconds to look for each stream at the start.
     """
 
@@ -61,11 +59,12 @@ class LSLSource:
         self._events, self._classes = parse_events(events) or {}, recipe.classes
         check_classes(self.name, self._events, self._classes)
         self._eeg = Inlet(name, wait)
-        info, self.sfreq = self._eeg.info, self._eeg.info.sfreq
+        info = self._eeg.info
+        self.sfreq = float(self._options.sfreq or info.sfreq)
         if not self.sfreq or info.dtype == "string":
             raise MizooError(
                 f"{self.name} is not a regularly sampled signal. If it holds cues, name it with "
-                "--markers, and the EEG stream with --lsl."
+                "--markers, and the EEG stream with --lsl. If it is EEG, add --sfreq."
             )
         types = [(kind or "").lower() for kind in described(info, "types")]
         kinds = {row: kind for row, kind in enumerate(types) if kind in _OTHER_TYPES}
@@ -78,7 +77,7 @@ class LSLSource:
         self._noted: set[str] = set()
         self._code = 0.0
         self._clock = library().local_clock
-        self._delays: deque[float] = deque(maxlen=200)
+        self._quickest = math.inf, 0.0  # the least delay, and when it was last updated
         self._skew = 0.0
 
     def now(self) -> float:
@@ -86,24 +85,9 @@ class LSLSource:
         return self._clock() - self._skew
 
     def __iter__(self) -> Iterator[Chunk]:
-        """Yield chunks in microvolts, holding back the first until their unit is known."""
-        held: list[Chunk] = []
-        scale = None
-        for chunk in self._raw_chunks():
-            if scale is not None:
-                yield chunk._replace(samples=chunk.samples * scale)
-                continue
-            if len(chunk.timestamps) or chunk.cues or chunk.after_break:
-                held.append(chunk)
-            if sum(len(part.timestamps) for part in held) < PROBE_SECONDS * self.sfreq:
-                yield Chunk(chunk.samples[:, :0], chunk.timestamps[:0], state=chunk.state)
-                continue
-            scale = self._microvolts(np.concatenate([part.samples for part in held], axis=1))
-            # Without a scale the signal was flat or NaN, and its windows are flagged in any unit.
-            yield from (part._replace(samples=part.samples * (scale or 1.0)) for part in held)
-            held = []
+        return in_microvolts(self, self._raw_chunks(), self._stated_unit, self._options.unit)
 
-    def _raw_chunks(self) -> Iterator[Chunk]:
+    def _raw_chunks(self) -> Generator[Chunk, None, None]:
         heard, restarts = time.monotonic(), self._eeg.restarts
         with self._eeg.watched(), self._markers.watched() if self._markers else nullcontext():
             while True:
@@ -112,24 +96,19 @@ class LSLSource:
                 if rows:
                     restarted = self._eeg.restarts > restarts
                     heard, restarts = time.monotonic(), self._eeg.restarts
-                    self._follow_clock(times[-1])
+                    self._follow_clock(times[-1], restarted)
                 elif time.monotonic() - heard > STALL_SECONDS:
                     state = "lost" if self._eeg.lost else "stalled"
                 samples = np.array(rows, dtype=np.float64).reshape(-1, len(self._eeg.labels))
                 yield Chunk(samples.T[self._rows], np.array(times), self._cues(), restarted, state)
 
-    def _follow_clock(self, newest: float) -> None:
+    def _follow_clock(self, newest: float, restarted: bool) -> None:
         """Some senders stamp by another clock than LSL's. Then the quickest arrival tells it."""
-        self._delays.append(self._clock() - newest)
-        least = min(self._delays)
+        now = self._clock()
+        least, then = (math.inf, now) if restarted else self._quickest
+        least = min(now - newest, least + _CLOCK_DRIFT * (now - then))
+        self._quickest = least, now
         self._skew = least if abs(least) > FOREIGN_CLOCK_SECONDS else 0.0
-
-    def _microvolts(self, probe: np.ndarray) -> float | None:
-        rows = range(len(probe))
-        amplitudes = band_amplitudes(fetch_from(probe), rows, probe.shape[1], self.sfreq)
-        if not amplitudes.any():
-            return None
-        return decide_unit(self.name, amplitudes, self._stated_unit, self._options.unit).microvolts
 
     def _cues(self) -> list[Cue]:
         if self._markers is None:

@@ -1,6 +1,7 @@
 """BrainFlow's synthetic and playback boards, which need no hardware."""
 
 import json
+import time
 from importlib.util import find_spec
 
 import numpy as np
@@ -93,3 +94,30 @@ def test_a_mistake_names_its_fix(run_cli, decoder, arguments, message):
     decoder.save("decoder")
     code, out, err = run_cli("stream", "decoder", *arguments.split())
     assert (code, out) == (1, "") and message in err
+
+
+@pytest.mark.parametrize(
+    ("maker", "unit", "tick"), [("crown", 1, 1000), ("ant-neuro-ee-430", 1e-6, 1)]
+)
+def test_boards_with_their_own_clock_or_unit(decoder, monkeypatch, maker, unit, tick):
+    """A stand-in for the device delivers what BrainFlow's driver for it does."""
+    shim = board._library()
+    layout = shim.BoardShim.get_board_descr(board._board(shim, maker)[1])
+    sfreq, sent = layout["sampling_rate"], [0]
+
+    def get_board_data(_):
+        rows = np.arange(sent[0], int((time.time() - began) * sfreq))
+        sent[0] += len(rows)
+        data = np.random.default_rng(sent[0]).normal(0, 40 * unit, (layout["num_rows"], len(rows)))
+        data[layout["timestamp_channel"]] = tick * (began + rows / sfreq)
+        return data
+
+    for name in ("prepare_session", "start_stream", "release_session"):
+        monkeypatch.setattr(shim.BoardShim, name, lambda *_: None)
+    monkeypatch.setattr(shim.BoardShim, "get_board_data", get_board_data)
+    source = BoardSource(maker, decoder.recipe, options=ReadOptions(channels=ELECTRODES))
+    began = time.time()
+    chunk = next(chunk for chunk in source if len(chunk.timestamps))
+    assert 30 < chunk.samples.std() < 50
+    assert np.abs(np.diff(chunk.timestamps) * sfreq - 1).max() < 0.5
+    assert 0 < source.now() - chunk.timestamps[-1] < 30
