@@ -12,6 +12,11 @@ if TYPE_CHECKING:
 
 def add_decoder(parser: ArgumentParser) -> None:
     parser.add_argument("decoder", help="a zoo name, a folder, or a Hub repository (owner/name)")
+    parser.add_argument(
+        "--trust-code",
+        action="store_true",
+        help="run the Python file of a decoder that has a network of its own",
+    )
 
 
 def add_narrowing(parser: ArgumentParser) -> None:

@@ -106,6 +106,7 @@ MOVES = {
     "online.lsl_inlet": "online.sources.inlet",
     "online.playback": "online.sources.playback",
     "online.source": "online.sources.base",
+    "online.sources.stamping": "online.stamping",
     "practice": "online.practice",
     "practice.check": "online.practice.check",
     "practice.control": "online.practice.control",

@@ -1,5 +1,6 @@
 """The Decoder: the whole function from a recording to class probabilities."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,22 +11,31 @@ import torch
 from mizoo.common.errors import MizooError, check_option
 from mizoo.common.files import StrPath
 from mizoo.decoder.adaptation.calibration import calibrated, with_classes_of
-from mizoo.decoder.adaptation.modes import probabilities
+from mizoo.decoder.adaptation.modes import (
+    MOST_WINDOWS,
+    Decoded,
+    check_threshold,
+    decode,
+    decode_long,
+)
 from mizoo.decoder.adaptation.session import Session
-from mizoo.decoder.cautions import warn_if_unreliable
+from mizoo.decoder.cautions import describe_flags, warn_if_unreliable
 from mizoo.decoder.model import ANY_LENGTH_DECODERS, Model
-from mizoo.decoder.predictions import prediction_columns
+from mizoo.decoder.predictions import column_names, extra_columns, prediction_columns
 from mizoo.decoder.storage import decoder_files
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
+from mizoo.io.subject_ids import places
 from mizoo.signal.epoching import Events
-from mizoo.signal.plan import TooShortError
+from mizoo.signal.plan import Plan, TooShortError
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials, say
 from mizoo.zoo.folder import write_files
 
 if TYPE_CHECKING:
     import pandas as pd
+
+log = logging.getLogger(__name__)
 
 
 class Decoder(Model):
@@ -58,6 +68,9 @@ class Decoder(Model):
         window: Sequence[float] | None = None,
         classes: str | Sequence[str] | None = None,
         tta: str | None = None,
+        reject: bool = False,
+        threshold: float = 0.0,
+        columns: str | Sequence[str] = (),
         **reading: Any,
     ) -> "pd.DataFrame":
         """Decode a recording. Its labels are reported, and teach only under `feedback`.
@@ -73,6 +86,9 @@ class Decoder(Model):
                 shortened to what the trials hold if the network takes any length.
             classes: Tell only these apart; see `narrowed`.
             tta: Also adapt the network's weights: `adabn`, `tent`, `t-time` or `shot`.
+            reject: Leave flagged trials without a prediction.
+            threshold: Do the same where no class reaches this probability.
+            columns: Add any of `flags`, `subject`, `session`, `run` and `task`, at the end.
             **reading: Fields of `mizoo.io.ReadOptions`, such as `rename`, `unit` and `sfreq`.
 
         Returns:
@@ -83,24 +99,43 @@ class Decoder(Model):
         if isinstance(recording, Trials) and (window is not None or classes is not None):
             raise MizooError("These trials are cut already: pass the recording, to narrow them.")
         decoder = self if window is None and classes is None else self.narrowed(window, classes)
-        recording = _read(recording, reading)
-        trials = decoder.trials(recording, events)  # pick the channels, cut at the cues
-        found = decoder.probabilities(trials, adapt, tta)  # align, adapt, predict
+        columns = column_names(columns)
+        check_threshold(threshold)
+        found = decoder.decode(_read(recording, reading), adapt, tta, events=events)
+        trials, predictions = found.trials, found.predictions(reject, threshold)
+        if text := describe_flags(trials, found.flags, found.decidable):
+            log.warning("%s: %s", trials.name, text)
         warn_if_unreliable(decoder, trials, adapt)
-        return pd.DataFrame(prediction_columns(trials, found, decoder.recipe.classes))
+        table = prediction_columns(trials, found.probabilities, decoder.recipe.classes, predictions)
+        if columns:
+            table |= extra_columns(columns, found.flags, places([Path(trials.name)])[0])
+        return pd.DataFrame(table)
+
+    def decode(
+        self,
+        trials: Trials | Recording,
+        adapt: str = "offline",
+        tta: str | None = None,
+        *,
+        events: Events = None,
+    ) -> Decoded:
+        """Give the probabilities and flags of one recording, and a Decoder that it has taught."""
+        if isinstance(trials, Recording):
+            plan = self._plan(trials, events)
+            if plan.sliding and len(plan.cues) > MOST_WINDOWS:
+                found = decode_long(self, trials, plan, adapt, tta)
+                say(found.trials.notes)
+                return found
+            trials = self.recipe.cut(trials, plan)
+            say(trials.notes)
+        return decode(self, trials, adapt, tta)
 
     def trials(self, recording: Any, events: Events = None, **reading: Any) -> Trials:
         """Read a recording and cut it by the Recipe. The arguments are those of `predict`."""
         recording = _read(recording, reading)
         if isinstance(recording, Trials):
             return recording
-        try:
-            trials = self.epoching.trials(recording, events)
-        except TooShortError as error:
-            if self.net.any_length:
-                raise
-            fixed = f"{self.net_name} needs exactly that length. {ANY_LENGTH_DECODERS}"
-            raise TooShortError(f"{error} {fixed}") from None
+        trials = self.recipe.cut(recording, self._plan(recording, events))
         say(trials.notes)
         return trials
 
@@ -108,7 +143,7 @@ class Decoder(Model):
         self, trials: Trials, adapt: str = "offline", tta: str | None = None
     ) -> np.ndarray:
         """Return `(n_trials, n_classes)` for the trials of one recording."""
-        return probabilities(self, trials, adapt, tta)
+        return self.decode(trials, adapt, tta).probabilities
 
     def session(
         self, adapt: str = "online", forgetting: float = 0.0, tta: str | None = None
@@ -154,6 +189,15 @@ class Decoder(Model):
         from mizoo.zoo.hub import publish
 
         return publish(decoder_files(self, repo_id), repo_id, private, token)
+
+    def _plan(self, recording: Recording, events: Events) -> Plan:
+        try:
+            return self.epoching.plan(recording, events)
+        except TooShortError as error:
+            if self.net.any_length:
+                raise
+            fixed = f"{self.net_name} needs exactly that length. {ANY_LENGTH_DECODERS}"
+            raise TooShortError(f"{error} {fixed}") from None
 
 
 def _read(source: Any, reading: Mapping[str, Any]) -> Recording | Trials:

@@ -15,12 +15,14 @@ from mizoo.decoder.correction import Correction
 from mizoo.decoder.devices import find_device
 from mizoo.decoder.policy import Policy
 from mizoo.io.markers.events import marker_class
-from mizoo.nets.base import Adaptive, Network, Resting
-from mizoo.signal.alignment import normalize, own_covariance
+from mizoo.nets.base import Network
+from mizoo.signal.aligner import Aligned, Aligner
+from mizoo.signal.alignment import as_tensor
 from mizoo.signal.cues import SHORTEST_SECONDS
 from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import UNKNOWN, Trials
+from mizoo.zoo.about import after_change
 
 _BATCH = 64
 ANY_LENGTH_DECODERS = "The decoders left-right, imagery-rest and motor take any length."
@@ -143,22 +145,36 @@ class Model:
         """The network's output for each of the Recipe's classes."""
         return [self.net_classes.index(name) for name in self.recipe.classes]
 
-    def align(self, trials: Trials, own: bool = True) -> tuple[Tensor, Tensor | None]:
-        """Make network input of one recording's trials, and of the rest before them if any."""
-        self.check_length(trials.signals.shape[-1], trials.name)
-        rest = trials.rest() if own else None
-        if rest is None or self.recipe.normalize != "euclidean":
-            return self.normalize(trials.signals, own), None
-        covariance = own_covariance(trials.signals, rest)
-        x = normalize(trials.signals, "euclidean", covariance)
-        return x, normalize(rest, "euclidean", covariance)
+    def aligner(self, forgetting: float = 0.0, hop: float | None = None) -> Aligner:
+        stored = (self.reference, self.reference_trials, self.policy.limits)
+        return Aligner(self.recipe, *stored, forgetting, hop)
 
-    def adapt(self, x: Tensor, rest: Tensor | None = None) -> None:
-        """Let a network that can do so learn from normalised, unlabelled trials, in place."""
-        if rest is not None and isinstance(self.net, Resting):
-            self.net.adapt_with_rest(x.to(self.device), rest.to(self.device))
-        elif isinstance(self.net, Adaptive):
-            self.net.adapt(x.to(self.device))
+    def aligned(self, trials: Trials, mode: str = "offline") -> Aligned:
+        """Screen and normalise one recording's trials, as the adapt mode of that name does."""
+        self.check_length(trials.signals.shape[-1], trials.name)
+        aligner = self.aligner(hop=trials.hop)
+        ways = {"offline": aligner.offline, "online": aligner.online, "none": aligner.stored}
+        check_option("mode of alignment", mode, ways)
+        return ways[mode](trials)  # type: ignore[operator]
+
+    def align(self, trials: Trials, own: bool = True) -> tuple[Tensor, Tensor | None]:
+        """Make network input of one recording's trials, and of their baselines if any."""
+        aligned = self.aligned(trials, "offline" if own else "none")
+        return aligned.x, aligned._replace(clean=np.ones(len(trials), bool)).teaching()[1]
+
+    def adapt(self, x: Tensor, rest: Tensor | None = None, whole: bool | None = None) -> None:
+        """Let a network that can do so learn from normalised, unlabelled trials, in place.
+
+        `whole` says that they are all of a recording's; by default, several trials are.
+        """
+        baseline = None if rest is None else rest.to(self.device)
+        self.net.adapt_to(x.to(self.device), baseline, len(x) > 1 if whole is None else whole)
+
+    @torch.no_grad()
+    def answer(self, aligned: Aligned) -> np.ndarray:
+        """Give the probabilities of aligned trials, learning nothing."""
+        logits = in_batches(self.logits, aligned.x).double()
+        return (logits * aligned.trust[:, None]).softmax(1).numpy()
 
     def check_length(self, n_times: int, where: str) -> None:
         """Refuse trials of another length than the network's, unless it takes any."""
@@ -171,11 +187,9 @@ class Model:
 
     def normalize(self, signals: np.ndarray | Tensor, own: bool = True) -> Tensor:
         """Make network input. Alignment uses the trials' `own` covariance, or the stored one."""
-        if self.recipe.normalize == "euclidean" and own:
-            return normalize(signals, "euclidean")
-        if self.recipe.normalize == "euclidean" and self.reference is None:
-            raise MizooError("This decoder stores no covariance to align by. Use --adapt online.")
-        return normalize(signals, self.recipe.normalize, self.reference)
+        unknown = np.full(len(signals), UNKNOWN)
+        trials = Trials(as_tensor(signals).detach().cpu().numpy(), unknown, unknown)
+        return (self.aligner().offline if own else self.aligner().stored)(trials).x
 
     def logits(self, x: Tensor) -> Tensor:
         """Run the network, and any calibration, on normalised trials."""
@@ -195,12 +209,7 @@ class Model:
 
     def mark_changed(self, how: str) -> None:
         """Record a change in the card, dropping scores that were measured before it."""
-        outdated = ("scores", "refitted", "audit", "summary", "command")
-        kept = {key: value for key, value in self.about.items() if key not in outdated}
-        if self.public_name:
-            kept["base"] = self.public_name
-        earlier = [change for change in kept.get("changes", []) if change != how]
-        self.about, self.public_name = kept | {"changes": [*earlier, how]}, None
+        self.about, self.public_name = after_change(self.about, self.public_name, how), None
 
     def features(self, x: Tensor) -> Tensor:
         """Give what the network's head reads of normalised trials."""

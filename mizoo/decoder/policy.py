@@ -8,6 +8,7 @@ from typing import Any
 from mizoo.common.errors import MizooError, check_option
 from mizoo.decoder.commands import CommandRule
 from mizoo.signal.recipe import Recipe
+from mizoo.signal.screening import Limits
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Policy:
     Attributes:
         idle: Whether sliding windows say `rest`, if that is one of three or more classes, until
             another has enough evidence.
+        limits: When a trial or an electrode is flagged.
         commands: How probabilities become commands, if that was fitted to a person.
         ridge: How far calibration trusts the logits of a network with no calibration of its own.
         feedback_trials: How many trials of each class feedback remembers, so that a run of one
@@ -29,6 +31,7 @@ class Policy:
     """
 
     idle: bool = False
+    limits: Limits = Limits()  # noqa: RUF009  (it is frozen)
     commands: CommandRule | None = None
     ridge: float = 8.0
     feedback_trials: int = 60
@@ -57,5 +60,6 @@ class Policy:
     def from_dict(cls, values: Mapping[str, Any]) -> "Policy":
         for key in values:
             check_option("policy key", key, [field.name for field in fields(cls)])
-        commands = values.get("commands")
-        return cls(**{**values, "commands": None if commands is None else CommandRule(**commands)})
+        parts = {"limits": Limits, "commands": CommandRule}
+        built = {key: kind(**values[key]) for key, kind in parts.items() if values.get(key)}
+        return cls(**{**values, **built})

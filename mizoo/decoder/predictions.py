@@ -9,25 +9,51 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mizoo.common import metrics
+from mizoo.common.errors import check_option
 from mizoo.common.files import check_replaceable
 from mizoo.common.metrics import chance_interval as chance_interval
 from mizoo.common.text import csv_cell
+from mizoo.io.subject_ids import Place
+from mizoo.signal.quality import Flags
 from mizoo.signal.trials import UNKNOWN, Trials
 
 Columns = Mapping[str, Sequence[Any]]
+EXTRA_COLUMNS = ("flags", *Place._fields)
 
 
 def prediction_columns(
-    trials: Trials, probabilities: np.ndarray, classes: Sequence[str]
+    trials: Trials,
+    probabilities: np.ndarray,
+    classes: Sequence[str],
+    predictions: np.ndarray | None = None,
 ) -> dict[str, list[Any]]:
-    """Lay out one recording's predictions: a list per column, an item per trial."""
+    """Lay out one recording's predictions, by default the likeliest classes: a list per column."""
+    predictions = probabilities.argmax(1) if predictions is None else predictions
+
+    def named(indices: np.ndarray) -> list[str | None]:
+        return [None if index == UNKNOWN else classes[index] for index in indices]
+
     return {
         "file": [trials.name] * len(trials),
         "onset": trials.onsets.tolist(),
-        "label": [None if label == UNKNOWN else classes[label] for label in trials.labels],
-        "prediction": [classes[best] for best in probabilities.argmax(1)],
+        "label": named(trials.labels),
+        "prediction": named(predictions),
         **{f"p_{name}": probabilities[:, i].tolist() for i, name in enumerate(classes)},
     }
+
+
+def column_names(columns: str | Sequence[str]) -> list[str]:
+    """Read `a,b` or a list of the columns to add."""
+    names = [name.strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
+    for name in filter(None, names):
+        check_option("column", name, EXTRA_COLUMNS)
+    return list(filter(None, names))
+
+
+def extra_columns(names: Sequence[str], flags: Sequence[Flags], place: Place) -> Columns:
+    every = {key: [value] * len(flags) for key, value in place._asdict().items()}
+    every["flags"] = [";".join(words) for words in flags]
+    return {name: every[name] for name in names}
 
 
 def as_csv(tables: Iterable[Columns]) -> str:

@@ -148,8 +148,9 @@ def _assemble(
 
 
 def _check_shapes(expected: Mapping[str, Tensor], stored: Mapping[str, Tensor]) -> None:
+    """A count that was stored as one number may now be kept for each feature."""
     unmatched = sorted(set(expected) ^ set(stored)) or [
-        key for key, value in expected.items() if value.shape != stored[key].shape
+        key for key, value in expected.items() if stored[key].shape not in (value.shape, ())
     ]
     if unmatched:
         raise MizooError(f"its weights do not fit its network, at {listing(unmatched, 4)}")

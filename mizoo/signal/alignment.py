@@ -1,5 +1,6 @@
 """Euclidean alignment (He & Wu 2019), offline and online, and the simpler normalisations."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -19,15 +20,44 @@ def as_tensor(signals: np.ndarray | Tensor) -> Tensor:
     return torch.from_numpy(np.require(signals, requirements=["C", "W", "E"]))
 
 
+def summed(trials: np.ndarray | Tensor, weights: Tensor, working: Tensor | None = None) -> Tensor:
+    """Sum the trials' covariances by each row of `weights`, over their `working` channels."""
+
+    def part(rows: slice) -> Tensor:
+        each = covariances(as_tensor(trials[rows]))
+        each = each if working is None else masked(each, working[rows])
+        return (weights[:, rows].to(each) @ each.flatten(1)).unflatten(1, each.shape[1:])
+
+    if torch.compiler.is_exporting():
+        return part(slice(None))
+    blocks = (part(slice(first, first + _BLOCK)) for first in range(0, len(trials), _BLOCK))
+    return functools.reduce(torch.add, blocks)
+
+
+def masked(covariance: Tensor, used: Tensor) -> Tensor:
+    """Zero the rows and columns of the channels that are not `used`."""
+    return covariance * (used[..., :, None] & used[..., None, :])
+
+
+def whiteners(covariances: Tensor, montages: Tensor) -> Tensor:
+    """Return `R^(-1/2)` over the channels of each montage, `(n, n_chans)`, and zeros elsewhere."""
+    return masked(inverse_sqrt(masked(covariances, montages)), montages)
+
+
+def whiten(trials: Tensor, matrices: Tensor, index: Tensor | None) -> Tensor:
+    """Multiply each trial by the matrix that `index` gives it."""
+    if index is not None and (torch.compiler.is_exporting() or len(matrices) > 1):
+        return matrices.to(trials.dtype).index_select(0, index) @ trials
+    return matrices[0].to(trials.dtype) @ trials
+
+
 def mean_covariance(trials: np.ndarray | Tensor) -> Tensor:
     """Average `X Xᵀ / T` over `(n, n_chans, n_times)`, in float64."""
     if trials.ndim != 3 or 0 in trials.shape:
         raise MizooError(
             f"Expected trials shaped (n, n_chans, n_times), not {tuple(trials.shape)}."
         )
-    total = covariances(as_tensor(trials[:_BLOCK])).sum(0)
-    for first in range(_BLOCK, len(trials), _BLOCK):
-        total += covariances(as_tensor(trials[first : first + _BLOCK])).sum(0)
+    total = summed(trials, torch.ones(1, len(trials)))[0]
     if not total.isfinite().all():
         raise MizooError("The trials hold NaN or infinite samples, so they cannot be aligned.")
     return total / len(trials)
@@ -40,7 +70,7 @@ def own_covariance(trials: np.ndarray | Tensor, rest: np.ndarray | Tensor | None
         return covariance
     used = in_use(covariance)
     share = len(rest) / (len(rest) + len(trials))
-    return covariance.lerp(mean_covariance(rest) * (used[:, None] & used), share)
+    return covariance.lerp(masked(mean_covariance(rest), used), share)
 
 
 def pooled_covariance(recordings: Iterable[np.ndarray]) -> Tensor:
@@ -66,7 +96,7 @@ def whitener(covariance: Tensor, shrinkage: float = 0.0) -> Tensor:
     used = in_use(covariance)
     if not used.any():
         raise MizooError("The trials are all zeros, so they cannot be aligned.")
-    return inverse_sqrt(shrink(covariance, shrinkage)) * (used[:, None] & used)
+    return masked(inverse_sqrt(shrink(covariance, shrinkage)), used)
 
 
 def align(trials: np.ndarray | Tensor, shrinkage: float = 0.0) -> Tensor:
@@ -146,7 +176,7 @@ def normalize(
     reference = reference.to(trials.device)
     if how == "euclidean":
         used = (trials != 0).any(-1).any(0)
-        return whitener(reference * (used[:, None] & used)).to(trials.dtype) @ trials
+        return whitener(masked(reference, used)).to(trials.dtype) @ trials
     power = reference.diagonal() if how == "channel" else reference.diagonal().mean()[None]
     gain = torch.where(power > RANK_TOLERANCE * power.max(), power.rsqrt(), 0.0)
     return trials * gain[:, None].to(trials.dtype)

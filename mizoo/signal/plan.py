@@ -39,14 +39,18 @@ class Plan(NamedTuple):
         window: The seconds after each cue to read.
         baseline: The seconds of pre-cue baseline to read, or None if too few cues have any.
         notes: What the user should hear about these choices.
-        sliding: Whether the recording has no markers, so that the cues are only a grid.
+        hop: If the recording has no markers, the seconds between the cues, which are a grid.
     """
 
     cues: Sequence[Cue]
     window: Window
     baseline: Window | None
     notes: tuple[Note, ...]
-    sliding: bool = False
+    hop: float | None = None
+
+    @property
+    def sliding(self) -> bool:
+        return self.hop is not None
 
     def has_baseline(self, recording: Recording) -> np.ndarray:
         """Mark the cues that follow a whole, undamaged baseline."""
@@ -76,7 +80,7 @@ def plan_trials(
     cues = timing.sliding_cues(recording, (recipe.window[0], recipe.window[1]), hop)
     plan = plan_cues(recording, cues, recipe, shorten)
     text = f"{recording.name} has no markers, so a window slides over it every {hop:g} s."
-    return plan._replace(notes=(Note(logging.INFO, text), *plan.notes), sliding=True)
+    return plan._replace(notes=(Note(logging.INFO, text), *plan.notes), hop=hop)
 
 
 def plan_cues(recording: Recording, cues: Sequence[Cue], recipe: Timing, shorten: bool) -> Plan:

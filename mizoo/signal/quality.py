@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-ARTEFACT, BAD, GAP, UNFAMILIAR = "artefact", "bad", "gap", "unfamiliar"
-FLAT, NOISY, CORRUPT, STEP = "flat", "noisy", "nan", "step"
-"""These four name an electrode, as in `flat:C3`."""
+ARTEFACT, BAD, GAP, STEP, UNFAMILIAR = "artefact", "bad", "gap", "step", "unfamiliar"
+BASELINE = "artefact:baseline"
+FLAT, NOISY, CORRUPT = "flat", "noisy", "nan"
+"""These three name an electrode, as in `flat:C3`."""
 
 FLAT_SECONDS = 0.25
 """Set by hand: working electrodes repeat a value for a few samples at most."""

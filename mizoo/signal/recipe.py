@@ -236,8 +236,11 @@ class Recipe:
         say(trials.notes)
         return trials
 
-    def cut(self, recording: Recording, plan: Plan) -> Trials:
-        """Read and process the trials of a plan, and flag those that the recording spoils."""
+    def cut(self, recording: Recording, plan: Plan, whole: bool = True) -> Trials:
+        """Read and process the trials of a plan, and flag those that the recording spoils.
+
+        If they are the `whole` recording's, a channel that is flat in all of them is absent.
+        """
         channels, cues = self.check(recording), plan.cues
 
         def cutter(window: Window) -> cutting.Cutter:
@@ -252,6 +255,9 @@ class Recipe:
         baseline = None
         if plan.baseline is not None:
             baseline = cutter(plan.baseline).baselines(cues, plan.has_baseline(recording))
+        dead = flat.all(0) & whole
+        notes = self._channel_notes(recording.name, channels, dead)
+        flat &= ~dead | (self.required is None)
         marks = zip(flat, plan.marked_bad(recording).tolist(), strict=True)
         return Trials(
             signals,
@@ -261,9 +267,10 @@ class Recipe:
             window=plan.window,
             baseline=baseline,
             flags=[electrode_flags(FLAT, channels, row) + (BAD,) * bad for row, bad in marks],
-            fingerprints=None if plan.sliding else cutting.fingerprints(recording, cues),
+            fingerprints=None if plan.hop else cutting.fingerprints(recording, cues),
             cues=np.array([(cue.segment, cue.offset, cue.idle, cue.until_next) for cue in cues]),
-            notes=(*plan.notes, *self._channel_notes(recording.name, channels, flat.all(0))),
+            hop=plan.hop,
+            notes=(*plan.notes, *notes),
         )
 
     def _channel_notes(self, name: str, channels: Sequence[str], dead: np.ndarray) -> list[Note]:

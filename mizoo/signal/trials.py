@@ -49,6 +49,7 @@ class Trials:
         flags: What cutting found wrong with each trial: `flat:C3`, which is then zeros, or `bad`.
         fingerprints: A hash of each trial's raw samples, by which a Decoder knows it again.
         cues: For each trial, its `Cue`'s segment, offset, idle time and time to the next cue.
+        hop: The seconds between them, if they are sliding windows.
         notes: What there is to say about the cut.
     """
 
@@ -65,6 +66,7 @@ class Trials:
     flags: Sequence[Flags] | None = field(default=None, repr=False)
     fingerprints: np.ndarray | None = field(default=None, repr=False)
     cues: np.ndarray | None = field(default=None, repr=False)
+    hop: float | None = field(default=None, repr=False)
     notes: Sequence[Note] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:

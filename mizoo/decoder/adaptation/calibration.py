@@ -7,12 +7,13 @@ from dataclasses import replace
 import torch
 
 from mizoo.common.errors import MizooError, listing, suggestion
+from mizoo.decoder.cautions import describe_flags
 from mizoo.decoder.correction import fit_correction
 from mizoo.decoder.model import M, Model, class_names, in_batches
 from mizoo.io.markers import events as markers
 from mizoo.io.recording import Recording
-from mizoo.nets.base import Calibratable
-from mizoo.signal.alignment import as_tensor, pooled_covariance
+from mizoo.signal.aligner import pooled
+from mizoo.signal.alignment import as_tensor
 from mizoo.signal.cues import USUAL_CLASSES
 from mizoo.signal.trials import UNKNOWN, Trials, same_length
 
@@ -22,28 +23,32 @@ log = logging.getLogger(__name__)
 @torch.no_grad()
 def calibrated(model: M, parts: Sequence[Trials], added: Sequence[str] = ()) -> M:
     """Return a copy that has learned from `parts`; `added` names classes that are new to it."""
-    _check_classes(model, parts, added)
     parts = same_length(parts)
-    x = torch.cat([model.align(part)[0] for part in parts])
-    y = torch.cat([as_tensor(part.labels) for part in parts])
+    aligned = [model.aligned(part) for part in parts]
+    clean = [part[found.clean].labelled() for part, found in zip(parts, aligned, strict=True)]
+    for part, found in zip(parts, aligned, strict=True):
+        if text := describe_flags(part, found.flags, (found.trust > 0).numpy()):
+            log.warning("%s: %s Only clean trials and working electrodes teach.", part.name, text)
+    _check_classes(model, clean, added)
+    x = torch.cat([found.x[found.clean] for found in aligned])
+    y = torch.cat([as_tensor(p.labels[a.clean]) for p, a in zip(parts, aligned, strict=True)])
     x, y = x[y != UNKNOWN], y[y != UNKNOWN]
 
     decoder = model.copy()
-    if isinstance(decoder.net, Calibratable):
+    if decoder.net.can("calibrate"):
         outputs = torch.tensor(model.outputs)[y]
         decoder.net.calibrate(x.to(model.device), outputs.to(model.device))
     else:
         features, logits = in_batches(model.features, x), in_batches(model.logits, x)
-        correction = fit_correction(features, logits, y)
+        correction = fit_correction(features, logits, y, model.policy.ridge)
         decoder.correction = correction.at(model.outputs, model.net.n_outputs).plus(
             model.correction
         )
     if model.recipe.normalize == "euclidean":
-        rests = [rest for part in parts if (rest := part.rest()) is not None]
-        decoder.reference = pooled_covariance([*(part.signals for part in parts), *rests])
-        decoder.reference_trials = sum(map(len, parts))
-    for part in parts:
-        decoder.remember(part.labelled().fingerprints)
+        decoder.reference = pooled(aligned)
+        decoder.reference_trials = sum(int(found.clean.sum()) for found in aligned)
+    for part in clean:
+        decoder.remember(part.fingerprints)
     decoder.policy = replace(model.policy, commands=None)
     decoder.mark_changed(f"calibrated on {len(y)} labelled trials")
     return decoder
@@ -82,7 +87,7 @@ def with_classes_of(
     if added := [name for name in wanted if name not in known]:
         log.info("Adding %s to the decoder's classes.", listing(added))
         model = model.copy()
-        model.net.add_outputs(len(added))
+        model.net.add_classes(known, added)
         if model.correction is not None:
             model.correction = model.correction.at(range(len(known)), model.net.n_outputs)
         model.net_classes = (*known, *added)
@@ -91,7 +96,7 @@ def with_classes_of(
 
 def _check_classes(model: Model, parts: Sequence[Trials], added: Sequence[str]) -> None:
     """A pretrained class may go without trials if two others have some. A new one may not."""
-    needed = getattr(model.net, "min_shots", 1)
+    needed = max(1, model.net.min_shots)
     counts = {
         name: sum(int((part.labels == label).sum()) for part in parts)
         for label, name in enumerate(model.recipe.classes)
@@ -100,11 +105,11 @@ def _check_classes(model: Model, parts: Sequence[Trials], added: Sequence[str]) 
     if not short:
         return
     where = listing(part.name for part in parts)
-    if hasattr(model.net, "min_shots") or len(counts) - len(short) < 2 or {*short} & {*added}:
+    if model.net.min_shots or len(counts) - len(short) < 2 or {*short} & {*added}:
         raise MizooError(
             f"{where}: calibration needs at least {needed} labelled trial{'s' * (needed > 1)} of "
             f"every class, and found {listing(f'{counts[name]} of {name}' for name in short)}. "
-            "Check --events, or add a recording."
+            "A trial with an artefact does not count. Check --events, or add a recording."
         )
     taught = ",".join(name for name in counts if name not in short)
     log.info("%s: no trial of %s. To leave those out: --classes %s", where, listing(short), taught)

@@ -1,5 +1,7 @@
 """Decoding one trial at a time, using only the past."""
 
+import functools
+import logging
 from typing import Generic
 
 import numpy as np
@@ -7,12 +9,15 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError, check_option
-from mizoo.decoder.adaptation.artefacts import ArtefactGuard
 from mizoo.decoder.adaptation.feedback import Feedback
 from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
 from mizoo.decoder.model import M
-from mizoo.signal.alignment import OnlineAlignment, as_tensor, in_use, mean_covariance, whitener
-from mizoo.signal.trials import UNKNOWN
+from mizoo.signal.aligner import Aligned, Running
+from mizoo.signal.alignment import as_tensor
+from mizoo.signal.quality import STEP, Flags
+from mizoo.signal.trials import UNKNOWN, Trials
+
+log = logging.getLogger(__name__)
 
 CAUSAL_MODES = ("online", "feedback", "none")
 Signal = np.ndarray | Tensor
@@ -21,64 +26,85 @@ Signal = np.ndarray | Tensor
 class Session(Generic[M]):
     """A Decoder's state while trials arrive. Get one from `Decoder.session`.
 
-    A trial joins the alignment and is decided. Only then may it teach the network: in its own way
-    if it has one, by `tta`, and under `feedback` by the label that `teach` gives.
+    A clean trial joins the alignment and is decided. Only then may it update the network: in its
+    own way if it has one, by `tta`, and under `feedback` by the label that `teach` gives. `hop` is
+    the seconds between the windows that it learns from, if they slide.
+
+    Attributes:
+        flags: What was wrong with the trial of the last `step`.
+        clean: Whether that trial was fit to learn from.
+        decidable: False if it had no working channel near a hand area. Its probabilities are then
+            all equal.
     """
 
     def __init__(
-        self, decoder: M, adapt: str, forgetting: float = 0.0, tta: str | TTA | None = None
+        self,
+        decoder: M,
+        adapt: str,
+        forgetting: float = 0.0,
+        tta: str | TTA | None = None,
+        hop: float | None = None,
     ) -> None:
         check_option("adapt mode for a session", adapt, CAUSAL_MODES)
         self._method = resolve(decoder, tta, adapt)
         self._learns, self._takes_labels = adapt != "none", adapt == "feedback"
-        self._aligns = self._learns and decoder.recipe.normalize == "euclidean"
-        self._alignment = OnlineAlignment(len(decoder.recipe.channels), forgetting)
-        # Plain alignment of a Recipe with no baseline is pinned by published probabilities.
-        guarded = tta is not None or self._takes_labels or decoder.recipe.baseline is not None
-        self._guard = ArtefactGuard() if guarded else None
-        self._original = decoder
-        self._start()
-        if decoder.reference is not None and decoder.reference_trials:
-            self._alignment.covariance.copy_(decoder.reference)
-            self._alignment.count.fill_(decoder.reference_trials)
+        self._decoder = decoder.copy() if self._learns else decoder
+        self._aligner = decoder.aligner(forgetting, hop)
+        self._state = self._aligner.start()
+        self._forget_examples()
+        self._supervised = False
         self._decided: Tensor | None = None
-        self._unlearned: tuple[Tensor, Tensor | None, int] | None = None
+        self._unlearned: tuple[Aligned, int] | None = None
         self._labelled: tuple[Tensor, int] | None = None
+        self.flags: Flags = ()
+        self.clean = self.decidable = True
 
     @property
     def knows_the_person(self) -> bool:
         """Whether a trial that leaves no trace would be aligned by more than itself."""
-        return not self._aligns or bool(self._alignment.count > 0)
+        return not (self._learns and self._aligner.whitens) or bool(self._state.counts[0] > 0)
 
     def is_artefact(self, trial: Signal) -> bool:
-        """Tell whether `step` would find this trial too loud to learn from."""
-        return self._guard is not None and not self._guard.is_sound(as_tensor(trial))
+        """Tell whether `step` would find this trial unfit to learn from."""
+        return not self._align(as_tensor(trial), None, (), learn=False)[0].clean[0]
 
     @torch.no_grad()
-    def step(self, trial: Signal, learn: bool = True, rest: Signal | None = None) -> np.ndarray:
+    def step(
+        self, trial: Signal, learn: bool = True, rest: Signal | None = None, flags: Flags = ()
+    ) -> np.ndarray:
         """Return the class probabilities of one trial from `Recipe.process`.
 
         Args:
             trial: `(n_chans, n_times)`.
-            learn: If False, the trial leaves no trace. Use that for a damaged window.
-            rest: The Recipe's `baseline` before this trial, if there is one, made in the same way.
+            learn: If False, the trial leaves no trace.
+            rest: The Recipe's pre-cue `baseline`, if this trial has one, made in the same way.
+            flags: What is already known to be wrong with the trial, such as `flat:C3` or `bad`.
         """
         self.catch_up()
-        x, self._decided = as_tensor(trial)[None], None
-        self._decoder.net.check_input(x)
-        if not (learn and self._learns and x.any() and self._admit(x)):
-            return self._probabilities(x)
-        x, before = x.clone(), self._usable(rest)
-        if self._aligns:
-            self._align_to(x, before)
-        probabilities = self._probabilities(x)
-        self._decided, self._unlearned = x, (x, before, int(probabilities.argmax()))
+        x, self._decided = as_tensor(trial), None
+        self._decoder.net.check_input(x[None])
+        if not x.sum().isfinite():
+            if learn and self._learns:
+                raise MizooError("The trial holds NaN or infinite samples. Pass learn=False.")
+            self.flags, self.clean, self.decidable = tuple(flags), False, False
+            return np.full(len(self._decoder.recipe.classes), np.nan)
+        aligned, self._state = self._align(x, rest, flags, learn)
+        self.flags, self.clean = aligned.flags[0], bool(aligned.clean[0])
+        self.decidable = bool(aligned.trust[0] > 0)
+        if STEP in self.flags:
+            log.warning("The signal's level has changed for good, so alignment starts anew.")
+            self._forget_examples()
+        probabilities = self._decoder.answer(aligned)[0]
+        if learn and self._learns and self.clean:
+            self._decided = x[None] * aligned.working[..., None]
+            self._unlearned = aligned, int(probabilities.argmax())
         return probabilities
 
-    def teach(self, label: str | int | None) -> None:
+    def teach(self, label: str | int | None, fingerprint: int | None = None) -> None:
         """Give the class, by name or index, of the trial that `step` has just decided.
 
-        It needs `adapt="feedback"`. None, -1 and a trial that left no trace teach nothing.
+        It needs `adapt="feedback"`. None, -1 and a trial that left no trace teach nothing. The
+        Decoder remembers the trial's `fingerprint`, if one is given.
         """
         if not self._takes_labels:
             raise MizooError('Labels teach only a session that has adapt="feedback".')
@@ -90,74 +116,49 @@ class Session(Generic[M]):
             return
         if label not in range(len(classes)):
             raise MizooError(f"A label is a class or 0 to {len(classes) - 1}, not {label!r}.")
-        if self._decided is not None:
-            self._labelled, self._decided = (self._decided, int(label)), None
+        if self._decided is not None and self._labelled is None:
+            self._labelled, self._supervised = (self._decided, int(label)), True
+            self._decoder.remember(None if fingerprint is None else [fingerprint])
+            self._decided = self._decided if self._unlearned else None
 
     @torch.no_grad()
     def catch_up(self) -> None:
         """Do the learning that `step` and `teach` put off. Otherwise the next `step` does it."""
-        if self._unlearned is not None:
-            (x, rest, predicted), self._unlearned = self._unlearned, None
-            self._decoder.adapt(self._normalize(x), None if rest is None else self._normalize(rest))
+        normalize = functools.partial(self._aligner.normalize, self._state)
+        if self._unlearned is not None and self._decided is not None:
+            (aligned, predicted), self._unlearned = self._unlearned, None
+            self._decoder.adapt(*aligned.teaching(), whole=False)
             if self._tta is not None:
-                self._tta.learn(x, predicted, self._normalize)
+                self._tta.learn(self._decided, predicted, normalize)
         if self._labelled is not None:
-            lesson, self._labelled = self._labelled, None
-            self._feedback.learn(*lesson, self._normalize)
+            example, self._labelled, self._decided = self._labelled, None, None
+            self._feedback.learn(*example, normalize)
 
     def decoder(self) -> M:
         """Return a Decoder that has what the session learned, and can go on from there."""
         self.catch_up()
-        decoder = self._decoder.copy()
-        if self._aligns and self._alignment.count > 0:
-            decoder.reference = self._alignment.covariance.clone()
-            decoder.reference_trials = int(self._alignment.count)
+        decoder, state = self._decoder.copy(), self._state
+        if self._learns and self._aligner.whitens and state.counts[0] > 0:
+            # An electrode that failed early leaves few trials with all of them.
+            decoder.reference = state.means[int(state.counts[1] > 2 * state.counts[0])].clone()
+            decoder.reference_trials = int(state.taught[0])
         if self._learns:
             decoder.mark_changed("adapted online to unlabelled trials")
-        if self._feedback.n_taught:
+        if self._supervised:
             decoder.mark_changed("taught online by the labels of decided trials")
         return decoder
 
-    def _start(self) -> None:
-        self._decoder = self._original.copy() if self._learns else self._original
+    def _forget_examples(self) -> None:
+        """Keep what earlier trials taught the network, but not the trials themselves."""
         self._feedback = Feedback(self._decoder)
         self._tta = None if self._method is None else SelfTraining(self._decoder, self._method)
-        self._whitener: Tensor | None = None
-        self._alignment.reset()
 
-    def _admit(self, x: Tensor) -> bool:
-        if not x.isfinite().all():
-            raise MizooError("The trial holds NaN or infinite samples. Pass learn=False.")
-        if self._guard is None:
-            return True
-        sound = self._guard.admit(x[0])
-        if self._guard.was_misled():
-            self._start()
-        return sound
-
-    def _usable(self, rest: Signal | None) -> Tensor | None:
-        if rest is None or not self._aligns:
-            return None
-        rest = as_tensor(rest)
-        sound = rest.any() and rest.isfinite().all() and not self.is_artefact(rest)
-        return rest[None].clone() if sound else None
-
-    def _align_to(self, x: Tensor, rest: Tensor | None) -> None:
-        alignment = self._alignment
-        inherited = self._whitener is None
-        if inherited and not torch.equal(in_use(alignment.covariance), (x[0] != 0).any(-1)):
-            alignment.reset()  # a stored mean from another montage says nothing of this one
-        alignment.update(x[0], None if rest is None else rest[0])
-        self._whitener = whitener(alignment.covariance).float()
-
-    def _normalize(self, x: Tensor) -> Tensor:
-        if self._whitener is not None:
-            return self._whitener @ x
-        if self._aligns and not x.any():
-            return x
-        if self.knows_the_person:
-            return self._decoder.normalize(x, own=False)
-        return whitener(mean_covariance(x)).float() @ x
-
-    def _probabilities(self, x: Tensor) -> np.ndarray:
-        return self._decoder.logits(self._normalize(x)).double().softmax(1)[0].numpy()
+    def _align(
+        self, x: Tensor, rest: Signal | None, flags: Flags, learn: bool
+    ) -> tuple[Aligned, Running]:
+        usable = rest is not None and np.isfinite(rest := np.asarray(rest)).all()
+        baseline = np.asarray(rest)[None] if usable else None
+        trial = Trials(x.numpy()[None], np.zeros(1), np.zeros(1), baseline=baseline, flags=[flags])
+        if not self._learns:
+            return self._aligner.stored(trial), self._state
+        return self._aligner.step(self._state, trial, learn)

@@ -19,7 +19,7 @@ from mizoo.common.files import StrPath, atomic_file, check_replaceable
 from mizoo.common.version import __version__
 from mizoo.decoder.decoder import Decoder
 from mizoo.nets.base import Adaptive, Resting, samples
-from mizoo.signal.alignment import in_use, whitener
+from mizoo.signal.alignment import in_use, normalize, whitener
 from mizoo.signal.covariance import covariances, inverse_sqrt
 from mizoo.signal.cues import SHORTEST_SECONDS
 from mizoo.signal.trials import UNKNOWN, Trials
@@ -128,7 +128,7 @@ class _Graph(nn.Module):
             if baseline is not None and isinstance(self.net, Resting):
                 rest = [matrix @ baseline]
         else:
-            x = decoder.normalize(trials)
+            x = normalize(trials, decoder.recipe.normalize, decoder.reference)
         if self.adapt == "offline" and isinstance(self.net, AdaptsInGraph) and not self.frozen:
             return self.net.forward_adapted(x, *rest)[:, decoder.outputs].float().softmax(1)
         with _EvenSplits():

@@ -7,6 +7,7 @@ import torch
 
 from mizoo import MizooError, load
 from mizoo.decoder.adaptation.modes import decoded
+from mizoo.signal import align
 
 METHODS = ["adabn", "tent", "t-time", "shot"]
 LEARNING = [*(("online", tta) for tta in METHODS), ("feedback", None), ("feedback", "t-time")]
@@ -61,9 +62,9 @@ def test_a_run_of_one_class_collapses_nothing(eegnet, make_trials, adapt, tta):
 def test_a_burst_of_artefacts_collapses_nothing(eegnet, make_trials, adapt, tta, first):
     trials = make_trials(40, seed=4)
     trials.signals[first : first + 6] *= 50
-    found, aligned = (eegnet.probabilities(trials, *how) for how in [(adapt, tta), ("online",)])
-    assert accuracy(found, trials, slice(20, None)) >= 0.9
-    assert accuracy(aligned, trials, slice(20, None)) < 0.9  # so the burst is one that matters
+    assert accuracy(eegnet.probabilities(trials, adapt, tta), trials, slice(20, None)) >= 0.9
+    plainly = eegnet.logits(align(trials.signals)).detach().numpy()
+    assert accuracy(plainly, trials, slice(20, None)) < 0.9  # so the burst is one that matters
 
 
 def test_a_lasting_change_of_gain_is_learned_in_the_end(eegnet, make_trials):
