@@ -99,6 +99,7 @@ def of_a_general_decoder(decoder):
         for adapt in MODES:
             yield f"{case}, {adapt}", _probabilities(who, signal, adapt, **options)
     yield "calibrated, with no baseline", _probabilities(personal, unbroken, "offline")
+    yield "five trials", _probabilities(decoder, recording(classes, 5), "offline")
     long = recording(classes, 60, channels=STRIP)
     yield "long enough to self-train", _probabilities(decoder, long, "offline")[:10]
 

@@ -19,6 +19,20 @@ CORRECTED = {
     ("mizoo.Decoder.push_to_hub", "private=False"): "private=None",
     ("mizoo.callbacks.PublishDecoder", "private=False"): "private=None",
 }
+# A value that equalled the default was taken for not given. Left out, each gives what it gave.
+NOW_AUTO = ("band", "window", "normalize", "reference", "overlap")
+# Inherited by accident: the first four only raised, and the others had no effect on its batches.
+NEVER_WORKED = {
+    f"mizoo.data.CorpusDataModule.{name}"
+    for name in ("load", "split", "train_set", "held_out", "use", "teach")
+}
+
+
+def corrected(path, word):
+    name = word.partition("=")[0]
+    if path == "mizoo.data.TrialDataModule" and name in NOW_AUTO:
+        return f"{name}='auto'"
+    return CORRECTED.get((path, word), word)
 
 
 def released(section):
@@ -79,9 +93,11 @@ def test_names_and_signatures():
     faults = {}
     for release in RELEASES:
         for path, old in release["signatures"].items():
+            if path in NEVER_WORKED:
+                continue
             member = find(path)
             if old is not None:
-                old = [CORRECTED.get((path, word), word) for word in old]
+                old = [corrected(path, word) for word in old]
                 faults[path] = breaks(old, parameters(member))
     assert faults and not {path: found for path, found in faults.items() if found}
 
