@@ -1,11 +1,13 @@
 """Decoders on the Hugging Face Hub, through its own client, cache and offline mode."""
 
+import functools
 import hashlib
 import json
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from huggingface_hub import (
     CommitOperationAdd,
@@ -14,12 +16,17 @@ from huggingface_hub import (
     hf_hub_download,
     try_to_load_from_cache,
 )
-from huggingface_hub.utils import build_hf_headers, get_session, hf_raise_for_status
+from huggingface_hub.utils import (
+    build_hf_headers,
+    get_session,
+    hf_raise_for_status,
+    validate_repo_id,
+)
 
 from mizoo.common.errors import MizooError
 from mizoo.common.version import __version__
 from mizoo.io.datasets.downloads import NotDownloaded, withholding
-from mizoo.zoo.credits import licence_warnings
+from mizoo.zoo.credits import licence_warnings, terms
 from mizoo.zoo.folder import CARD, CODE, CONFIG, WEIGHTS, braindecode_config, read_config
 
 log = logging.getLogger(__name__)
@@ -36,25 +43,7 @@ def download(
     With `braindecode`, the repository may instead hold one of that library's models.
     With `code`, the file of its network is fetched too.
     """
-    dry_run = withholding.get() is not None
-
-    def fetch(name: str, revision: str | None, again: bool = False) -> Path:
-        if dry_run:
-            cached = try_to_load_from_cache(repo_id, name, revision=revision)
-            if again or not isinstance(cached, str):
-                raise NotDownloaded(f"{repo_id} would be downloaded from the Hub.")
-            return Path(cached)
-        return Path(
-            hf_hub_download(
-                repo_id,
-                name,
-                revision=revision,
-                force_download=again,
-                library_name="mizoo",
-                library_version=__version__,
-            )
-        )
-
+    fetch = functools.partial(_fetch, repo_id)
     with _explaining(repo_id, revision):
         folder = fetch(CONFIG, revision).parent
         if braindecode and braindecode_config(folder):
@@ -75,14 +64,28 @@ def download(
     return folder
 
 
+def download_file(repo_id: str, name: str) -> Path:
+    """Fetch one file of a repository into the Hub's cache."""
+    with _explaining(repo_id, wanted=name):
+        return _fetch(repo_id, name, None)
+
+
+def _fetch(repo_id: str, name: str, revision: str | None, again: bool = False) -> Path:
+    if withholding.get() is not None:
+        cached = try_to_load_from_cache(repo_id, name, revision=revision)
+        if again or not isinstance(cached, str):
+            raise NotDownloaded(f"{repo_id} would be downloaded from the Hub.")
+        return Path(cached)
+    origin: dict[str, Any] = {"library_name": "mizoo", "library_version": __version__}
+    return Path(hf_hub_download(repo_id, name, revision=revision, force_download=again, **origin))
+
+
 def publish(
     files: Mapping[str, bytes], repo_id: str, private: bool | None, token: str | None
 ) -> str:
     """Upload in one commit, and return its id. With `private=None`, the owner's default holds."""
-    if repo_id.count("/") != 1:
-        raise MizooError(f"{repo_id}: name the repository as owner/name.")
-    for warning in licence_warnings(json.loads(files[CONFIG])["about"]):
-        log.warning("%s: %s", repo_id, warning)
+    for line in _checked_terms(files, repo_id):
+        log.info("%s", line)
     api = HfApi(token=token, library_name="mizoo", library_version=__version__)
     operations = [CommitOperationAdd(name, content) for name, content in files.items()]
     with _explaining(repo_id, writing=True):
@@ -97,6 +100,29 @@ def publish(
                 _remove_if_empty(api, repo_id)
             raise
     return commit.oid
+
+
+def preview(files: Mapping[str, bytes], repo_id: str, private: bool | None) -> list[str]:
+    """Say in lines what `publish` would do. It uses no network."""
+    visibility = {True: "private", False: "public", None: "as its owner's new ones are"}[private]
+    return [
+        f"Would upload to {repo_id} (if new, {visibility}):",
+        *(f"  {name:<20}{len(content):>14,} bytes" for name, content in files.items()),
+        *_checked_terms(files, repo_id),
+    ]
+
+
+def _checked_terms(files: Mapping[str, bytes], repo_id: str) -> list[str]:
+    if repo_id.count("/") != 1:
+        raise MizooError(f"{repo_id}: name the repository as owner/name.")
+    try:
+        validate_repo_id(repo_id)
+    except errors.HFValidationError as error:
+        raise MizooError(f"{repo_id}: {_one_line(error)}") from error
+    about = json.loads(files[CONFIG])["about"]
+    for warning in licence_warnings(about):
+        log.warning("%s: %s", repo_id, warning)
+    return terms(about)
 
 
 def _check_card(api: HfApi, text: str, repo_id: str) -> None:
@@ -155,7 +181,9 @@ def _remove_if_empty(api: HfApi, repo_id: str) -> None:
 
 
 @contextmanager
-def _explaining(repo_id: str, revision: str | None = None, writing: bool = False) -> Iterator[None]:
+def _explaining(
+    repo_id: str, revision: str | None = None, writing: bool = False, wanted: str | None = None
+) -> Iterator[None]:
     try:
         yield
     except MizooError:
@@ -164,6 +192,8 @@ def _explaining(repo_id: str, revision: str | None = None, writing: bool = False
         answer = error if hasattr(error, "response") else error.__cause__
         status = getattr(getattr(answer, "response", None), "status_code", None)
         cause = _refused_upload(status) if writing else _refused_download(error, status, revision)
+        if wanted and status == 404 and isinstance(error, errors.EntryNotFoundError):
+            cause = f"it has no file {wanted}."
         if reason := _one_line(getattr(answer, "server_message", None) or ""):
             cause += f' The Hub says: "{reason}"'
         elif status is None and not isinstance(error, errors.LocalEntryNotFoundError):

@@ -1,6 +1,7 @@
 """Pretrained braindecode weights, which become a Decoder once the data is known."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -23,29 +24,39 @@ from mizoo.zoo.folder import WEIGHTS, braindecode_config
 
 log = logging.getLogger(__name__)
 
+_HUB_FILE = re.compile(r"(?P<repo>\w[\w.-]*/\w[\w.-]*)/(?P<file>\w[\w.-]*\.safetensors)")
+_USUAL = {"PulpBio/LUNA": "PulpBio/LUNA/LUNA_base.safetensors"}  # it holds three sizes
 _NEW_VALUES = 1 << 26  # room for a head that reads every token
 _TOP_OF_BAND = 0.48  # of the rate, where the pretraining band does not fit under half of it
 
 
 def load_start(
-    name: StrPath, net: str = "", net_args: Mapping[str, Any] | None = None
+    name: StrPath,
+    net: str = "",
+    net_args: Mapping[str, Any] | None = None,
+    trust_code: bool = False,
 ) -> "Decoder | Backbone":
     """Load what training starts from: a Decoder, or a braindecode model.
 
     Args:
         name: What `mizoo.load` takes, a folder or Hub repository written by braindecode, or a
-            `.safetensors` file.
+            `.safetensors` file, which may be on the Hub as `owner/name/FILE.safetensors`.
         net: `braindecode/<Class>`, to choose the class. By default it is recognised.
         net_args: Arguments for that class, which overrule its config.
+        trust_code: As for `mizoo.load`.
     """
     path, public_name = Path(name).expanduser(), None
     if path.suffix == ".safetensors" and path.is_file():
         config = braindecode_config(path.parent) if path.name == WEIGHTS else None
+    elif not path.exists() and (match := _HUB_FILE.fullmatch(_USUAL.get(str(name), str(name)))):
+        from mizoo.zoo.hub import download_file
+
+        path, public_name, config = download_file(match["repo"], match["file"]), match["repo"], None
     else:
         folder, public_name, _ = locate(name, braindecode=True)
         path, config = folder / WEIGHTS, braindecode_config(folder)
         if config is None:
-            return load(name)
+            return load(name, True) if trust_code else load(name)
     chosen = net.removeprefix(BRAINDECODE_PREFIX) if net.startswith(BRAINDECODE_PREFIX) else None
     with _naming(str(name)):
         saved = read_saved(path, config or {}, chosen, net_args or {})
@@ -69,6 +80,14 @@ class Backbone:
     @property
     def pretraining(self) -> Pretraining:
         return pretraining_of(self.saved.class_name)
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """What a model card says of these weights: their terms, and the public data they saw."""
+        known = self.pretraining
+        notes = known.note and [known.note]
+        about = {"credits": list(known.data), "licence": known.licence, "notes": notes}
+        return {key: value for key, value in about.items() if value}
 
     def recipe(self, recorded: Recipe, asked: Mapping[str, Any]) -> Recipe:
         """Give data the rate, band, channels and trial length that these weights expect.
@@ -113,12 +132,11 @@ class Backbone:
             net = BraindecodeNetwork(saved.class_name, **recipe.net_shape, **args)
             new = copy_tensors(net.model, saved.tensors, pretraining, montage.rows)
         net.new_layers, args["new_layers"] = tuple(new), new
-        if new[1:]:
-            log.warning("%s: this montage is new to it, so %s starts afresh.", self.name, new[1])
+        for layer in set(new) & set(pretraining.bound):
+            log.warning("%s: this montage is new to it, so %s starts afresh.", self.name, layer)
         if pretraining.note:
             log.warning("%s", pretraining.note)
-        about = {"notes": [pretraining.note]} if pretraining.note else {}
-        decoder = Decoder(recipe, net, net_name, args, about=about)
+        decoder = Decoder(recipe, net, net_name, args, about=self.about)
         decoder.public_name = self.public_name or f"braindecode's {saved.class_name}"
         return decoder
 

@@ -75,9 +75,12 @@ def _labram(saved: Saved, available: Sequence[str]) -> Montage:
 def _eegpt(saved: Saved, available: Sequence[str]) -> Montage:
     from braindecode.models.eegpt import EEGPT_CHANNELS
 
-    if saved.setting("chan_proj_type") == "none":
-        return Montage(_among(EEGPT_CHANNELS, available))
-    return _saved_if_present(saved, available)
+    if saved.setting("chan_proj_type") != "none":
+        return _saved_if_present(saved, available)
+    # Pretraining used 58 of its slots. A model tuned on a montage of its own has trained those too.
+    tuned = saved.channels if len(saved.channels or ()) != len(EEGPT_CHANNELS) else None
+    untrained = {"AF7", "AF8", "PO5", "PO6"} - {*(tuned or ())}
+    return Montage(_among({*EEGPT_CHANNELS} - untrained, available))
 
 
 def _biot(saved: Saved, available: Sequence[str]) -> Montage:

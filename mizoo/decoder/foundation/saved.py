@@ -10,7 +10,7 @@ import safetensors.torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError, listing
-from mizoo.decoder.foundation.pretraining import FOUNDATIONS, INTERPOLATED
+from mizoo.decoder.foundation.pretraining import FOUNDATIONS, INTERPOLATED, backbone_of
 from mizoo.io.channels.names import canonical
 from mizoo.nets.braindecode import catalogue
 
@@ -20,6 +20,11 @@ log = logging.getLogger(__name__)
 _OUTPUT_SWITCHES = (
     *("final_layer", "pretrain_mode", "return_encoder_output"),
     *("return_feature", "return_features"),
+)
+# braindecode's own entry, and those of REVE's config, which transformers wrote.
+_NOT_SETTINGS = (
+    *("braindecode_version", "architectures", "auto_map", "dtype", "model_type"),
+    *("noise_ratio", "transformers_version"),
 )
 
 
@@ -66,13 +71,27 @@ def read_saved(
     n_times = n_times or (seconds and sfreq and seconds * sfreq)
     return Saved(
         class_name,
-        found | dict(args),
+        found | _as_published(class_name, tensors) | dict(args),
         tensors,
         channels,
         len(channels) if channels else n_chans and round(n_chans),
         n_times and round(n_times),
         sfreq or (n_times and seconds and n_times / seconds),
     )
+
+
+def _as_published(class_name: str, tensors: Mapping[str, Tensor]) -> dict[str, Any]:
+    """Give the arguments that published weights need, and that their configs do not state."""
+    backbone = backbone_of(class_name)
+    if backbone == "Labram":  # pretraining puts no loss on the class token, braindecode's read-out
+        return {"use_mean_pooling": True}
+    if backbone == "EEGPT" and not any(name.startswith("chan_proj.") for name in tensors):
+        return {"chan_proj_type": "none"}
+    if backbone == "LUNA" and (queries := tensors.get("cross_attn.query_embed")) is not None:
+        blocks = {name.split(".")[1] for name in tensors if name.startswith("blocks.")}
+        sizes = dict(zip(("embed_dim", "num_queries"), queries.shape[::-1], strict=False))
+        return sizes | {"depth": len(blocks), "luna_norms": "cross_attn.ffn.norm.weight" in tensors}
+    return {}
 
 
 def _read_tensors(path: Path) -> dict[str, Tensor]:
@@ -87,7 +106,7 @@ def _read_tensors(path: Path) -> dict[str, Tensor]:
         raise MizooError(f"{path.name} is damaged ({error}). Download or save it again") from error
     if spoilt := [name for name, tensor in tensors.items() if not tensor.isfinite().all()]:
         raise MizooError(f"its weights hold NaN or infinity, in {listing(spoilt, 4)}")
-    return tensors
+    return {name.removeprefix("module."): t for name, t in tensors.items()}  # DataParallel's
 
 
 def _recognise(config: Mapping[str, Any], tensor_names: Collection[str]) -> str:
@@ -98,19 +117,26 @@ def _recognise(config: Mapping[str, Any], tensor_names: Collection[str]) -> str:
         takes = catalogue.own_parameters(catalogue.find_class(name)).keys()
         if settings and settings <= takes and name not in INTERPOLATED.values():
             matches[name] = len(takes - settings)
+    marked = [
+        name
+        for name, pretraining in FOUNDATIONS.items()
+        if any(tensor.startswith(pretraining.marker) for tensor in tensor_names)
+    ]
     closest = [name for name, unstated in matches.items() if unstated == min(matches.values())]
-    if len(closest) == 1 and closest[0] not in FOUNDATIONS:
+    # Another class may have a layer of that name, but then its config does not fit this one.
+    if len(closest) == 1 and not FOUNDATIONS.keys() & {*closest, *(matches.keys() & marked)}:
         return closest[0]
-    for name, pretraining in FOUNDATIONS.items():
-        if any(tensor.startswith(pretraining.marker) for tensor in tensor_names):
-            return INTERPOLATED.get(name, name) if "interpolation_mode" in config else name
+    if marked:
+        return (
+            INTERPOLATED.get(marked[0], marked[0]) if "interpolation_mode" in config else marked[0]
+        )
     raise MizooError(
         "neither its config nor its tensors tell its class. Name it: --model.net braindecode/CLASS"
     )
 
 
 def _settings(config: Mapping[str, Any]) -> set[str]:
-    others = {*catalogue.SIGNAL_ARGUMENTS, "braindecode_version"}
+    others = {*catalogue.SIGNAL_ARGUMENTS, *_NOT_SETTINGS}
     return {key for key in config if key not in others and not key.startswith("_")}
 
 

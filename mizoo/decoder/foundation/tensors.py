@@ -9,8 +9,8 @@ from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.foundation.pretraining import Pretraining
 
 HEAD = "final_layer"
-# EEGPT's slots for the channels follow from their names.
-_REBUILT = ("chans_id",)
+# EEGPT's slots follow from the channels' names, and BIOT's from their number.
+_REBUILT = ("chans_id", "encoder.index")
 
 
 def copy_tensors(
@@ -31,6 +31,8 @@ def copy_tensors(
 
     # As a hook, this sees the names after the class has brought old ones up to date.
     def adjust(_: nn.Module, state: dict[str, Tensor], *__: Any) -> None:
+        absent = wanted.keys() - state.keys()
+        new.extend(name for name in pretraining.fresh if any(_within(k, [name]) for k in absent))
         for layer in pretraining.bound:
             keys = [key for key in wanted if _within(key, [layer])]
             fitted = {key: _for_montage(model, key, state.get(key), rows) for key in keys}

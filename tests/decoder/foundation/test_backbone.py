@@ -65,7 +65,7 @@ def by_percentile(x):
 @pytest.mark.parametrize(
     ("name", "sfreq", "band", "n_times", "scaled", "relearnt"),
     [
-        ("Labram", 200, (0.1, 75), 600, lambda x: x / 100, []),
+        ("Labram", 200, (0.1, 75), 600, lambda x: x / 100, ["fc_norm"]),
         ("CBraMod", 200, (0.3, 75), 600, lambda x: x / 100, []),
         ("BIOT", 200, (0.5, 75), 600, by_percentile, ["encoder.channel_tokens"]),
         ("EEGPT", 256, (0.5, 75), 768, lambda x: x / 1000, ["chan_proj"]),
@@ -110,8 +110,9 @@ def test_labram_knows_channels_by_name_and_leaves_out_the_rest(tmp_path):
     decoder = start(tmp_path, ["C4", "my sensor", "Cz"])
     assert (decoder.recipe.channels, decoder.recipe.window) == (("C4", "Cz"), (0.5, 2.5))
     x = 20 * torch.randn(2, 2, 400)
-    features = theirs(x / 100, ch_names=["C4", "CZ"], return_features=True)["cls_token"]
-    assert_close(decoder.features(x), features)
+    theirs.norm = torch.nn.Identity()  # its authors pool the patches, and then normalise
+    patches = theirs(x / 100, ch_names=["C4", "CZ"], return_features=True)["features"]
+    assert_close(decoder.features(x), torch.layer_norm(patches.mean(1), [200], eps=1e-6))
 
 
 def test_reve_and_steegformer_place_channels_as_their_authors_do(tmp_path, tables):
