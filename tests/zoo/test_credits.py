@@ -4,6 +4,7 @@ import mizoo
 from mizoo.zoo.about import after_change, check_about
 from mizoo.zoo.card import render_card
 from mizoo.zoo.credits import amended, has_seen, licence_warnings, passed_down, was_pretrained_on
+from tests.support import simulate_raw
 
 PARENT = {
     "licence": "cc-by-nc-4.0",
@@ -57,3 +58,23 @@ def test_a_data_set_is_known_under_any_name(dataset, seen):
     assert has_seen(PARENT, dataset) == seen
     assert was_pretrained_on(passed_down(PARENT, None, {}), dataset) == seen
     assert not was_pretrained_on(PARENT, dataset)
+
+
+@pytest.mark.parametrize("how", ["calibrated", "adapted", "fine-tuned", "distilled"])
+def test_each_kind_of_child_is_published_with_its_parents_terms(how, decoder, run_cli):
+    decoder.about = PARENT
+    decoder.save("parent")
+    simulate_raw(12).save("a_raw.fif", verbose="error")
+    data = "--data.recordings a_raw.fif --trainer.max_epochs 1 --out child"
+    command = {
+        "calibrated": "decode parent a_raw.fif --calibrate a_raw.fif --save child",
+        "adapted": "stream parent --replay a_raw.fif --save child",
+        "fine-tuned": f"fit --config finetune --model.pretrained parent {data}",
+        "distilled": f"fit --config eegnet --model Distillation --model.teacher parent {data}",
+    }[how]
+    code, _, err = run_cli(*command.split())
+    assert code == 0, err
+    code, out, err = run_cli("publish", "child", "me/child", "--dry-run")
+    assert code == 0 and all(warning in err for warning in licence_warnings(PARENT))
+    assert "Licence: cc-by-nc-4.0\nCredit: an unpublished decoder, cc-by-nc-4.0\n" in out
+    assert "Credit: PhysioNet" in out and "responsible-use" in out and "optimistic" not in out

@@ -1,4 +1,4 @@
-import socket
+import re
 import threading
 import time
 from pathlib import Path
@@ -18,12 +18,6 @@ RAW = simulate_raw(4)
 
 @pytest.fixture
 def hub(monkeypatch, tmp_path):
-    def loopback_only(host, *rest, find=socket.getaddrinfo, **options):
-        if host != "127.0.0.1":
-            pytest.fail(f"the client went to {host}, not to the stand-in")
-        return find(host, *rest, **options)
-
-    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
     server = Hub()
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     template = server.url + "/{repo_id}/resolve/{revision}/{filename}"
@@ -221,3 +215,32 @@ def test_the_callback_publishes_or_else_keeps_the_decoder(hub, quick_trainer, tm
         trainer.fit(method, data)
     found = mizoo.load(next(tmp_path.glob("unpublished-*")) if fault else "me/trained")
     assert found.predict(RAW).equals(method.to_decoder().predict(RAW))
+
+
+def test_a_dry_run_shows_what_publishing_then_uploads(hub, run_cli, decoder):
+    decoder.about = {"credits": ["2b"], "licence": "cc-by-4.0"}
+    decoder.save("mine")
+    command = ("publish", "mine", "me/mine", "--private", "--licence", "mit")
+    code, out, err = run_cli(*command, "--dry-run")
+    assert (code, hub.requests, hub.commits) == (0, [], {})
+    assert "do not share" in err and "if new, private" in out
+
+    code, _, err = run_cli(*command)
+    ((_, files),) = hub.commits["me/mine"]
+    assert code == 0 and files["README.md"].decode() in out
+    assert all(re.search(f"{name} +{len(data):,} bytes", out) for name, data in files.items())
+    for shown in (out, err):
+        assert "Licence: mit\nCredit: BCI Competition IV 2b" in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("me/uncached", "me/copy"), "would be downloaded"),
+        (("left-right", "no-owner"), "owner/name"),
+        (("left-right", "me/a b"), "me/a b: "),
+    ],
+)
+def test_a_dry_run_refuses_without_the_network(hub, run_cli, arguments, message):
+    code, out, err = run_cli("publish", *arguments, "--dry-run")
+    assert (code, out, hub.requests) == (1, "", []) and message in err

@@ -3,15 +3,18 @@
 Log in first with `hf auth login`, or set HF_TOKEN.
 
 examples:
+  mizoo publish my-decoder me/my-decoder --dry-run
   mizoo publish my-decoder me/my-decoder --private --licence cc-by-4.0
   mizoo publish --zoo me        # every bundled decoder, as me/<zoo name>
 """
 
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
 
 from mizoo.cli.console import hush_dependencies
 from mizoo.common.errors import MizooError
 from mizoo.common.text import printable
+from mizoo.zoo.folder import CARD
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,13 +27,18 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--licence", "--license", help="the Hub's name for the weights' licence")
     parser.add_argument("--zoo", metavar="OWNER", help="publish every bundled decoder instead")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show the card, files and licences; use no network"
+    )
 
 
 def run(args: Namespace) -> int:
     if (args.decoder is not None) if args.zoo else (args.repo_id is None):
         raise MizooError("Give a decoder and a repository, or else --zoo OWNER.")
-    import mizoo.zoo.hub  # noqa: F401 (so that its client's logging can be hushed)
     from mizoo.decoder.loading import load
+    from mizoo.decoder.storage import decoder_files
+    from mizoo.io.datasets.downloads import downloads_withheld
+    from mizoo.zoo import hub
     from mizoo.zoo.catalog import folders
 
     hush_dependencies()
@@ -39,9 +47,14 @@ def run(args: Namespace) -> int:
     )
     private = args.private if args.private or args.public else None
     for name, repo_id in targets.items():
-        decoder = load(name)
+        with downloads_withheld() if args.dry_run else nullcontext():
+            decoder = load(name)
         if args.licence:
             decoder.about["licence"] = args.licence
-        commit = decoder.push_to_hub(repo_id, private)
-        print(printable(f"Published {repo_id}@{commit}"))
+        files = decoder_files(decoder, repo_id)
+        if args.dry_run:
+            card = [] if args.zoo else [files[CARD].decode()]
+            print(printable("\n".join([*card, *hub.preview(files, repo_id, private)])))
+        else:
+            print(printable(f"Published {repo_id}@{hub.publish(files, repo_id, private, None)}"))
     return 0
