@@ -9,7 +9,6 @@ import numpy as np
 from mizoo.common.metrics import balanced_accuracy, order_balanced
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.predictions import score
-from mizoo.nets.base import Adaptive
 from mizoo.signal.trials import UNKNOWN, Trials
 from mizoo.zoo.credits import OWN_RECORDINGS, was_pretrained_on
 
@@ -54,7 +53,7 @@ def decoded(decoder: Decoder, recordings: Sequence[Trials]) -> Decoded:
 
 def uses_of(decoder: Decoder) -> str:
     """Say what decoding a whole file uses of the person."""
-    adapts = decoder.recipe.normalize == "euclidean" or isinstance(decoder.net, Adaptive)
+    adapts = decoder.recipe.normalize == "euclidean" or decoder.net.can("adapt")
     return "all unlabelled trials of each file" if adapts else "nothing"
 
 

@@ -11,8 +11,7 @@ import numpy as np
 from mizoo.common.configs import load_config
 from mizoo.common.errors import MizooError, check_option
 from mizoo.common.files import StrPath
-from mizoo.data.modules.corpus import CorpusDataModule
-from mizoo.data.modules.trial import TrialDataModule
+from mizoo.data.modules.base import DataModule
 from mizoo.data.sources import Source
 from mizoo.decoder.card_scores import Decoded, score_entry
 from mizoo.decoder.decoder import Decoder
@@ -25,7 +24,6 @@ from mizoo.evaluation.benchmark.runner import run_benchmark
 from mizoo.evaluation.benchmark.schema import build
 from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.io.entry import Entry, natural_order
-from mizoo.methods.parts import corpus_card
 from mizoo.zoo.about import TRAINING_RECORDINGS
 from mizoo.zoo.credits import look_up
 
@@ -64,7 +62,7 @@ def check_benchmark_request(scores_from: Mapping[str, Any]) -> None:
 
 def measurements(
     decoder: Decoder,
-    data: TrialDataModule | None,
+    data: DataModule | None,
     scores_from: Mapping[str, Any] | None,
     audit: bool,
     folder: StrPath,
@@ -90,16 +88,10 @@ def measurements(
     return about
 
 
-def audit_summary(decoder: Decoder, data: TrialDataModule) -> dict[str, Any]:
+def audit_summary(decoder: Decoder, data: DataModule) -> dict[str, Any]:
     """Audit on the recordings that were held out whole, or else on those trained on."""
-    if isinstance(data, CorpusDataModule):
-        source, entries, classes, held = corpus_card.audited(data)
-        decoder = decoder.narrowed(classes=classes)
-    else:
-        source, trained = data.source, {trials.name for trials in data.split.train}
-        names = {trials.name for trials in data.split.test or data.split.val} - trained
-        entries = [entry for entry in source.entries if entry.name in (names or trained)]
-        held = bool(names)
+    source, entries, classes, held = data.audited()
+    decoder = decoder.narrowed(classes=classes)
     result = pooled_audit([_auditee(decoder, source, entries)])
     on = "held-out recordings" if held else TRAINING_RECORDINGS
     return {key: result[key] for key in _AUDIT_KEYS} | {"on": on}
