@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs test-floors
+.PHONY: demo test lint docs test-oldest test-floors
 
 demo: .venv/.runtime
 	$(BIN)/mizoo demo
@@ -9,9 +9,14 @@ demo: .venv/.runtime
 test: .venv/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-# The same tests, with the lowest version that pyproject.toml allows of each dependency.
-test-floors: .venv-floors/.dev
-	.venv-floors/bin/pytest -n auto --maxprocesses 4 --dist loadfile
+# With the lowest version that pyproject.toml allows of each dependency: the main job and the quick
+# tests that lean most on those libraries. `make test-oldest OLDEST_TESTS=tests` runs them all.
+OLDEST_TESTS ?= tests/test_package.py::test_the_main_job_on_real_files tests/released \
+	tests/io/formats tests/io/test_reading.py tests/methods/test_supervised.py \
+	tests/nets/test_eegnet.py tests/decoder/foundation/test_published.py
+
+test-oldest test-floors: .venv-oldest/.test
+	.venv-oldest/bin/pytest $(OLDEST_TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -33,11 +38,12 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --editable ".[dev]"
 	touch $@ .venv/.runtime
 
-.venv-floors/.dev: pyproject.toml
-	$(PYTHON) -m venv .venv-floors
-	.venv-floors/bin/python -m pip install --quiet uv
-	.venv-floors/bin/uv pip compile pyproject.toml --extra all --resolution lowest-direct --quiet \
-		--python .venv-floors --upgrade --output-file .venv-floors/floors.txt
-	.venv-floors/bin/uv pip install --python .venv-floors --constraint .venv-floors/floors.txt \
-		--editable ".[dev]"
+.venv-oldest/.test: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet uv
+	.venv-oldest/bin/uv pip compile pyproject.toml --extra all --extra xgboost \
+		--resolution lowest-direct --quiet --python .venv-oldest --upgrade \
+		--output-file .venv-oldest/floors.txt
+	.venv-oldest/bin/uv pip install --python .venv-oldest --constraint .venv-oldest/floors.txt \
+		--editable ".[test]"
 	touch $@

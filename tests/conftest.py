@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests import loopback
 from tests.support import csp_decoder, simulate_raw
 
 # Before any library reads them: no test may reach past this machine or use every core.
@@ -18,6 +19,15 @@ os.environ.update(
 )
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+loopback.install()
+
+
+@pytest.fixture(autouse=True)
+def _loopback_only():
+    """Fail even a test whose code caught the refusal and carried on."""
+    yield
+    tried, loopback.REFUSED[:] = loopback.REFUSED[:], []
+    assert not tried, f"the test reached past loopback, for {tried}"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -5,15 +5,19 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from packaging.requirements import Requirement
 
 from mizoo.cli.main import COMMANDS
+from tests import loopback
 from tests.support import simulate_raw
 
 ROOT = Path(__file__).parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EVENTS = "T1=left_hand,T2=right_hand"
 
 
@@ -118,3 +122,65 @@ def test_the_demo(run_cli, tmp_path):
 def test_the_demo_on_a_real_subject_admits_to_having_seen_them(run_cli, real_data):
     code, out, err = run_cli("demo", "--subject", "2")
     assert code == 0 and "15 unseen trials" in out and "trained on subject 2" in err
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        ("socket.connect", None, ("example.invalid", 443)),
+        ("socket.sendto", None, ("192.0.2.1", 9)),
+        ("socket.getaddrinfo", "example.invalid", 443, 0, 0, 0),
+    ],
+)
+def test_no_test_gets_past_loopback(event):
+    with pytest.raises(ConnectionRefusedError):
+        sys.audit(*event)  # what a socket announces before it acts, so nothing is sent
+    assert loopback.REFUSED.pop() in ("example.invalid", "192.0.2.1")
+    for address in (("127.0.0.1", 9), ("::1", 9, 0, 0), ("localhost", 9), "a-unix-socket"):
+        sys.audit("socket.connect", None, address)
+
+
+def test_the_install_for_decoding_decodes_and_says_what_training_needs(installed, tmp_path):
+    listed = (ROOT / "requirements-decode.txt").read_text().splitlines()[1:]
+    assert set(listed) < set(PROJECT["dependencies"])
+    left_out = [Requirement(line).name for line in set(PROJECT["dependencies"]) - set(listed)]
+    simulate_raw(12).save(tmp_path / "a_raw.fif", verbose="error")
+    script = f"""
+import sys
+from mizoo.cli.main import main
+class Absent:
+    def find_spec(name, *_):
+        if name in {left_out}:
+            raise ModuleNotFoundError(name, name=name)
+sys.meta_path.insert(0, Absent)
+assert main("decode left-right a_raw.fif --calibrate a_raw.fif --report r.html".split()) == 0
+assert main("fit --config eegnet".split()) == main("decode ctnet.left-right a_raw.fif".split()) == 1
+"""
+    errors = installed(sys.executable, "-c", script).stderr.splitlines()[-2:]
+    assert all(line.endswith("run: pip install .") for line in errors), errors
+
+
+def test_a_torchvision_for_another_torch_is_explained(run_cli, tmp_path, monkeypatch):
+    (tmp_path / "torchvision").mkdir()
+    (tmp_path / "torchvision" / "__init__.py").write_text("raise RuntimeError('no operator nms')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "torchvision", raising=False)
+    monkeypatch.setattr("mizoo.cli.commands.list.run", lambda _: __import__("torchvision"))
+    code, _, err = run_cli("list")
+    assert code == 1 and "(no operator nms), probably because it was built for another" in err
+
+
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [("torch", "2.9.1"), ("lightning", "2.6.0"), ("numpy", "2.0.2"), ("mne", "1.11.0")],
+)
+def test_the_releases_of_december_2025_are_allowed(name, version):
+    (ours,) = (r for r in map(Requirement, PROJECT["dependencies"]) if r.name == name)
+    assert version in ours.specifier
+
+
+def test_only_its_own_extra_can_overwrite_an_installed_xgboost():
+    extras = PROJECT["optional-dependencies"]
+    (everything,) = map(Requirement, extras["all"])
+    assert everything.extras == extras.keys() - {"all", "dev", "test", "xgboost"}
+    assert "xgboost" not in str([PROJECT["dependencies"], *map(extras.get, everything.extras)])
