@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.runtime
 	$(BIN)/mizoo demo
 
-test: .venv/.dev
+test: .venv/.dev node_modules/.ready
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 # With the lowest version that pyproject.toml allows of each dependency: the main job and the quick
@@ -37,6 +37,10 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --editable ".[dev]"
 	touch $@ .venv/.runtime
+
+# For the browser tests, which are skipped without it.
+node_modules/.ready: package.json
+	! command -v npm || { npm install --ignore-scripts --no-package-lock --no-audit && touch $@; }
 
 .venv-oldest/.test: pyproject.toml
 	$(PYTHON) -m venv .venv-oldest

@@ -1,5 +1,6 @@
 """Fixtures that drive a real Chromium. A test module imports both: `browser` and `page`."""
 
+import os
 import shutil
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -14,6 +15,17 @@ _STAY_LOCAL = [
 ]
 
 
+def lacking(what):
+    """Skip a test for want of something; where everything is required, as in CI, fail it."""
+    (pytest.fail if os.environ.get("MIZOO_REQUIRE_TEST_DATA") else pytest.skip)(f"needs {what}")
+
+
+def npm_package(name):
+    """Find the folder of a package of `package.json`, as Node would."""
+    folders = (parent / "node_modules" / name for parent in Path(__file__).resolve().parents)
+    return next(filter(Path.is_dir, folders), None) or lacking(f"{name}: run `npm install`")
+
+
 @pytest.fixture(scope="module")
 def browser():
     """Per module, since Playwright holds the thread's event loop while it runs."""
@@ -22,7 +34,7 @@ def browser():
     with sync_playwright() as playwright:
         found = shutil.which("chromium") or shutil.which("chromium-browser")
         if not found and not Path(playwright.chromium.executable_path).exists():
-            pytest.skip("needs Chromium: run `playwright install chromium`")
+            lacking("Chromium: run `playwright install chromium`")
         chromium = playwright.chromium.launch(executable_path=found, args=_STAY_LOCAL)
         yield chromium
         chromium.close()

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from tests import loopback
+from tests.browser import lacking
 from tests.support import csp_decoder, simulate_raw
 
 # Before any library reads them: no test may reach past this machine or use every core.
@@ -42,8 +43,7 @@ def real_data():
     """The folder of real recordings. Where they are required, their absence is a failure."""
     folder = Path(os.environ.get("MIZOO_TEST_DATA", ""))
     if not (folder / "mne_data").is_dir():
-        stop = pytest.fail if os.environ.get("MIZOO_REQUIRE_TEST_DATA") else pytest.skip
-        stop("needs the real recordings: set MIZOO_TEST_DATA")
+        lacking("the real recordings: set MIZOO_TEST_DATA")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MNE_DATA", str(folder / "mne_data"))
         yield folder

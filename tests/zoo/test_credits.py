@@ -66,11 +66,12 @@ def test_each_kind_of_child_is_published_with_its_parents_terms(how, decoder, ru
     decoder.save("parent")
     simulate_raw(12).save("a_raw.fif", verbose="error")
     data = "--data.recordings a_raw.fif --trainer.max_epochs 1 --out child"
+    student = "--model mizoo.methods.Distillation"
     command = {
         "calibrated": "decode parent a_raw.fif --calibrate a_raw.fif --save child",
         "adapted": "stream parent --replay a_raw.fif --save child",
         "fine-tuned": f"fit --config finetune --model.pretrained parent {data}",
-        "distilled": f"fit --config eegnet --model Distillation --model.teacher parent {data}",
+        "distilled": f"fit --config eegnet {student} --model.teacher parent {data}",
     }[how]
     code, _, err = run_cli(*command.split())
     assert code == 0, err
