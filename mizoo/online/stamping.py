@@ -142,6 +142,7 @@ class Stamper:
         self._block: list[float] = []
         self._widths: deque[float] = deque(maxlen=9)
         self._floors: deque[float] = deque(maxlen=7)  # of the last blocks in the band
+        self._is_sharp = True  # whether those agree, so that the latest can be trusted
         self._above: list[float] = []  # the floors of the blocks since
         self._offset: float | None = None
         self._target = self._last = self._width = 0.0
@@ -243,7 +244,7 @@ class Stamper:
         elif delay < self._offset - self._reach - NARROW_SECONDS:
             self._offset = self._target = delay
             self._floors.clear()
-        elif not self._floors:
+        elif self._is_sharp or not self._floors:
             self._target = min(self._target, delay)
         change = self._target - self._offset
         self._offset += min(max(change, -_FALL / self._sfreq), _RISE / self._sfreq)
@@ -257,9 +258,10 @@ class Stamper:
         if floor <= self._target + max(self._width / 2, NARROW_SECONDS):
             self._floors.append(floor)
             self._above.clear()
-            floors = list(self._floors)
-            is_sharp = min(self._width, np.ptp(floors[-5:])) < NARROW_SECONDS
-            self._target = min(floors[-2:]) if is_sharp else median(floors)
+            self._is_sharp = (
+                min(self._width, max(self._floors) - min(self._floors)) < NARROW_SECONDS
+            )
+            self._target = floor if self._is_sharp else median(self._floors)
             return False
         self._above.append(floor)
         recent = self._above[-_SETTLED_BLOCKS:]

@@ -131,11 +131,18 @@ def mirrored(name: str) -> str:
     return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), electrode)
 
 
+def montage_name(wanted: str = "colin27_1005") -> str:
+    """Name a 10-05 montage for MNE. Before 1.13 it has only Colin27's, under another name."""
+    from mne.channels import get_builtin_montages
+
+    return wanted if wanted in get_builtin_montages() else "standard_1005"
+
+
 @functools.cache
 def _template() -> dict[str, np.ndarray]:
     from mne.channels import make_standard_montage
 
-    return dict(make_standard_montage("colin27_1005").get_positions()["ch_pos"])
+    return dict(make_standard_montage(montage_name()).get_positions()["ch_pos"])
 
 
 def positions(names: Sequence[str]) -> np.ndarray:

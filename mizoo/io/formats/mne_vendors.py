@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+from mne.utils import check_version
 
 from mizoo.common.errors import MizooError, import_extra
 from mizoo.io import limits
@@ -79,9 +80,14 @@ def _read_neuroscan(path: Path, header: bytes) -> Contents:
     if len(table) < 9 or events + 9 + struct.unpack_from("<I", table, 1)[0] > path.stat().st_size:
         raise limits.truncated(path, "its table of events is missing or cut")
     kind = _sample_type(path, start, events - start, count, stated)
+    recount = {"recompute_n_samples": True} if check_version("mne", "1.12") else {}
+    if not recount and stated not in (0, (events - start) // (count * np.dtype(kind).itemsize)):
+        raise MizooError(
+            f"{path}: its header misstates its length. Upgrade MNE to 1.12 to read it."
+        )
     with quiet():
         # By default MNE also takes the fifth letter of a channel's name for a mark that it is bad.
-        raw = mne.io.read_raw_cnt(path, data_format=kind, header="new", recompute_n_samples=True)
+        raw = mne.io.read_raw_cnt(path, data_format=kind, header="new", **recount)
     return _described(path, raw, "Neuroscan")
 
 
@@ -115,6 +121,8 @@ def read_vendor(path: Path, options: ReadOptions) -> Contents:
     format = _FORMATS.get(suffix, _Format(suffix[1:].upper(), "read_raw"))
     if format.package:
         import_extra(format.package, "formats", f"Reading {format.name}")
+    if suffix in (".mff", ".nedf"):  # MNE before 1.13 uses this module without importing it.
+        import_extra("defusedxml.ElementTree", "formats", f"Reading {format.name}")
     if format is _CURRY:  # It is loaded whole.
         data = path.with_suffix(".dat") if suffix == ".dap" else path
         limits.check_size(path, data.stat().st_size, limits.MAX_IN_MEMORY_BYTES)
