@@ -58,6 +58,8 @@ def test_each_format_is_read_found_and_refused_when_cut(tmp_path, name):
 @pytest.mark.parametrize("stated", [0, 1280, 999])
 @pytest.mark.parametrize("dtype", ["<i2", "<i4"])
 def test_neuroscan_samples_of_either_size_whatever_the_header_says(tmp_path, dtype, stated):
+    if stated == 999:
+        pytest.importorskip("mne", minversion="1.12")
     writers.assert_reads_as(writers.neuroscan(tmp_path / "a.cnt", SIGNAL, dtype, stated), SIGNAL)
 
 
