@@ -9,6 +9,7 @@ import yaml
 
 from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.common.files import StrPath, bundled
+from mizoo.common.user_code import named_in
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
@@ -23,6 +24,10 @@ SHORT_NAMES = {
         *("terl", "terl-asynchronous", "terl-eegmmidb", "terl-sweeps"),
     )
 }
+
+# A run that was saved before `auto` existed lists these defaults, which then meant "not given".
+_BEFORE_AUTO = {"band": [8, 30], "window": [0.5, 3.5], "overlap": True}
+_BEFORE_AUTO |= {"normalize": "euclidean", "reference": "recorded"}
 
 
 class _Loader(yaml.SafeLoader):
@@ -98,8 +103,13 @@ def load_config(name: StrPath, short: bool = False) -> dict[str, Any]:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Overlay mappings at every depth. Lists are replaced whole."""
+    """Overlay mappings at every depth. Lists are replaced whole.
+
+    A `net` from a file does not inherit the `net_args` of the registered network that it replaces.
+    """
     merged = dict(base)
+    if "net" in base and not named_in(base["net"]) and named_in(changes.get("net")):
+        merged.pop("net_args", None)
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
         merged[key] = merge(base[key], value) if nested else value
@@ -123,7 +133,8 @@ def _read(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_BYTES:
         raise MizooError(f"{path}: a config may hold at most {MAX_BYTES >> 20} MB.")
     try:
-        config = yaml.load(decode_text(path).replace("\xa0", " "), _Loader)  # as pasted from a page
+        text = decode_text(path).replace("\xa0", " ")  # as pasted from a page
+        config = yaml.load(text, _Loader)
         _check_size(config)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -140,6 +151,11 @@ def _read(path: Path) -> dict[str, Any]:
         raise MizooError(
             f"{path}: a config is a mapping of settings, such as `model:` and `data:`."
         )
+    data = config.get("data")
+    given = data.get("init_args") if isinstance(data, dict) else None
+    saved_run = text.startswith("# lightning.pytorch==") and isinstance(given, dict)
+    if given and saved_run and "auto" not in map(given.get, _BEFORE_AUTO):
+        given |= {key: "auto" for key, value in _BEFORE_AUTO.items() if given.get(key) == value}
     return config
 
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.modules import module as hooks
 
+from mizoo.common import user_code
 from mizoo.common.errors import MizooError
 from mizoo.nets import registry
 
@@ -22,6 +23,8 @@ def check_network_size(
     name: str, shape: Mapping[str, Any], args: Mapping[str, Any], n_stored: int
 ) -> None:
     """Build the network without storage, and stop as soon as it outgrows its weights file."""
+    if user_code.code_of([name, args]):  # its code was trusted, and can do as it likes
+        return
     _check_values(args)
     thread = threading.get_ident()
     values_left, parts_left = 2 * n_stored + SPARE_VALUES, MAX_PARTS

@@ -1,15 +1,17 @@
 """Find a Decoder by zoo name, folder or Hub repository."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from mizoo.common import user_code
 from mizoo.common.errors import MizooError, suggestion
 from mizoo.common.files import StrPath
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.storage import read_decoder
 from mizoo.zoo import catalog
-from mizoo.zoo.folder import CONFIG, member
+from mizoo.zoo.folder import CODE, CONFIG, WEIGHTS, member, read_config
 
 _HUB_REPOSITORY = re.compile(r"(?P<repo>\w[\w.-]*/\w[\w.-]*)(?:@(?P<revision>\S+))?")
 
@@ -22,17 +24,20 @@ class Place(NamedTuple):
     in_zoo: bool = False
 
 
-def load(decoder: StrPath) -> Decoder:
+def load(decoder: StrPath, trust_code: bool = False) -> Decoder:
     """Load a Decoder.
 
     Args:
         decoder: A zoo name such as `left-right`, a folder, or a Hugging Face Hub repository as
             `owner/name` or `owner/name@revision`. A zoo name wins over a folder of that name,
             which `./name` selects; a folder wins over a repository.
+        trust_code: Run the Python file of a Decoder that has a network of its own. That file can
+            do whatever you can. Without this, such a Decoder is refused.
     """
     place = locate(decoder)
     if place.in_zoo:
         return read_decoder(Decoder, place.folder, str(place.public_name), trusted=True)
+    _run_code(place, decoder, trust_code)
     loaded = read_decoder(Decoder, place.folder, str(decoder))
     loaded.public_name = place.public_name
     return loaded
@@ -61,6 +66,22 @@ def locate(decoder: StrPath, braindecode: bool = False) -> Place:
     )
 
 
+def _run_code(place: Place, name: StrPath, trust_code: bool) -> None:
+    names = []
+    with suppress(MizooError):  # reading the Decoder explains a bad config
+        names = user_code.named_in(read_config(place.folder).get("network"))
+    if not names:
+        return
+    if not trust_code:
+        raise user_code.untrusted(name, names[0])
+    if place.public_name:
+        from mizoo.zoo.hub import download
+
+        download(place.public_name.partition("@")[0], place.folder.name, code=True)
+    path = member(place.folder, CODE)
+    user_code.run(dict.fromkeys(names, user_code.read(path)), path)
+
+
 def _check_links(folder: Path) -> None:
     """A folder from a stranger must not lead elsewhere. The Hub's cache links to its own blobs."""
     root = folder.resolve()
@@ -69,6 +90,6 @@ def _check_links(folder: Path) -> None:
         "models--"
     ):
         allowed = [repository, repository.parent / "blobs"]  # Xet's files are shared by the cache
-    for name in (CONFIG, "model.safetensors"):
+    for name in (CONFIG, WEIGHTS, CODE):
         if not any(map(member(folder, name).resolve().is_relative_to, allowed)):
             raise MizooError(f"{folder}: {name} is a link out of the folder. Copy the file in.")

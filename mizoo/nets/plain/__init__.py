@@ -1,0 +1,1 @@
+"""Modules that know nothing of mizoo, as Networks."""
