@@ -10,8 +10,6 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from mizoo.common.errors import MizooError
 from mizoo.common.files import StrPath, atomic_file
 
-_KEYWORDS = ("best", "last", "hpc", "null")
-
 
 class AtomicCheckpointIO(TorchCheckpointIO):
     """Write beside the target and rename.
@@ -32,18 +30,19 @@ class AtomicCheckpointIO(TorchCheckpointIO):
             temporary.write_bytes(content.getbuffer())
 
 
-def check_checkpoint(path: str) -> None:
-    """Explain a local checkpoint that is missing or does not open."""
-    if path in _KEYWORDS or "://" in path:
-        return
-    if not Path(path).is_file():
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """Open a Method's checkpoint without reading its weights, or explain why it does not open."""
+    if not path.is_file():
         raise MizooError(
             f"{path}: no such checkpoint file. To start from a Decoder, use --model.pretrained."
         )
     try:
-        torch.load(path, map_location="cpu", weights_only=True)
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True, mmap=True)
     except Exception as error:
         raise MizooError(
             f"{path}: this checkpoint is damaged, or holds more than weights and plain data "
             f"({type(error).__name__}). Resume from an earlier one."
         ) from error
+    if not isinstance(checkpoint, dict) or not isinstance(checkpoint.get("mizoo"), dict):
+        raise MizooError(f"{path}: this checkpoint is not mizoo's. Name one that `fit` wrote.")
+    return checkpoint

@@ -9,6 +9,7 @@ from lightning import Callback, LightningModule, Trainer
 from torch import distributed
 
 from mizoo.common.files import write_text
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns
 from mizoo.methods.base import Method
 
@@ -44,7 +45,7 @@ class WritePredictions(Callback):
         self._rows = {}
         if not trainer.is_global_zero:
             return
-        assert isinstance(pl_module, Method) and pl_module.data is not None
+        assert isinstance(pl_module, Method) and isinstance(pl_module.data, TrialDataModule)
         rows = {position: row for share in shares for position, row in share.items()}
         tables, first = [], 0
         for trials in pl_module.data.held_out("test"):

@@ -6,11 +6,14 @@ import threading
 from typing import Any
 
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.plugins.environments import SLURMEnvironment
 
+from mizoo.common.text import shell_line
 from mizoo.methods.hardware import fits_in_one_pass
 
 log = logging.getLogger(__name__)
 
+STOPPED = "stopped.ckpt"
 EXIT_CODE = 128 + signal.SIGTERM
 _STEPS_BETWEEN_POLLS = 10  # asking the other processes makes a GPU wait
 
@@ -41,13 +44,14 @@ class CheckpointOnStop(Callback):
             log.warning("Stopped by SIGTERM before the fit, so there is no decoder. Run it again.")
         else:
             folder = getattr(trainer.checkpoint_callback, "dirpath", None) or trainer.log_dir
-            path = f"{folder}/stopped.ckpt"
+            path = f"{folder}/{STOPPED}"
             trainer.save_checkpoint(path)
             log.warning(
-                "Stopped by SIGTERM at step %d, so there is no decoder yet. To go on, repeat the "
-                "command with --ckpt_path %s",
+                "Stopped by SIGTERM at step %d, so there is no decoder yet. %sTo go on, repeat the "
+                "command with %s",
                 trainer.global_step,
-                path,
+                "If SLURM requeues the job, it goes on by itself. " * SLURMEnvironment.detect(),
+                shell_line(["--ckpt_path", path]),
             )
         trainer.strategy.barrier()  # Lightning kills every process once one has failed
         raise SystemExit(EXIT_CODE)

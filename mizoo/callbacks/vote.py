@@ -52,6 +52,7 @@ class CheckpointVote(Callback):
         self._voters: list[int] = []
         self._snapshots: dict[int, dict[str, Tensor]] = {}
         self._last: _Model | None = None
+        self._vote: Network | None = None
         self._last_decoder: Decoder | None = None
 
     def setup(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
@@ -61,7 +62,7 @@ class CheckpointVote(Callback):
             raise MizooError(
                 f"CheckpointVote needs a mizoo Method, not {type(pl_module).__name__}."
             )
-        if self._last is not None and isinstance(getattr(pl_module, "net", None), Ensemble):
+        if self._last is not None and self._vote in pl_module.children():
             self._last.install(pl_module)  # a second fit goes on from the last epoch
         self._last = None
         total = trainer.max_epochs if trainer.max_epochs and trainer.max_epochs > 0 else None
@@ -99,7 +100,7 @@ class CheckpointVote(Callback):
         self._last = last = _Model.of(pl_module)
         args: dict[str, Any] = {
             "net": last.name,
-            "net_args": last.args,
+            "net_args": last.args | last.net.fitted_args(),
             "members": len(self._voters),
             "rule": self.rule,
         }
@@ -108,7 +109,8 @@ class CheckpointVote(Callback):
         for place, epoch in enumerate(self._voters):
             ensemble.members[place] = copy.deepcopy(last.net)
             ensemble.members[place].load_state_dict(self._snapshots[epoch])
-        _Model(ensemble.eval(), "ensemble", args).install(pl_module)
+        self._vote = ensemble.eval()
+        _Model(ensemble, "ensemble", args).install(pl_module)
 
     def other_decoders(self) -> dict[str, Decoder]:
         """After training: the `last` epoch's Decoder, to compare the vote with."""

@@ -3,10 +3,12 @@
 import logging
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from mizoo.common.errors import MizooError
 from mizoo.common.text import printable
 
 _TALKATIVE = ("lightning.pytorch", "lightning.fabric", "huggingface_hub", "matplotlib", "moabb")
@@ -25,7 +27,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 class _Notes(logging.Handler):
-    """Prints from the first process only, and no note twice in a row."""
+    """Prints no note twice in a row."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -33,10 +35,18 @@ class _Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = printable(record.getMessage())
-        if os.environ.get("RANK", os.environ.get("LOCAL_RANK", "0")) == "0" and text != self.last:
+        if text != self.last:
             self.last = text
             prefix = "warning: " if record.levelno >= logging.WARNING else ""
             print(prefix + text, file=sys.stderr)
+
+
+def first_process_only() -> None:
+    """Silence the other processes of a training run, whose notes repeat the first's."""
+    ranks = (os.environ[key] for key in ("RANK", "LOCAL_RANK", "SLURM_PROCID") if key in os.environ)
+    if next(ranks, "0") != "0":
+        for handler in logging.getLogger("mizoo").handlers:
+            handler.addFilter(_errors_only)
 
 
 def _errors_only(record: logging.LogRecord) -> bool:
@@ -64,6 +74,16 @@ def quiet_console() -> Iterator[None]:
             if not os.environ.get("MIZOO_DEBUG"):
                 warnings.showwarning = lambda *_, **__: None  # imports reset mere filters
             yield
+    except (RuntimeError, ImportError, OSError, AttributeError) as error:
+        frames = traceback.walk_tb(error.__traceback__)
+        if ("torchvision", "<module>") not in (
+            (frame.f_globals.get("__name__"), frame.f_code.co_name) for frame, _ in frames
+        ):
+            raise
+        raise MizooError(
+            f"Lightning imports torchvision, which failed: {error}. It was probably built for "
+            "another torch. Remove it, or match the two: pip install --upgrade torch torchvision"
+        ) from error
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from lightning import Trainer
 
 from mizoo.common.errors import suggestion
-from mizoo.data.modules.trial import TrialDataModule
+from mizoo.data.modules.base import DataModule
 from mizoo.io.options import ReadOptions
 from mizoo.methods.base import Method
 
-_ROOTS: dict[str, type] = {"model": Method, "data": TrialDataModule, "trainer": Trainer}
+_ROOTS: dict[str, type] = {"model": Method, "data": DataModule, "trainer": Trainer}
 _TOP_LEVEL = (
     *_ROOTS,
     "config",
@@ -43,7 +43,7 @@ def explain(message: str, has_config: bool) -> str:
         line.strip(" -")
         for line in message.splitlines()
         if re.match(r"\s*(- )?(Expected|Problem|Import|module|No module|Unable)", line)
-        and not re.search("NoneType|Expected a path", line)
+        and not re.search("NoneType|Expected a path|Literal.'auto", line)
     ]
     if not keys or not causes:
         return " ".join(message.split())

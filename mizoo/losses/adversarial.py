@@ -13,7 +13,7 @@ from mizoo.losses._features import full_precision, paired_rows
 
 class _Reversal(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, x: Tensor, strength: float) -> Tensor:
+    def forward(ctx: Any, x: Tensor, strength: float | Tensor) -> Tensor:
         ctx.strength = strength
         return x.view_as(x)
 
@@ -22,7 +22,7 @@ class _Reversal(torch.autograd.Function):
         return -ctx.strength * gradient, None
 
 
-def reverse_gradient(x: Tensor, strength: float = 1.0) -> Tensor:
+def reverse_gradient(x: Tensor, strength: float | Tensor = 1.0) -> Tensor:
     """Return `x` unchanged, and multiply the gradient that flows back by `-strength`."""
     return _Reversal.apply(x, strength)
 
@@ -60,7 +60,7 @@ class Adversarial(nn.Module):
         )
         self.accuracy = torch.tensor(torch.nan)
 
-    def forward(self, source: Tensor, target: Tensor, strength: float = 1.0) -> Tensor:
+    def forward(self, source: Tensor, target: Tensor, strength: float | Tensor = 1.0) -> Tensor:
         """Return the discriminator's loss, with both domains weighted equally.
 
         Args:

@@ -1,7 +1,7 @@
 """Methods that are fitted in one go, with no gradients."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import torch
@@ -10,12 +10,11 @@ from torch import Tensor, distributed, nn
 from mizoo.common.errors import MizooError
 from mizoo.data.batches import Batch
 from mizoo.data.cache import cache_folder
-from mizoo.data.modules.corpus import CorpusDataModule
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.methods.parts.sums import fit_by_sums
 from mizoo.methods.pretraining import CorpusMethod
-from mizoo.nets.base import Fittable, Network, Summable
+from mizoo.nets.base import Network
 from mizoo.signal.augment.batch import mirror_classes
 from mizoo.signal.recipe import Recipe
 
@@ -58,15 +57,15 @@ class ClosedForm(CorpusMethod):
         try:
             return super().build_net(recipe, base)
         except MizooError as error:  # most often, another network was given this one's arguments
-            if isinstance(self.data, CorpusDataModule):
+            if self.data and self.data.streamed:
                 raise MizooError(f"{error} {_FOR_A_CORPUS}") from error
             raise
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if stage == "fit" and isinstance(self.data, CorpusDataModule) and not self._sums:
+        if stage == "fit" and self.data and self.data.streamed and not self._sums:
             raise MizooError(f"{self.net_name} cannot be fitted from sums. {_FOR_A_CORPUS}")
-        if stage == "fit" and not isinstance(self.net, Fittable):
+        if stage == "fit" and not self.net.can("fit"):
             raise MizooError(f"{self.net_name} has no closed-form fit. Train it with Supervised.")
         self.net.requires_grad_(False)
 
@@ -82,7 +81,10 @@ class ClosedForm(CorpusMethod):
                 if isinstance(batch, Batch)
                 else (unknown, unknown)
             )
-            self._collected.append(tuple(part.cpu() for part in (x, y, *origin)))
+            shares = [tuple(part.cpu() for part in (x, y, *origin))] * self.trainer.world_size
+            if len(shares) > 1:  # a batch at a time, since under NCCL it passes through the GPUs
+                distributed.all_gather_object(shares, shares[0])
+            self._collected += shares
         return self.anchor * 0
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
@@ -103,64 +105,30 @@ class ClosedForm(CorpusMethod):
     @property
     def _sums(self) -> bool:
         """Whether to fit from whole recordings, which only our own DataModules can give."""
-        return self.data is not None and isinstance(self.net, Summable)
+        return self.data is not None and self.net.can("fit_sums")
 
     @torch.no_grad()
     def _fit(self) -> None:
-        with _cpu_group(self.trainer.world_size) as group:
-            if self.data is not None and self._sums:
-                scratch = cache_folder(self.data.cache_dir)
-                fit_by_sums(self.net, self._own_recordings(self.data), scratch, group)
-                scored = self._own_trials(self.data)
-            else:
-                scored = self._fit_on_gathered(group)
+        scored: Iterable[Any] = ()  # a corpus is not read a second time to score it
+        if self.data and self._sums:
+            recordings = self.data.own_recordings(self.net.any_length)
+            together = self.trainer.world_size > 1
+            fit_by_sums(self.net, recordings, cache_folder(self.data.cache_dir), together)
+            if isinstance(self.data, TrialDataModule):
+                scored = self.data.loader(self.data.train_set)
+        else:
+            scored = self._fit_on_collected()
         self.net.to(self.device).eval()
         self.fitted.fill_(True)
-        for trials, labels in scored:
+        for trials, labels, *_ in scored:
             self.score("train", self(trials.to(self.device)), labels.to(self.device))
 
-    def _fit_on_gathered(self, group: Any) -> Iterator[tuple[Tensor, Tensor]]:
-        shares: list[Any] = [self._collected]
-        if group is not None:
-            shares = [None] * self.trainer.world_size
-            distributed.all_gather_object(shares, self._collected, group=group)
-        batches = [batch for share in shares for batch in share]
-        self._collected = []
+    def _fit_on_collected(self) -> Iterable[tuple[Tensor, Tensor]]:
+        batches, self._collected = self._collected, []
         x, y, position, recording = (torch.cat(parts) for parts in zip(*batches, strict=True))
         order = position.argsort(stable=True)
         x, y, recording = x[order].float(), y[order], recording[order]
         if len(y.unique()) < self.net.n_outputs:
             raise MizooError("A closed-form fit needs trials of every class in one epoch.")
-        assert isinstance(self.net, Fittable)
         self.net.cpu().fit(x, y, recording)
         return zip(x.split(256), y.split(256), strict=True)
-
-    def _own_recordings(
-        self, data: TrialDataModule
-    ) -> Iterator[tuple[Tensor, Tensor, Tensor, float]]:
-        if isinstance(data, CorpusDataModule):
-            for whole, weight in data.own_recordings(self.net.any_length):
-                yield whole.x, whole.y, whole.classes.any(0), weight
-            return
-        trials, every_class = data.train_set, torch.ones(self.net.n_outputs, dtype=torch.bool)
-        rows = torch.arange(len(trials)).split(trials.recording.bincount().tolist())
-        for own in rows[self.global_rank :: self.trainer.world_size]:
-            batch = data.augmented(trials[own])
-            yield batch.x, batch.y, every_class, 1.0
-
-    def _own_trials(self, data: TrialDataModule) -> Iterator[tuple[Tensor, Tensor]]:
-        """This process's share of the trials to score. A corpus is not read twice for that."""
-        if not isinstance(data, CorpusDataModule):
-            yield from (batch[:2] for batch in data.loader(data.train_set))
-
-
-@contextmanager
-def _cpu_group(world_size: int) -> Iterator[Any]:
-    """Join the processes on the CPU: under NCCL, whatever they exchange would go through GPUs."""
-    if world_size == 1:
-        yield None
-    elif distributed.get_backend() == "gloo":
-        yield distributed.group.WORLD
-    else:
-        yield (group := distributed.new_group(backend="gloo"))
-        distributed.destroy_process_group(group)

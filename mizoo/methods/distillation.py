@@ -10,23 +10,23 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from mizoo.common.errors import MizooError, listing
 from mizoo.common.progress import track
 from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder, cached
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.data.origins import identity, same_trials, sliding_windows
+from mizoo.data.origins import identity, recut, sliding_windows
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.methods.supervised import Supervised
 from mizoo.nets import registry
-from mizoo.nets.base import Fittable
 from mizoo.nets.layers.checks import check_positive
 from mizoo.signal.alignment import normalize, pooled_covariance
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
+from mizoo.zoo.credits import UNPUBLISHED, has_seen, passed_down
 
 log = logging.getLogger(__name__)
 
@@ -70,25 +70,22 @@ class Distillation(Supervised):
         if stage != "fit":
             return
         data = self.data
-        if data is None or type(data).train_dataloader is not TrialDataModule.train_dataloader:
+        plain = type(data).train_dataloader is TrialDataModule.train_dataloader if data else False
+        if not (plain and isinstance(data, TrialDataModule)):
             raise MizooError("Distillation needs the batches of mizoo.data.TrialDataModule.")
         if self.teacher is None:
             log.info("There is no --model.teacher, so the network learns from the labels alone.")
             return
-        teacher = self.teacher if isinstance(self.teacher, Decoder) else load(self.teacher)
-        data.teach(windows := self._taught_windows(teacher, data))
+        if self.criterion_name == "hinge":
+            raise MizooError("The hinge loss takes no teacher's probabilities. Choose another.")
+        teacher = self.teacher
+        teacher = teacher if isinstance(teacher, Decoder) else load(teacher, self.trust_code)
+        data.add_soft_targets(windows := self._labelled_windows(teacher, data))
         self._describe(teacher, data, sum(len(part) for part, _ in windows))
 
-    def classification_loss(self, logits: Tensor, labels: Tensor) -> Tensor:
-        """Return the cross-entropy with rows of probabilities. Scores count the likeliest class."""
-        if not labels.is_floating_point():
-            return super().classification_loss(logits, labels)
-        self.score("train", logits, labels.argmax(1))
-        return nn.functional.cross_entropy(
-            logits.float(), labels.float(), label_smoothing=self.label_smoothing
-        )
-
-    def _taught_windows(self, base: Decoder, data: TrialDataModule) -> list[tuple[Trials, Tensor]]:
+    def _labelled_windows(
+        self, base: Decoder, data: TrialDataModule
+    ) -> list[tuple[Trials, Tensor]]:
         split, classes, cache = data.split, data.recipe.classes, cache_folder(data.cache_dir)
         held = {part.name for part in split.val + split.test}
         whole = {part.name: part for part in split.train if part.name not in held}
@@ -99,7 +96,7 @@ class Distillation(Supervised):
             )
         recipe, teacher, key = self._teacher(base, data, cache)
         columns = [recipe.classes.index(name) for name in classes]
-        taught = []
+        labelled = []
         for part in track(whole.values(), "Asking the teacher", len(whole)):
             settings = identity(part) | {"teacher": key, "hop": self.hop}
             said = cached(cache, settings, functools.partial(self._ask, teacher, part, cache))
@@ -108,8 +105,8 @@ class Distillation(Supervised):
             steps = (np.floor(t.onsets / self.hop + 0.5) for t in (windows, said))
             _, ours, theirs = np.intersect1d(*steps, return_indices=True)
             logits = torch.from_numpy(said.signals[theirs][:, columns, 0]).clamp_min(1e-30).log()
-            taught.append((windows[ours], (logits / self.temperature).softmax(1)))
-        return taught
+            labelled.append((windows[ours], (logits / self.temperature).softmax(1)))
+        return labelled
 
     def _ask(self, teacher: Callable[[], Decoder], part: Trials, cache: Path) -> Trials:
         """Return the teacher's probabilities in place of the windows' signals, for the cache."""
@@ -132,7 +129,7 @@ class Distillation(Supervised):
             weights = [t.double().numpy().tobytes() for t in tensors if t is not None]
             key = _digest(base.recipe, base.net_name, base.net_args, weights)
             return base.recipe, lambda: base, key
-        if not isinstance(base.net, Fittable):
+        if not base.net.can("fit"):
             raise MizooError(
                 f"The teacher's network, {base.net_name}, has no closed-form fit. Train it without "
                 "the held-out people, and set --model.refit null."
@@ -142,28 +139,27 @@ class Distillation(Supervised):
 
         @functools.cache
         def fitted() -> Decoder:
-            parts = [same_trials(t, classes, recipe, cache) for t in train if len(t.labelled())]
+            parts = [recut(t.labelled(), recipe, cache) for t in train if len(t.labelled())]
             return _fit(base.net_name, args, recipe, parts, cache)
 
         return recipe, fitted, _digest(recipe, base.net_name, args, cues)
 
     def _describe(self, teacher: Decoder, data: TrialDataModule, n_windows: int) -> None:
-        name = teacher.public_name or "an unpublished decoder"
+        name = teacher.public_name or UNPUBLISHED
         if self.refit is not None:
             name = f"the network of {name}, refitted on the same training trials"
-        seen = [source for entry in teacher.about.get("data", []) for source in entry["sources"]]
-        if self.refit is None and data.source.dataset in seen and data.split.val + data.split.test:
+        held = data.split.val + data.split.test
+        seen = any(teacher.has_learned(trials).any() for trials in held)
+        if self.refit is None and held and (seen or has_seen(teacher.about, data.source.dataset)):
             name += ", which may have seen the scored people"
             log.warning(
                 "The teacher was trained on %s, so it may have seen the held-out people, which "
                 "inflates their scores. Add --model.refit '{}' to fit it without them.",
-                data.source.dataset,
+                data.source.dataset or "these recordings",
             )
-        if self.refit is None:  # the student inherits the terms of its teacher's data
-            credits = [*self.about.get("credits", []), *seen, *teacher.about.get("credits", [])]
-            self.about["credits"] = list(dict.fromkeys(credits))
-            if known := teacher.about.get("datasets"):
-                self.about["datasets"] = known | self.about.get("datasets", {})
+        if self.refit is None:  # the student inherits its teacher's terms, and what it has seen
+            self.about = passed_down(teacher.about, teacher.public_name, self.about)
+            self.fingerprints = np.union1d(self.fingerprints, teacher.fingerprints)
         self.about["teacher"] = name
         self.about["settings"]["sliding_windows"] = n_windows
 
@@ -178,7 +174,7 @@ def _fit(
     )
     with torch.no_grad(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)  # a cached answer and a fresh one must lead to the same student
-        net: Any = registry.create(name, **recipe.net_shape, **args)
+        net = registry.create(name, **recipe.net_shape, **args)
         net.fit(trials.x, trials.y, trials.recording)
     return Decoder(recipe, net, name, args, reference)
 

@@ -14,7 +14,7 @@ from mizoo.methods.supervised import Supervised
 from mizoo.nets.layers.features import features_and_logits
 from mizoo.signal.trials import UNKNOWN
 
-# Each loss with its default weight: their values differ by orders of magnitude.
+# Each loss with its default weight, set by hand: their values differ by orders of magnitude.
 LOSSES: dict[str, tuple[type[nn.Module], float]] = {
     "mmd": (MMD, 1.0),
     "coral": (CORAL, 100.0),
@@ -22,7 +22,7 @@ LOSSES: dict[str, tuple[type[nn.Module], float]] = {
     "adversarial": (Adversarial, 0.1),
     "mcc": (MCC, 1.0),
 }
-_ADVERSARIAL_CLIP = 1.0
+_ADVERSARIAL_CLIP = 1.0  # on the gradient's norm, to keep the game stable; set by hand
 
 
 class DomainAdaptation(Supervised):
@@ -114,7 +114,7 @@ class DomainAdaptation(Supervised):
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
         source, target = batch
         x = torch.cat([part[0] for part in batch if part is not None])
-        features, logits = features_and_logits(self.net, x, self.layer)
+        features, logits = self.run(features_and_logits, self.net, x, self.layer)
         n = 0 if source is None else len(source[0])
         terms = {"feature_variance": features.detach().float().var(0).mean()}
         total = logits.new_zeros((), dtype=torch.float32)
@@ -151,16 +151,18 @@ class DomainAdaptation(Supervised):
         ramp = 2 / (1 + math.exp(-10 * progress)) - 1 if self.ramp else 1.0
         total: Tensor | float = 0.0
         if isinstance(self.discrepancy, Adversarial):
-            total = terms["domain_loss"] = self.discrepancy(source, target, self.weight * ramp)
+            strength = source.new_full((), self.weight * ramp)  # a new number would recompile
+            total = terms["domain_loss"] = self.run(self.discrepancy, source, target, strength)
             terms["domain_accuracy"] = self.discrepancy.accuracy
         elif isinstance(self.discrepancy, MCC):
-            terms["confusion_loss"] = self.discrepancy(self._gather(logits))
+            terms["confusion_loss"] = self.run(self.discrepancy, self._gather(logits))
             total = self.weight * ramp * terms["confusion_loss"]
         elif self.discrepancy is not None:
-            terms["domain_loss"] = self.discrepancy(self._gather(source), self._gather(target))
+            rows = self._gather(source), self._gather(target)
+            terms["domain_loss"] = self.run(self.discrepancy, *rows)
             total = self.weight * ramp * terms["domain_loss"]
         if self.information_weight:
-            terms["information_loss"] = self.information(self._gather(logits))
+            terms["information_loss"] = self.run(self.information, self._gather(logits))
             total = total + self.information_weight * ramp * terms["information_loss"]
         return total
 

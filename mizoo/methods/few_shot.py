@@ -11,6 +11,7 @@ from torch.nn import functional as F
 from mizoo.common.errors import MizooError, check_option
 from mizoo.data.batches import TrialSet
 from mizoo.data.modules.episodic import EpisodeBatch, EpisodicDataModule
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.methods.supervised import Supervised
 from mizoo.nets.base import Network
@@ -48,8 +49,11 @@ class FewShot(Supervised):
     ) -> None:
         super().__init__(net=net, **kwargs)
         check_option("fallback", fallback, FALLBACKS)
-        if self.label_smoothing:
-            raise MizooError("FewShot uses its network's own loss: leave label_smoothing at 0.")
+        if self.label_smoothing or self.has_own_criterion:
+            raise MizooError(
+                "FewShot uses its network's own loss, on balanced episodes: leave "
+                "label_smoothing, criterion and class_weights out."
+            )
         if not 0 <= auxiliary_weight < math.inf:
             raise MizooError(f"auxiliary_weight must be 0 or more, and is {auxiliary_weight}.")
         self.fallback, self.auxiliary_weight = fallback, auxiliary_weight
@@ -61,7 +65,7 @@ class FewShot(Supervised):
         if not isinstance(net, FewShotNetwork):
             raise MizooError(
                 f"{self.net_name} cannot learn from episodes by itself. Make it the embedding: "
-                f"--model.net terl --model.net_args '{{embedding: {self.net_name}}}'"
+                f"--model.net terl --model.net_args '{{embedding: {self.net_asked}}}'"
             )
         if base is None and isinstance(self.data, EpisodicDataModule):
             self.net_args.setdefault("shots", self.data.shots)
@@ -70,18 +74,19 @@ class FewShot(Supervised):
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
-        if stage == "fit" and self.net.evidence is not None and self.data is not None:
+        if (
+            stage == "fit"
+            and self.net.evidence is not None
+            and isinstance(self.data, TrialDataModule)
+        ):
             self.net.evidence.fit(self.net.embedding, self.data.train_set.x)
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
         if not isinstance(batch, EpisodeBatch):
             raise MizooError("FewShot trains on episodes: use mizoo.data.EpisodicDataModule.")
-        features = self.net.forward_features(batch.x)
-        logits = self._episode_logits(features, batch)
+        # Episodes share trials, so the number of those differs from step to step.
+        logits, loss = self.run(self._logits_and_loss, batch._replace(step=0), varying=True)
         self.score("train", logits, batch.query_y)
-        loss = self.net.loss(logits, batch.query_y)
-        if self.auxiliary_weight:
-            loss = loss + self.auxiliary_weight * F.cross_entropy(self.auxiliary(features), batch.y)
         return loss
 
     def validation_step(self, batch: Any, batch_idx: int) -> None:
@@ -124,6 +129,14 @@ class FewShot(Supervised):
         if self.hparams.get("auxiliary_weight"):
             self.auxiliary = nn.Linear(self.net.n_features, len(recipe.classes))
 
+    def _logits_and_loss(self, batch: EpisodeBatch) -> tuple[Tensor, Tensor]:
+        features = self.net.forward_features(batch.x)
+        logits = self._episode_logits(features, batch)
+        loss = self.net.loss(logits, batch.query_y)
+        if self.auxiliary_weight:
+            loss = loss + self.auxiliary_weight * F.cross_entropy(self.auxiliary(features), batch.y)
+        return logits, loss
+
     def _episode_logits(self, features: Tensor, batch: EpisodeBatch) -> Tensor:
         support = features.index_select(0, batch.support.flatten()).unflatten(
             0, batch.support.shape
@@ -134,7 +147,7 @@ class FewShot(Supervised):
         )
 
     def _store_source_support(self) -> bool:
-        if self.data is None or self.trainer.state.fn != "fit":
+        if not isinstance(self.data, TrialDataModule) or self.trainer.state.fn != "fit":
             return False
         trials = self.data.train_set
         batch = trials[self._fallback_rows(trials, np.random.default_rng(self.data.seed))]

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from lightning import LightningModule, Trainer
 from lightning.pytorch.accelerators import CUDAAccelerator, MPSAccelerator
+from lightning.pytorch.strategies import DDPStrategy
 
 from mizoo.methods.closed_form import ClosedForm
 from mizoo.methods.online_elm import OnlineELM
@@ -44,6 +45,13 @@ def note_unasked_devices(trainer: Trainer, settings: Mapping[str, Any]) -> None:
             "keep them all and synchronise batch norm.",
             *[trainer.num_devices] * 2,
         )
+
+
+def suit_backend(trainer: Trainer) -> None:
+    """Lightning always joins GPUs through NCCL, which torch's Windows builds lack."""
+    strategy, on_cuda = trainer.strategy, isinstance(trainer.accelerator, CUDAAccelerator)
+    if isinstance(strategy, DDPStrategy) and on_cuda and not torch.distributed.is_nccl_available():
+        strategy._process_group_backend = strategy.process_group_backend or "gloo"
 
 
 def _holds_float64(method: LightningModule) -> bool:

@@ -57,7 +57,7 @@ class OnlineELM(Method):
         net = registry.create(self.net_name, **recipe.net_shape, **self.net_args)
         if not isinstance(net, SemiSupervisedELM):
             raise MizooError(
-                f"OnlineELM trains `elm`, not {self.net_name!r}. To use another network's "
+                f"OnlineELM trains `elm`, not {self.net_asked!r}. To use another network's "
                 "features, name its decoder as `pretrained`."
             )
         if base is not None and self._continues:

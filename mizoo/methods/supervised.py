@@ -1,7 +1,7 @@
 """Cross-entropy training and fine-tuning."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
@@ -10,13 +10,16 @@ from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import lr_scheduler
 
 from mizoo.common.errors import MizooError, check_option
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.methods.base import Method
+from mizoo.methods.parts.compiled import MODES, Compiled
+from mizoo.methods.parts.criterion import ClassWeights, build_criterion, class_weights
 from mizoo.methods.parts.heads import warm_head
 from mizoo.methods.parts.partial_tuning import add_lora, pretrained_parameters, train_new_layers
 
 OPTIMIZERS = ("adam", "adamw", "sgd")
 SCHEDULES = ("constant", "cosine", "one-cycle", "step")
-_WARM_UP_SHARE = 0.15
+_WARM_UP_SHARE = 0.15  # of the steps in which `one-cycle` rises; set by hand
 
 
 class Supervised(Method):
@@ -36,7 +39,15 @@ class Supervised(Method):
         lora: Train the head, and changes of this rank to the other layers. They are added to the
             weights when the Decoder is made.
         body_rate: The share of `lr` at which weights from a braindecode model learn.
+        criterion: The loss: `cross-entropy`, `focal`, `hinge`, or a class or function of
+            `(logits, labels)` as `FILE.py:NAME`. The logged `loss` stays the plain cross-entropy.
+        criterion_args: Its settings.
+        class_weights: `balanced`, which makes the classes count alike; or a number for each, in
+            order or by name.
+        compile: Train through `torch.compile`. `reduce-overhead` adds CUDA graphs.
     """
+
+    _criterion: Callable[[Tensor, Tensor], Tensor]
 
     def __init__(
         self,
@@ -51,6 +62,10 @@ class Supervised(Method):
         freeze_norm: bool = False,
         lora: int | None = None,
         body_rate: float = 0.1,
+        criterion: str = "cross-entropy",
+        criterion_args: dict[str, Any] | None = None,
+        class_weights: ClassWeights = None,
+        compile: bool | str = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -67,6 +82,19 @@ class Supervised(Method):
         self.schedule, self.step_epochs, self.step_factor = schedule, step_epochs, step_factor
         self.label_smoothing = label_smoothing
         self.head_only, self.freeze_norm = head_only, freeze_norm or bool(lora)
+        self.criterion_name, self.class_weights = self.pinned(criterion), class_weights
+        self.criterion_args = dict(criterion_args or {})
+        self.has_own_criterion = criterion != "cross-entropy" or any(
+            [class_weights, criterion_args]
+        )
+        if label_smoothing:
+            self.criterion_args["label_smoothing"] = label_smoothing
+        if class_weights is None:
+            self._set_criterion()
+        self._compiled = None
+        if compile:
+            check_option("value of compile", mode := str(compile).lower(), MODES)
+            self._compiled = Compiled(mode)
 
     def setup(self, stage: str) -> None:
         fresh = self.recipe is None and self.backbone is None
@@ -93,6 +121,13 @@ class Supervised(Method):
             add_lora(self.net, rank)
 
     def on_fit_start(self) -> None:
+        assert self.recipe is not None
+        if self.class_weights is not None:
+            labels = self.data.train_set.y if isinstance(self.data, TrialDataModule) else None
+            weight = class_weights(self.class_weights, self.recipe.classes, labels)
+            self._set_criterion(weight=weight.to(self.device, self.dtype))
+        if isinstance(self._criterion, nn.Module):
+            self._criterion.to(self.device)
         if self.trainer.world_size > 1:  # with one seed, all would draw the same noise and dropout
             torch.manual_seed(int(torch.randint(1 << 62, ())) + self.global_rank)
 
@@ -104,13 +139,25 @@ class Supervised(Method):
                 if isinstance(module, _BatchNorm):
                     module.eval()
 
+    def forward(self, x: Tensor) -> Tensor:
+        return self.run(self.net, x)
+
+    def run(self, function: Callable[..., Any], *inputs: Any, varying: bool = False) -> Any:
+        """Call a part of the training step: compiled, if `compile` says so.
+
+        With `varying`, the first dimension of the input changes from step to step.
+        """
+        if self._compiled and self._trainer and self.trainer.training:
+            return self._compiled(self.trainer, function, inputs, varying)
+        return function(*inputs)
+
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
         return self.classification_loss(self(batch[0]), batch[1])
 
     def classification_loss(self, logits: Tensor, labels: Tensor) -> Tensor:
-        """Return the cross-entropy, and add the batch to the training scores."""
-        self.score("train", logits, labels)
-        return nn.functional.cross_entropy(logits, labels, label_smoothing=self.label_smoothing)
+        """Return the loss for classes or rows of probabilities, and add the batch to the scores."""
+        self.score("train", logits, labels.argmax(1) if labels.is_floating_point() else labels)
+        return self._criterion(logits, labels)
 
     def parameter_groups(self) -> Iterable[Any]:
         """What the optimiser is given. Override it to treat some weights differently."""
@@ -150,8 +197,13 @@ class Supervised(Method):
 
     def _warm_head(self) -> None:
         self.has_new_head = False
-        if self.data is not None:
+        if isinstance(self.data, TrialDataModule):  # a corpus is large enough to start from noise
             warm_head(self.net, self.data.train_set, afresh=not self.kept_classes)
+
+    def _set_criterion(self, **weights: Tensor) -> None:
+        # Not a submodule, so that class weights stay out of the state_dict.
+        criterion = build_criterion(self.criterion_name, self.criterion_args | weights)
+        vars(self)["_criterion"] = criterion
 
 
 def _one_cycle(step: int, steps: int) -> float:

@@ -86,7 +86,7 @@ def test_a_network_that_needs_every_trial_at_once_is_refused(labs, quick_trainer
 
 def test_sums_give_the_fit_on_all_trials_and_collect_none(recordings, quick_trainer, monkeypatch):
     monkeypatch.setattr("mizoo.methods.parts.sums._MOST_BYTES_IN_MEMORY", 1000)
-    monkeypatch.setattr(ClosedForm, "_fit_on_gathered", None)
+    monkeypatch.setattr(ClosedForm, "_fit_on_collected", None)
     method, data = ClosedForm("band-tangent-v2"), TrialDataModule(f"{recordings}/*.fif", sfreq=80)
     trainer = quick_trainer()
     trainer.fit(method, data)
@@ -96,22 +96,20 @@ def test_sums_give_the_fit_on_all_trials_and_collect_none(recordings, quick_trai
     assert trainer.callback_metrics["train_accuracy"] > 0.9
 
 
-def test_under_nccl_trials_are_gathered_on_the_cpu(monkeypatch):
-    calls = []
-
-    def gather(shares, own, group=None):
-        calls.append(group)
-        shares[:] = [own, []]
-
+@pytest.mark.parametrize("net", ["csp-lda", "band-tangent-v2"])
+def test_processes_meet_in_lightnings_own_group(net, recordings, quick_trainer, monkeypatch):
+    """A second group, of Gloo, binds to the host's name, which other nodes may not reach."""
+    method, data, met = ClosedForm(net), TrialDataModule(f"{recordings}/sub-01*", sfreq=80), []
     monkeypatch.setattr(distributed, "get_backend", lambda: "nccl")
-    monkeypatch.setattr(distributed, "new_group", lambda backend: backend)
-    monkeypatch.setattr(distributed, "destroy_process_group", lambda _: calls.append("destroyed"))
-    monkeypatch.setattr(distributed, "all_gather_object", gather)
-    method = ClosedForm(recipe=Recipe(["C3", "C4"], ["a", "b"], 64, None, (0, 1)).to_dict())
-    monkeypatch.setattr(ClosedForm, "trainer", type("Two", (), {"world_size": 2}))
-    method.training_step((torch.randn(8, 2, 64), torch.arange(8) % 2), 0)
+    monkeypatch.setattr(distributed, "new_group", None)
+    for name in ("all_gather_object", "broadcast_object_list", "all_reduce"):
+        monkeypatch.setattr(distributed, name, lambda *_, group=None, **__: met.append(group))
+    quick_trainer().fit(method, data)
+    assert not met
+    monkeypatch.setattr(type(method.trainer), "world_size", 2)
+    method.training_step(data.train_set[torch.arange(24)], 0)
     method._fit()
-    assert calls == ["gloo", "destroyed"]
+    assert met and not any(met)
 
 
 def test_two_ranks_share_the_work_skip_the_same_person_and_fit_as_one_does(labs, run_cli, tmp_path):

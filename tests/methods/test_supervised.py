@@ -125,17 +125,22 @@ def test_scores_match_scikit_learn_when_batches_lack_classes():
         torch.randn(30, 4, generator=torch.Generator().manual_seed(0)),
         torch.arange(30) // 11,
     )
-    scores = EpochScores(4)
+    recipe = mizoo.Recipe(["C3"], list("abcd"), 64, (8, 30), (0.5, 4))
+    scores = EpochScores(recipe, {"torchmetrics.F1Score": None, "Recall": {"average": "none"}})
     for part in zip(logits.split(7), labels.split(7), strict=True):
         scores.update(*part)
     scores.update(logits[:2], torch.tensor([-1, -1]))
-    found, predicted, truth = scores.compute(), logits.argmax(1).numpy(), labels.numpy()
+    found, predicted, truth = scores.finish(), logits.argmax(1).numpy(), labels.numpy()
     assert found["kappa"] == pytest.approx(metrics.cohen_kappa_score(truth, predicted), abs=1e-6)
-    recall = metrics.recall_score(truth, predicted, labels=[0, 1, 2], average="macro")
-    assert found["balanced_accuracy"] == pytest.approx(recall)
-    scores.reset()
-    scores.update(logits[:5], labels[:5])
-    assert math.isnan(scores.compute()["kappa"])
+    recalls = metrics.recall_score(truth, predicted, labels=[0, 1, 2], average=None)
+    assert found["balanced_accuracy"] == pytest.approx(recalls.mean())
+    assert [found[f"Recall/{name}"] for name in "abc"] == pytest.approx(recalls)
+    assert found["F1Score"] == pytest.approx(metrics.f1_score(truth, predicted, average="macro"))
+    areas = [metrics.roc_auc_score(truth == c, logits.softmax(1)[:, c]) for c in range(3)]
+    assert found["auc"] == pytest.approx(np.mean(areas))
+    scores.update(torch.eye(4)[[0, 0]], torch.tensor([0, 0]))
+    found = scores.finish()
+    assert math.isnan(found["kappa"]) and found["itr"] == 30  # two bits every four seconds
 
 
 def test_numpy_values_and_paths_give_a_checkpoint_that_loads(pretrained, quick_trainer, tmp_path):

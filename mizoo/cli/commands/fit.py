@@ -1,13 +1,11 @@
 """`mizoo fit|validate|test|predict`: a LightningCLI that also takes configs by name and `--out`."""
 
-import itertools
 import logging
 import tempfile
 from pathlib import Path
 from typing import Any, NoReturn
 
 import torch
-import yaml
 from lightning import LightningDataModule, LightningModule, Trainer
 from lightning.pytorch.cli import (
     LightningArgumentParser,
@@ -20,29 +18,33 @@ from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
-from mizoo.callbacks.checkpoints import AtomicCheckpointIO, check_checkpoint
+from mizoo.callbacks.checkpoints import AtomicCheckpointIO
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.callbacks.stopping import CheckpointOnStop
-from mizoo.cli.console import hush_dependencies
+from mizoo.cli.console import first_process_only, hush_dependencies
 from mizoo.cli.parse_errors import explain, with_lightning_flags
-from mizoo.common.configs import as_list, load_config
-from mizoo.common.errors import MizooError, listing
+from mizoo.cli.training.arguments import Arguments
+from mizoo.cli.training.checkpoints import RecordRun, choose_checkpoint
+from mizoo.common import user_code
+from mizoo.common.configs import as_list
+from mizoo.common.errors import MizooError, import_extra, listing
 from mizoo.decoder.loading import load
 from mizoo.methods.base import Method
-from mizoo.methods.hardware import note_unasked_devices, suited_settings
+from mizoo.methods.hardware import note_unasked_devices, suit_backend, suited_settings
 from mizoo.signal.recipe import as_lists
+from mizoo.zoo.credits import amended
 
 log = logging.getLogger(__name__)
 
 _DATA = "--data.recordings 'me/*.edf' --data.events T1=left_hand,T2=right_hand"
 _EXAMPLES = {
     "fit": f"mizoo fit --config finetune --model.pretrained left-right {_DATA} --out mine",
-    "validate": f"mizoo validate --config eegnet {_DATA} --data.val 0.2 --ckpt_path last.ckpt",
+    "validate": "mizoo validate --ckpt_path best",
     "test": f"mizoo test --config finetune --model.pretrained mine {_DATA}",
     "predict": f"mizoo predict --config finetune --model.pretrained mine {_DATA} --out p.csv",
 }
-
+_TRUST = "--trust-code runs the Python file that a decoder or a checkpoint holds."
 
 _CARD_FLAGS: dict[str, tuple[Any, str]] = {
     "summary": (str | None, "what the decoder is for"),
@@ -71,6 +73,10 @@ class _SaveConfig(SaveConfigCallback):
 
 
 class _CLI(LightningCLI):
+    def __init__(self, arguments: Arguments, *classes: Any, **settings: Any) -> None:
+        self.arguments = arguments
+        super().__init__(*classes, **settings)
+
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument(
             "--out",
@@ -101,7 +107,8 @@ class _CLI(LightningCLI):
         elif self.subcommand == "predict":
             callbacks.append(WritePredictions(config.out))
         if self.subcommand == "fit":
-            callbacks.append(CheckpointOnStop())
+            self._dump_config()
+            callbacks += [CheckpointOnStop(), RecordRun(self.arguments, self.config_dump["data"])]
         kwargs |= suited_settings(self.model, config.trainer)
         plugins = as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
         try:
@@ -109,16 +116,39 @@ class _CLI(LightningCLI):
         except (ValueError, TypeError) as error:  # the Trainer checks its own arguments
             raise MizooError(f"trainer: {error}") from error
         note_unasked_devices(trainer, config.trainer)
+        suit_backend(trainer)
+        if config.trainer.logger in (None, True) and isinstance(trainer.logger, TensorBoardLogger):
+            board = trainer.logger  # installing TensorBoard must not take metrics.csv away
+            trainer.loggers.append(CSVLogger(board.save_dir, version=board.version))
+        if "://" not in trainer.default_root_dir:
+            # Under SLURM, Lightning would load any hpc_ckpt file that it finds, whoever left it.
+            trainer._checkpoint_connector._user_managed = not config.ckpt_path
         return trainer
+
+    def instantiate_classes(self) -> None:
+        path, asked = self.config[self.subcommand].ckpt_path, self._asked
+        with user_code.guarded(path, not path or asked.get("trust_code", False), asked):
+            super().instantiate_classes()
+        self.model.trust_code = asked.get("trust_code", False)  # whatever a checkpoint says
 
     def _parse_ckpt_path(self) -> None:
         """Lightning replaces the model's settings by the checkpoint's: say which were overruled."""
-        asked = self._model_settings()
+        asked = self._asked = self._model_settings()
         super()._parse_ckpt_path()
-        kept = self._model_settings()
+        kept, built = self._model_settings(), ["pretrained", "recipe", "code"]
+        if kept == asked:
+            return
+        if (
+            asked.get("pretrained")
+            or asked.get("portable") is not None
+            or asked.get("members") != 1
+        ):
+            # The checkpoint then names the network that was built, not the one asked for.
+            built += ["net", "net_args", "portable", "members"]
+        given = {key.split(".")[1] for key in self.arguments.part("model.")}.difference(built)
         overruled = [
             f"model.{key} stays {kept[key]}, not {value}"
-            for key, value in asked.items()
+            for key, value in user_code.pin({k: v for k, v in asked.items() if k in given}).items()
             if value is not None and key in kept and not _agrees(value, kept[key])
         ]
         if overruled:
@@ -130,16 +160,7 @@ class _CLI(LightningCLI):
 
     def _model_settings(self) -> dict[str, Any]:
         model = self.config.as_dict().get(self.config.get("subcommand"), {}).get("model") or {}
-        settings = model.get("init_args", {}) | model.get("dict_kwargs", {})
-        # Under these, a checkpoint names the network that was built, not the one asked for.
-        wrapped = settings.get("pretrained") or settings.get("portable") is not None
-        wrapped = wrapped or settings.get("members", 1) > 1
-        built = (
-            "pretrained",
-            "recipe",
-            *(("net", "net_args", "portable", "members") if wrapped else ()),
-        )
-        return {key: value for key, value in settings.items() if key not in built}
+        return model.get("init_args", {}) | model.get("dict_kwargs", {})
 
     def after_instantiate_classes(self) -> None:
         config = self.config_init[self.subcommand]
@@ -167,10 +188,9 @@ class _CLI(LightningCLI):
             return
         from mizoo.evaluation.cards import measurements
 
-        decoder = load(Path(config.out))
-        decoder.about |= measurements(
-            decoder, self.datamodule, config.scores_from, config.audit, results
-        )
+        decoder = load(Path(config.out), trust_code=True)  # this run has just written it
+        found = measurements(decoder, self.datamodule, config.scores_from, config.audit, results)
+        decoder.about = amended(decoder.about, found)
         decoder.save(config.out)
 
     def _optimizers(self) -> Any:
@@ -192,10 +212,15 @@ def run(command: str, arguments: list[str]) -> int:
     if not arguments:
         raise MizooError(f"Say what to {command}, for example: {_EXAMPLES[command]}")
     hush_dependencies()
+    first_process_only()
     with tempfile.TemporaryDirectory() as scratch:
-        resolved, configs = _resolve_files(arguments, Path(scratch))
+        read = Arguments.read(arguments, Path(scratch))
+        choose_checkpoint(command, read)
+        if any("TensorBoardLogger" in value for value in read.part("trainer.logger").values()):
+            import_extra("tensorboard", "tensorboard", "TensorBoardLogger")
         try:
             _CLI(
+                read,
                 Method,
                 LightningDataModule,
                 subclass_mode_model=True,
@@ -207,12 +232,15 @@ def run(command: str, arguments: list[str]) -> int:
                 save_config_kwargs={"overwrite": True},  # a resumed run may reuse its folder
                 parser_class=_Parser,
                 parser_kwargs={"prog": "mizoo"}
-                | {name: {"epilog": f"example: {text}"} for name, text in _EXAMPLES.items()},
-                args=[command, *resolved],
+                | {
+                    name: {"epilog": f"{_TRUST} Example: {text}"}
+                    for name, text in _EXAMPLES.items()
+                },
+                args=[command, *read.words],
             )
         except _ParseError as error:
-            where = f" (Configs read: {listing(configs)}.)" if configs else ""
-            raise MizooError(explain(str(error), bool(configs)) + where) from error
+            where = f" (Configs read: {listing(read.configs)}.)" if read.configs else ""
+            raise MizooError(explain(str(error), bool(read.configs)) + where) from error
         except MisconfigurationException as error:
             raise MizooError(str(error)) from error
         except ValueError as error:  # jsonargparse wraps what a constructor raises
@@ -223,20 +251,3 @@ def run(command: str, arguments: list[str]) -> int:
                 raise
             raise MizooError(with_lightning_flags(str(cause))) from error
     return 0
-
-
-def _resolve_files(arguments: list[str], scratch: Path) -> tuple[list[str], list[str]]:
-    """Replace each config by a plain UTF-8 copy with `extends` worked in; vet any checkpoint."""
-    words: list[str] = []
-    for word in arguments:
-        words += word.split("=", 1) if word.startswith(("--config=", "--ckpt_path=")) else [word]
-    configs = []
-    for place, (flag, value) in enumerate(itertools.pairwise(list(words)), start=1):
-        if flag in ("-c", "--config"):
-            copy = scratch / f"{place}.yaml"
-            copy.write_text(yaml.safe_dump(load_config(value), sort_keys=False), encoding="utf-8")
-            words[place] = str(copy)
-            configs.append(value)
-        elif flag == "--ckpt_path":
-            check_checkpoint(value)
-    return words, configs

@@ -3,19 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mizoo.data.modules.corpus import CorpusDataModule
-from mizoo.data.modules.trial import TrialDataModule
-from mizoo.methods.parts import corpus_card
-from mizoo.zoo.credits import OWN_RECORDINGS, look_up
+from mizoo.data.modules.base import DataModule
+from mizoo.zoo.credits import look_up
 
-_NOT_SETTINGS = ("net", "net_args", "pretrained", "recipe", "teacher")
+OF_ONE_RUN = ("trust_code", "compile")
+"""Settings that do not shape the weights, so that no checkpoint or card keeps them."""
+_NOT_SETTINGS = ("net", "net_args", "pretrained", "recipe", "teacher", *OF_ONE_RUN)
 
 
 def describe_training(
-    about: Mapping[str, Any], hparams: Mapping[str, Any], data: TrialDataModule
+    about: Mapping[str, Any], hparams: Mapping[str, Any], data: DataModule
 ) -> dict[str, Any]:
     """Add this run's data and settings to what was known of the model before it."""
-    used = corpus_card.data_entries(data) if isinstance(data, CorpusDataModule) else [_entry(data)]
+    used = data.trained_on()
     settings = {
         key: value
         for key, value in hparams.items()
@@ -29,16 +29,6 @@ def describe_training(
     if found := look_up({name: name for entry in used for name in entry["sources"]}):
         described["datasets"] = about.get("datasets", {}) | found
     return described
-
-
-def _entry(data: TrialDataModule) -> dict[str, Any]:
-    train = data.split.train
-    names = dict.fromkeys(source.dataset or OWN_RECORDINGS for source in (data.source, *data.extra))
-    return {
-        "sources": list(names),
-        "n_subjects": len({trials.subject for trials in train}),
-        "n_trials": sum(int((trials.labels >= 0).sum()) for trials in train),
-    }
 
 
 def _is_public(value: Any) -> bool:

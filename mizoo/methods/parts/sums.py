@@ -5,38 +5,39 @@ import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import torch
 from torch import Tensor, distributed
 
 from mizoo.common.cache_folder import unusable
-from mizoo.nets.base import Part
+from mizoo.data.corpus.loaders import CorpusBatch
+from mizoo.nets.base import Network, Part
 
 _MOST_BYTES_IN_MEMORY = 16 << 20
 
 
 def fit_by_sums(
-    net: Any, recordings: Iterable[tuple[Tensor, Tensor, Tensor, float]], scratch: Path, group: Any
+    net: Network, recordings: Iterable[tuple[CorpusBatch, float]], scratch: Path, together: bool
 ) -> None:
-    """Fit a `Summable` network, leaving it on the CPU.
+    """Fit a network that has `fit_sums`, leaving it on the CPU.
 
     Args:
         net: It measures on its own device.
-        recordings: This process's share, each as `(x, y, classes, weight)` of a `Part`.
+        recordings: This process's share, each with the weight of its trials.
         scratch: Where the measurements wait between passes, in a nameless file.
-        group: The processes that hold the other shares, or None if there are none.
+        together: Whether other processes hold other shares.
     """
     device = next(net.parameters()).device
     with tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY, dir=str(scratch)) as spool:
-        for x, y, classes, weight in recordings:
-            measured = net.measure(x.float().to(device))
-            arrays = [tensor.cpu().numpy() for tensor in (y, classes, *measured)]
+        for batch, weight in recordings:
+            measured = net.measure(batch.x.float().to(device))
+            arrays = [tensor.cpu().numpy() for tensor in (batch.y, batch.classes.any(0), *measured)]
             try:
                 pickle.dump((float(weight), arrays), spool)
             except OSError as error:
                 raise unusable(scratch, error) from error
-        net.cpu().fit_sums(functools.partial(_total, spool, group))
+        net.cpu().fit_sums(functools.partial(_total, spool, device if together else None))
 
 
 def _parts(spool: IO[bytes]) -> Iterator[Part]:
@@ -48,17 +49,20 @@ def _parts(spool: IO[bytes]) -> Iterator[Part]:
         yield Part(tuple(measured), y, classes, weight)
 
 
-def _total(spool: IO[bytes], group: Any, terms: Callable[[Part], Sequence[Tensor]]) -> list[Tensor]:
+def _total(
+    spool: IO[bytes], shared_on: torch.device | None, terms: Callable[[Part], Sequence[Tensor]]
+) -> list[Tensor]:
     sums: list[Tensor] = []
     for part in _parts(spool):
         found = terms(part)
         sums = sums or [torch.zeros(term.shape, dtype=torch.float64) for term in found]
         for total, term in zip(sums, found, strict=True):
             total += term
-    if group is not None:
+    if shared_on is not None:
         shapes = [[total.shape for total in sums]]  # a later rank may have had no recording
-        distributed.broadcast_object_list(shapes, src=0, group=group)
+        distributed.broadcast_object_list(shapes, src=0)
         sums = sums or [torch.zeros(shape, dtype=torch.float64) for shape in shapes[0]]
-        for total in sums:
-            distributed.all_reduce(total, group=group)
+        for total in sums:  # in Lightning's own group: a second may not connect across nodes
+            distributed.all_reduce(moved := total.to(shared_on))
+            total.copy_(moved)
     return sums

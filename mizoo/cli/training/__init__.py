@@ -1,0 +1,1 @@
+"""What `mizoo fit`, `validate`, `test` and `predict` do before Lightning reads their arguments."""
