@@ -9,6 +9,8 @@ from torch import Tensor
 
 from mizoo.common.errors import MizooError
 
+IDLE = "rest"
+"""The class that means no command."""
 NO_COMMAND = -1
 _LEAST_PROBABILITY = 1e-6
 _LIMITS = {
@@ -35,11 +37,11 @@ class CommandRule:
     """
 
     threshold: float = 0.8
-    hop: float = 0.2
+    hop: float = 0.25
     smoothing: float = 1.0
     release: float = 0.5
     recovery: float = 1.0
-    forgetting: float = 0.0
+    forgetting: float = 0.0004
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -50,39 +52,52 @@ class CommandRule:
                     f"not {value!r:.80}."
                 )
 
+    @property
+    def level(self) -> float:
+        """The threshold as log odds."""
+        share = min(max(self.threshold, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY)
+        return math.log(share / (1 - share))
 
-def initial_state(n_classes: int) -> Tensor:
+
+def initial_state(n_classes: int, n_levels: int = 1) -> Tensor:
     """Give the state before the first window: all zeros."""
-    return torch.zeros(n_classes + 2)
+    return torch.zeros(n_classes + 1 + n_levels)
 
 
 def command_step(
-    rule: CommandRule, idle: int, state: Tensor, probabilities: Tensor, clean: Tensor
+    rule: CommandRule,
+    idle: int,
+    state: Tensor,
+    probabilities: Tensor,
+    clean: Tensor,
+    levels: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Take one window. Pure and branch-free, so that an exported graph runs this very function.
 
     Args:
         rule: The threshold and time constants.
         idle: The index of the class that means no command.
-        state: Each class's smoothed log odds against `idle`; 1 if a command has fired and its
-            evidence has not fallen since; and the clean windows in a row.
+        state: Each class's smoothed log odds against `idle`; the clean windows in a row; and 1 if
+            a command has fired whose evidence has not fallen since.
         probabilities: The window's, `(n_classes,)`. They may be NaN if it is not clean.
         clean: A boolean scalar: False if the window has any flag.
+        levels: Log odds to try side by side in place of the threshold. The state then ends with
+            an entry for each, and so has the result.
 
     Returns:
         The index of the class that fires, or `NO_COMMAND`; and the next state.
     """
-    evidence, spent, streak = state[:-2], state[-2] > 0, state[-1]
+    n = len(probabilities)
+    evidence, streak, spent = state[:n], state[n], state[n + 1 :] > 0
     logs = probabilities.to(state.dtype).clamp_min(_LEAST_PROBABILITY).log()
-    settling = math.ceil(rule.recovery / rule.hop - 1e-9)
-    streak = torch.where(clean, streak + 1, 0.0).clamp_max(settling + 1)
     memory = math.exp(-rule.hop / rule.smoothing) if rule.smoothing else 0.0
     evidence = torch.where(clean, memory * evidence + (1 - memory) * (logs - logs[idle]), 0.0)
-    active = torch.where(torch.arange(len(evidence)) == idle, -1e9, evidence)
-    share = min(max(rule.threshold, _LEAST_PROBABILITY), 1 - _LEAST_PROBABILITY)
-    above = active.max() - math.log(share / (1 - share))
-    settled = streak > settling
-    fires = settled & ~spent & (above >= 0)
-    spent = fires | (spent & ~(settled & (above < -rule.release)))
+    settling = math.ceil(rule.recovery / rule.hop - 1e-9)
+    streak = torch.where(clean, streak + 1, 0.0).clamp_max(settling + 1)
+    active = torch.where(torch.arange(n) == idle, -1e9, evidence)
+    above = active.max() - (rule.level if levels is None else levels)
+    fires = (streak > settling) & ~spent & (above >= 0)
+    spent = fires | (spent & ~((streak > settling) & (above < -rule.release)))
     command = torch.where(fires, active.argmax(), NO_COMMAND)
-    return command, torch.cat([evidence, spent[None].to(state.dtype), streak[None]])
+    state = torch.cat([evidence, streak[None], spent.to(state.dtype)])
+    return command[0] if levels is None else command, state

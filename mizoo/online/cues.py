@@ -6,13 +6,13 @@ import math
 from dataclasses import dataclass
 
 from mizoo.online.history import History
-from mizoo.signal.cues import SAME_MOMENT, SHORTEST_SECONDS, USUAL_TRIAL_SECONDS, span
+from mizoo.signal.cues import SAME_MOMENT, SHORTEST_SECONDS, USUAL_TRIAL_SECONDS, round_down, span
 from mizoo.signal.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
 LOOK_SECONDS = 0.25
-"""How often a trial in progress is looked at, for an early decision."""
+"""How often a trial in progress is looked at, for an early decision. Set by hand."""
 
 
 @dataclass(eq=False)
@@ -25,7 +25,7 @@ class Trial:
         label: Its class, if known.
         end: Seconds from the cue to the end of its window.
         gives_way: Whether the next cue ends it sooner.
-        rest: Seconds of rest before it.
+        idle: Seconds since the trial before it ended.
         look: Seconds from the cue to the next early look; infinite if none is left.
         start: The first sample of its window, once that has arrived.
         answered: Whether it was decided early, and waits only to be learned from.
@@ -36,7 +36,7 @@ class Trial:
     label: str | None
     end: float
     gives_way: bool
-    rest: float
+    idle: float
     look: float = math.inf
     start: int | None = None
     answered: bool = False
@@ -60,18 +60,18 @@ class Schedule:
         self.waiting: list[Trial] = []
         self._opens, self._history, self._sfreq = recipe.window[0], history, sfreq
         self._name = name
-        self._last_cue, self._last_busy, self._rest = -math.inf, -math.inf, math.inf
+        self._last_cue, self._last_task, self._idle = -math.inf, -math.inf, math.inf
 
-    def occupy(self, time: float, busy: bool) -> float:
-        """Note a cue, which may end the trial before it. Return the seconds of rest it follows."""
+    def occupy(self, time: float, is_task: bool) -> float:
+        """Note a cue, which may end the trial before it. Return the idle seconds before it."""
         for trial in self.waiting:
-            room = math.floor((time - trial.time - self._opens) * 20 + 1e-6) / 20
-            if trial.gives_way and room >= SHORTEST_SECONDS:
-                trial.end = min(trial.end, round(self._opens + room, 6))
+            until_next = round_down(time - trial.time - self._opens)
+            if trial.gives_way and until_next >= SHORTEST_SECONDS:
+                trial.end = min(trial.end, round(self._opens + until_next, 6))
         if not 0 <= time - self._last_cue <= SAME_MOMENT:
-            self._rest = time - self._last_busy - USUAL_TRIAL_SECONDS
-        self._last_cue, self._last_busy = time, time if busy else self._last_busy
-        return self._rest
+            self._idle = time - self._last_task - USUAL_TRIAL_SECONDS
+        self._last_cue, self._last_task = time, time if is_task else self._last_task
+        return self._idle
 
     def add(self, trial: Trial) -> None:
         bisect.insort(self.waiting, trial, key=lambda other: other.time)

@@ -4,12 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-CLOCK_RESET_SECONDS = 1.0  # a timestamp this far behind its predecessor is not jitter
+from mizoo.online.stamping import RESET_SECONDS
 
 
 def blocks(times: np.ndarray, longest: int) -> list[slice]:
     """Split a chunk where its clock is set back, and so that no part exceeds `longest`."""
-    resets = np.flatnonzero(times[1:] < times[:-1] - CLOCK_RESET_SECONDS) + 1
+    resets = np.flatnonzero(times[1:] < times[:-1] - RESET_SECONDS) + 1
     edges = sorted({*range(0, len(times), longest), *resets.tolist(), len(times)})
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
@@ -32,18 +32,17 @@ class History:
         """The first sample that is still kept and was stamped by the current clock."""
         return max(self.count - self.size, self._clock_start)
 
-    def append(self, samples: np.ndarray, times: np.ndarray, after_break: bool) -> None:
-        """Add one of the `blocks` of a chunk, no longer than `size`."""
+    def append(self, samples: np.ndarray, times: np.ndarray, lost: np.ndarray) -> None:
+        """Add one of the `blocks` of a chunk. `lost` marks the samples that follow a loss."""
         if self.count - self._first + len(times) > 2 * self.size:
             kept = self._span(self.count - self.size, self.size)
             for array in (self._samples, self._times, self._breaks):
                 array[..., : self.size] = array[..., kept]
             self._first = self.count - self.size
         new = self._span(self.count, len(times))
-        if self.count and times[0] < self.time(self.count - 1) - CLOCK_RESET_SECONDS:
-            self._clock_start, after_break = self.count, True
-        self._samples[:, new], self._times[new], self._breaks[new] = samples, times, False
-        self._breaks[new.start] = after_break
+        self._samples[:, new], self._times[new], self._breaks[new] = samples, times, lost
+        if self.count and times[0] < self.time(self.count - 1) - RESET_SECONDS:
+            self._clock_start, self._breaks[new.start] = self.count, True
         self.count += len(times)
 
     def time(self, sample: int) -> float:
@@ -51,7 +50,7 @@ class History:
 
     def first_after(self, time: float) -> int | None:
         """Find the first kept sample stamped later than `time`, if it has arrived."""
-        if not self.count or time > self.time(self.count - 1) + CLOCK_RESET_SECONDS:
+        if not self.count or time > self.time(self.count - 1) + RESET_SECONDS:
             return None
         later = self._times[self._span(self.oldest, self.count - self.oldest)] > time
         return self.oldest + int(later.argmax()) if later.any() else None

@@ -1,6 +1,7 @@
 """Chunks of samples in, decisions out."""
 
 import functools
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,27 +9,33 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mizoo.common.errors import MizooError, check_option
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.adaptation.tta import TTA
+from mizoo.decoder.commands import IDLE
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.model import ANY_LENGTH_DECODERS
-from mizoo.online.control import IDLE, Gate
+from mizoo.online.control import Gate, command_rule
 from mizoo.online.cues import LOOK_SECONDS, Schedule, Trial
 from mizoo.online.decision import Decision
-from mizoo.online.windows import HISTORY_SECONDS, Window, Windows
-from mizoo.signal.cues import SHORTEST_SECONDS
+from mizoo.online.windows import HISTORY_SECONDS, STALE, Window, Windows
+from mizoo.signal.cues import SHORTEST_SECONDS, round_down
+from mizoo.signal.quality import flagged_electrodes, spoils
 from mizoo.signal.recipe import Recipe
+
+log = logging.getLogger(__name__)
 
 LEARNING_INTERVAL = 1.0  # seconds between sliding windows that teach; the hop of `predict`
 DEFAULT_JITTER = 0.002
+SILENCED_SECONDS = 10.0  # of an electrode blocking commands, before a warning; set by hand
 
 
 class LiveDecoder:
     """Decodes a stream with any Decoder, using no sample after the end of a window.
 
-    How the samples are split into chunks changes no decision. Damaged windows are flagged,
-    predict nothing and teach nothing.
+    How the samples are split into chunks changes no decision. A failing electrode is flagged and
+    left out. A window with an artefact teaches nothing, one with a gap predicts nothing either,
+    and no flagged window fires a command.
 
     Args:
         decoder: It is never changed; `decoder()` returns what was learned.
@@ -45,6 +52,12 @@ class LiveDecoder:
         forgetting: The least weight of a new window in the alignment; above 0, it follows drift.
         jitter: A jump in the timestamps of up to this many seconds is never taken for a loss.
         name: What messages call the stream.
+        commands: Slide, and set `Decision.command` once each time that evidence builds up. The
+            Decoder's own hop, smoothing, threshold and forgetting hold unless they are given.
+        max_delay: Flag a window as `stale` if it is decided this many seconds later than the
+            stream's quickest samples came. For samples that are pushed in real time.
+        bad_spans: Starts and ends of stretches to flag as `bad`. Commands, which use no marker,
+            ignore them.
     """
 
     def __init__(
@@ -62,7 +75,17 @@ class LiveDecoder:
         forgetting: float = 0.0,
         jitter: float = DEFAULT_JITTER,
         name: str = "stream",
+        commands: bool = False,
+        max_delay: float = math.inf,
+        bad_spans: Sequence[tuple[float, float]] = (),
     ) -> None:
+        rule = None
+        if commands:
+            given = {"smoothing": smoothing, "threshold": threshold, "forgetting": forgetting}
+            rule = command_rule(decoder, hop=hop, **given)
+            hop, forgetting = rule.hop if hop is None else hop, rule.forgetting
+        if not max_delay > 0:
+            raise MizooError(f"max_delay must be above 0 seconds, not {max_delay!r}.")
         if not 0 < sfreq < math.inf:
             raise MizooError(f"{name}: sfreq must be a positive rate in Hz, not {sfreq!r}.")
         check_settings(hop, smoothing, threshold or 0.0, jitter)
@@ -71,19 +94,24 @@ class LiveDecoder:
         _check_cued_settings(decoder, hop, adapt, early)
         self.recipe = recipe = decoder.recipe
         self.name, self.sfreq, self.hop = name, sfreq, hop
-        self._adapt, self._early = adapt, early
+        self._adapt, self._early, self._commands = adapt, early, commands
+        # Overlapping windows are nearly the same trial, so most of them teach nothing new. Under a
+        # rule each one does, as it did when the rule's threshold was set.
+        self._interval = hop if hop is None or commands else max(hop, LEARNING_INTERVAL)
         self._all_classes, self._any_length = decoder.net_classes, decoder.net.any_length
-        self._session = Session(decoder, adapt, forgetting, tta)
+        self._session = Session(decoder, adapt, forgetting, tta, self._interval)
         self._windows = Windows(recipe, channels, sfreq, jitter, name)
+        self._windows.bad_spans = () if commands else bad_spans
         self._history = self._windows.history
         self._shortens = decoder.shortens and not recipe.overlap
         self._schedule = Schedule(recipe, self._history, sfreq, name)
-        self._gate = Gate(decoder, hop, smoothing, threshold)
+        self._gate = Gate(decoder, hop, smoothing, threshold, rule)
         self.threshold = self._gate.threshold
         self._recipe_at = functools.lru_cache(maxsize=128)(recipe.at)
-        self._lesson: np.ndarray | None = None
-        self._last_start = -1
-        self._n_slid = self._n_taught = 0
+        self._unlearned: Window | None = None
+        self._last_start, self._n_slid, self._n_updates = -1, 0, 0
+        self._max_delay, self._pushed_from = max_delay, -math.inf
+        self._last_trusted, self._told = math.inf, set[str]()
 
     def cue(
         self,
@@ -116,7 +144,7 @@ class LiveDecoder:
         if end is not None and not end >= min(shortest, closes) - 1e-9:
             raise MizooError(f"{self.name}: a trial cannot end before {shortest:g} s, at {end!r}.")
         left_out = label is not None and label not in self.recipe.classes
-        since = self._schedule.occupy(time, busy=not (left_out and label == IDLE))
+        since = self._schedule.occupy(time, is_task=not (left_out and label == IDLE))
         if not left_out:
             trial = Trial(
                 time,
@@ -124,7 +152,7 @@ class LiveDecoder:
                 label,
                 end=closes if end is None else min(end, closes),
                 gives_way=self._shortens and end is None,
-                rest=since if rest is None else rest,
+                idle=since if rest is None else rest,
                 look=math.inf if self._early is None else shortest,
             )
             self._schedule.add(trial)
@@ -144,7 +172,8 @@ class LiveDecoder:
             samples: Microvolts, `(len(channels), n)`, for any n.
             timestamps: Seconds, one a sample. They place cues and reveal lost samples.
         """
-        decisions = []
+        decisions, count = [], self._history.count
+        self._pushed_from = self._history.time(count - 1) if count else -math.inf
         for _ in self._windows.take(samples, timestamps):
             decisions += self._decide_cued() if self.hop is None else self._decide_sliding(self.hop)
         return decisions
@@ -167,16 +196,17 @@ class LiveDecoder:
         if start < self._history.oldest:
             return None
         window = self._windows.cut(start, recipe, trace=False)
-        return None if window.flags else self._decide(window, trial.onset, trial.label, learn=False)
+        found = self._decide(window, trial.onset, trial.label, learn=False)
+        return None if window.is_broken or not self._session.decidable else found
 
     def catch_up(self) -> None:
         """Do the learning that the last `push` put off, so that the next need not wait for it.
 
         Call it once the decisions are passed on. Leaving it out changes none of them.
         """
-        if self._lesson is not None:
-            trial, self._lesson = self._lesson, None
-            self._session.step(trial)
+        window, self._unlearned = self._unlearned, None
+        if window is not None and window.signal is not None:
+            self._session.step(window.signal, flags=window.flags)
         self._session.catch_up()
 
     def decoder(self) -> Decoder:
@@ -191,12 +221,11 @@ class LiveDecoder:
             start, length = self.recipe.span(max(0.0, -self.recipe.window[0]) + elapsed, self.sfreq)
             if start + length > self._history.count:
                 return decisions
-            # Overlapping windows are nearly the same trial, so most of them teach nothing new.
-            due = math.floor(elapsed / LEARNING_INTERVAL + 1e-9) + 1
+            due = math.floor(elapsed / (self._interval or hop) + 1e-9) + 1
             onset = self._history.time(start) - self.recipe.window[0]
             window = self._windows.cut(start, self.recipe)
-            decisions.append(self._decide(window, onset, None, learn=due > self._n_taught))
-            self._n_slid, self._n_taught = self._n_slid + 1, due
+            decisions.append(self._decide(window, onset, None, learn=due > self._n_updates))
+            self._n_slid, self._n_updates = self._n_slid + 1, due
 
     def _decide_cued(self) -> list[Decision]:
         decisions = []
@@ -204,7 +233,7 @@ class LiveDecoder:
             start, recipe = trial.start or 0, self._until(trial.next_end)
             late = self._windows.is_late(start, recipe, trial.time + recipe.window[0])
             if not late:
-                self._merge_twins(trial)
+                self._merge_coinciding(trial)
             if not late and start == self._last_start:
                 self._schedule.waiting.remove(trial)
             elif trial.look < trial.end:
@@ -213,11 +242,16 @@ class LiveDecoder:
                 self._schedule.waiting.remove(trial)
                 self._last_start = self._last_start if late else start
                 window = self._windows.cut(start, recipe, late)
-                decision = self._decide(window, trial.onset, trial.label, True, self._rest(trial))
+                decision = self._decide(
+                    window, trial.onset, trial.label, True, self._baseline(trial)
+                )
+                if self._adapt == "feedback" and decision.learned:
+                    cue = self._schedule.sample_at(trial.time)
+                    self._session.teach(trial.label, self._windows.fingerprint(cue))
                 decisions += [] if trial.answered else [decision]
         return decisions
 
-    def _merge_twins(self, trial: Trial) -> None:
+    def _merge_coinciding(self, trial: Trial) -> None:
         """Cues that share a sample are one trial, whose class is known if they agree on it."""
         waiting = self._schedule.waiting
         labels = {other.label for other in waiting if other.start == trial.start} - {None}
@@ -226,23 +260,23 @@ class LiveDecoder:
 
     def _look(self, trial: Trial, window: Window) -> list[Decision]:
         trial.look += LOOK_SECONDS
-        if window.signal is None or self._session.is_artefact(window.signal):
-            return []
         found = self._decide(window, trial.onset, trial.label, learn=False)
-        if found.prediction in (None, IDLE) or not self._session.knows_the_person:
+        if found.prediction in (None, IDLE) or not self._session.clean:
+            return []
+        if not self._session.knows_the_person:
             return []
         if max((found.probabilities or {}).values()) < (self._early or 1.0):
             return []
         trial.look, trial.answered = math.inf, True
         return [replace(found, learned=self._adapt != "none")]
 
-    def _rest(self, trial: Trial) -> np.ndarray | None:
+    def _baseline(self, trial: Trial) -> np.ndarray | None:
         """Cut as much of the Recipe's baseline as was rest, if that is enough and undamaged."""
         if self.recipe.baseline is None or self._adapt == "none":
             return None
         opens, closes = self.recipe.baseline
         at_hand = trial.time - self._history.time(self._history.oldest) + 0.5 / self.sfreq
-        seconds = math.floor((min(trial.rest, at_hand, -opens) + closes) * 20 + 1e-6) / 20
+        seconds = round_down(min(trial.idle, at_hand, -opens) + closes)
         start = self._schedule.sample_at(trial.time + closes - seconds)
         if seconds < SHORTEST_SECONDS or start is None or start < 0:
             return None
@@ -251,7 +285,7 @@ class LiveDecoder:
             return None
         late = self._windows.is_late(start, recipe, trial.time + recipe.window[0])
         window = self._windows.cut(start, recipe, late, trace=False)
-        return None if window.flags else window.signal
+        return None if window.is_broken or spoils(window.flags) else window.signal
 
     def _until(self, end: float) -> Recipe:
         return self._recipe_at((self.recipe.window[0], end))
@@ -262,29 +296,48 @@ class LiveDecoder:
         onset: float,
         label: str | None,
         learn: bool,
-        rest: np.ndarray | None = None,
+        baseline: np.ndarray | None = None,
     ) -> Decision:
-        signal, time, flags = window
-        if flags:
-            self._gate.reset()  # what came before the damage is stale by its end
-        if signal is None:
-            return Decision(onset, time, label, None, None, flags, False)
+        # A cue that comes late asks for old samples, which does not make the stream slow.
+        if self._windows.age(max(window.time, self._pushed_from)) > self._max_delay:
+            window = window._replace(flags=(*window.flags, STALE))
+        blank = Decision(onset, window.time, label, None, None, window.flags, False)
+        if window.signal is None:
+            self._gate.reset()
+            return blank
         self.catch_up()
-        learn = learn and self._adapt != "none" and not flags
-        loud, settled = self._session.is_artefact(signal), self._session.knows_the_person
-        learned = learn and not loud
+        session, settled = self._session, self._session.knows_the_person
+        learn = learn and self._adapt != "none" and not window.is_broken
         # With short hops a decision is urgent, so its window is learned afterwards.
-        later = learn and self.hop is not None and self.hop < LEARNING_INTERVAL
-        found = self._session.step(signal, learn and not later, rest)
-        self._lesson = signal if later else None
-        if self._adapt == "feedback":
-            self._session.teach(label)
+        later = learn and self.hop != self._interval
+        found = session.step(window.signal, learn and not later, baseline, window.flags)
+        self._unlearned = window if later else None
+        blank = replace(blank, flags=session.flags, learned=learn and session.clean)
+        self._alert(blank)
         if not np.isfinite(found).all():
-            return Decision(onset, time, label, None, None, (*flags, "nan:output"), learned)
-        found = found if flags else self._gate.smooth(found)
-        prediction = None if flags else self._gate.choose(found, settled and not loud)
+            self._gate.reset()
+            return replace(blank, flags=(*blank.flags, "nan:output"))
+        prediction = command = None
+        if window.is_broken or not session.decidable:
+            self._gate.reset()
+        else:
+            trusted = not session.flags and (settled or self._commands)
+            found, prediction, command = self._gate.judge(found, trusted)
         by_class = dict(zip(self.recipe.classes, found.tolist(), strict=True))
-        return Decision(onset, time, label, prediction, by_class, flags, learned)
+        return replace(blank, prediction=prediction, probabilities=by_class, command=command)
+
+    def _alert(self, decision: Decision) -> None:
+        """Say, once for each electrode, that its failure has silenced the stream."""
+        failed = flagged_electrodes(decision.flags)
+        self._last_trusted = min(self._last_trusted, decision.time) if failed else decision.time
+        blocks = self._commands and decision.time - self._last_trusted > SILENCED_SECONDS
+        if failed <= self._told or (self._session.decidable and not blocks):
+            return
+        self._told |= failed
+        result = "no channel is left near a hand area, so nothing is predicted. Check the contact"
+        if self._session.decidable:
+            result = "no command fires meanwhile. Check the contact, or start again with --bad"
+        log.warning("%s: %s failed, and %s.", self.name, listing(sorted(failed)), result)
 
 
 def check_settings(hop: float | None, smoothing: float, threshold: float, jitter: float) -> None:

@@ -98,8 +98,9 @@ class View:
 
 
 def _outcome(decision: Decision) -> Text:
+    text = Text("" if decision.flags else "unsure", "dim")
+    if decision.prediction is not None:
+        text = Text(printable(decision.prediction) + "  " * bool(decision.flags), "bold")
     if decision.flags:
-        return Text(f"flagged: {printable(listing(decision.flags, 3))}", "yellow")
-    if decision.prediction is None:
-        return Text("unsure", "dim")
-    return Text(printable(decision.prediction), "bold")
+        text.append(f"flagged: {printable(listing(decision.flags, 3))}", "not dim not bold yellow")
+    return text

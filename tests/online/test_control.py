@@ -17,7 +17,7 @@ def motor():
 
 
 def said(gate, *windows, trusted=True):
-    return [gate.choose(np.array(window), trusted) for window in windows]
+    return [gate.judge(np.array(window), trusted).prediction for window in windows]
 
 
 def test_a_command_needs_the_threshold_to_begin_and_the_lead_to_go_on(motor):
@@ -29,7 +29,7 @@ def test_a_command_needs_the_threshold_to_begin_and_the_lead_to_go_on(motor):
 
 def test_cued_trials_and_released_recipes_have_no_rest_state(motor):
     released = motor.narrowed()
-    released.recipe = replace(motor.recipe, baseline=None)
+    released.policy = replace(motor.policy, idle=False)
     weak = (0.5, 0.2, 0.3)
     for decoder, hop in [(motor, None), (released, 0.1)]:
         assert said(Gate(decoder, hop, 0.0, None), weak) == ["left_hand"]

@@ -1,10 +1,10 @@
 """A recording, played as if it were live."""
 
-import logging
 import math
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -14,14 +14,13 @@ from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder, Events
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
+from mizoo.online.control import command_rule
 from mizoo.online.decision import Decision
 from mizoo.online.live import LEARNING_INTERVAL, LiveDecoder
 from mizoo.online.sources.base import Chunk, Cue, feed
-from mizoo.signal.cues import fitted_baseline, fitted_window, marked_cues, span
-from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import UNKNOWN
-
-log = logging.getLogger(__name__)
+from mizoo.signal.cutting import fingerprint_channel
+from mizoo.signal.epoching import Epoching
+from mizoo.signal.trials import UNKNOWN, say
 
 CHUNK_SECONDS = 0.1
 READ_SECONDS = 20.0
@@ -32,55 +31,47 @@ class Replay:
 
     Args:
         recording: What to play.
-        recipe: Names the channels to read and the classes of the cues.
+        epoching: Names the channels to read, and says where trials lie.
         events: Marker names to classes.
         hop: If given, windows will slide, and the markers are ignored.
         speed: 1 is real time; 0 is as fast as the chunks are taken.
-        shorten: End the window where the trials end.
-        skip: Classes whose trials are left out.
 
     Attributes:
         hop: As given; without markers, the hop that `Decoder.predict` slides by.
         cues: The trials that will be played.
+        bad_spans: The stretches that the recording marks as bad, on the clock of the replay.
     """
 
     def __init__(
         self,
         recording: Recording,
-        recipe: Recipe,
+        epoching: Epoching,
         events: Events = None,
         hop: float | None = None,
         speed: float = 0.0,
-        *,
-        shorten: bool = False,
-        skip: Sequence[str] = (),
     ) -> None:
         if not speed >= 0:
             raise MizooError(f"speed must be 0 (no waiting) or more, not {speed!r}.")
         self.name, self.sfreq = recording.name, recording.sfreq
-        self.channels = recipe.channels_in(recording.channels, recording.name)
+        used = epoching.recipe.channels_in(recording.channels, recording.name)
+        self.channels = tuple(dict.fromkeys([*used, fingerprint_channel(recording.channels)]))
         self.hop = LEARNING_INTERVAL if hop is None and not recording.markers else hop
         self._recording, self._speed = recording, speed
-        self.cues = self._trial_cues(recipe, events, shorten, skip) if self.hop is None else []
-        if not (self.cues if self.hop is None else recipe.duration <= recording.duration):
+        starts = [span.segment * recording.duration + span.offset for span in recording.bad_spans]
+        self.bad_spans = [
+            (start, start + max(span.duration, 0.5 / self.sfreq))
+            for start, span in zip(starts, recording.bad_spans, strict=True)
+        ]
+        self.cues = self._trial_cues(epoching, events) if self.hop is None else []
+        if self.hop is not None and epoching.recipe.duration > recording.duration:
             raise MizooError(
-                f"{self.name}: no trial fits. This decoder reads {recipe.window[0]:g} to "
-                f"{recipe.window[1]:g} s after each cue. Pass a recording that covers that span."
+                f"{self.name}: no window fits. This decoder reads {epoching.recipe.duration:g} s "
+                "at a time. Pass a longer recording, or a shorter --window."
             )
 
     @classmethod
-    def for_decoder(
-        cls,
-        recording: Recording,
-        decoder: Decoder,
-        events: Events = None,
-        hop: float | None = None,
-        speed: float = 0.0,
-    ) -> "Replay":
-        """Cue the trials that `decoder.trials` would cut."""
-        recipe = decoder.recipe
-        others = [name for name in decoder.net_classes if name not in recipe.classes]
-        return cls(recording, recipe, events, hop, speed, shorten=decoder.shortens, skip=others)
+    def for_decoder(cls, recording: Recording, decoder: Decoder, events: Events = None) -> "Replay":
+        return cls(recording, decoder.epoching, events)
 
     def __iter__(self) -> Iterator[Chunk]:
         cues, started = deque(self.cues), time.monotonic()
@@ -116,33 +107,21 @@ class Replay:
         for first in range(0, length, step):
             yield first, recording.samples(self.channels, first, min(first + step, length))[0]
 
-    def _trial_cues(
-        self, recipe: Recipe, events: Events, shorten: bool, skip: Sequence[str]
-    ) -> list[Cue]:
-        """Give each trial the window and the rest that `Recipe.trials` would."""
-        recording, window = self._recording, (recipe.window[0], recipe.window[1])
-        marked = marked_cues(recording, events, recipe.classes, skip=skip)
-        if shorten:
-            window = fitted_window(marked, recording, window, recipe.overlap)
-        if window[1] < recipe.window[1]:
-            log.info("%s: reading %g to %g s after each cue.", self.name, *window)
-        spans = {cue: span(cue.offset, window, self.sfreq) for cue in marked}
-        kept = [cue for cue in marked if 0 <= spans[cue][0] <= recording.n_samples - spans[cue][1]]
-        if 0 < len(kept) < len(marked):
-            dropped = len(marked) - len(kept)
-            log.warning("%s: dropped %d trials that reach outside it.", self.name, dropped)
-        wanted = recipe.baseline
-        baseline = fitted_baseline(kept, (wanted[0], wanted[1])) if wanted and kept else None
-        rest = -baseline[0] if baseline else 0.0
+    def _trial_cues(self, epoching: Epoching, events: Events) -> list[Cue]:
+        # A trial that spans a gap is played too, and is flagged as it would be live.
+        recording = replace(self._recording, gaps=(), gap_lengths=())
+        plan = epoching.plan(recording, events)
+        say(plan.notes)
+        idle = -plan.baseline[0] if plan.baseline else 0.0
         return [
             Cue(
                 cue.segment * recording.duration + cue.offset,
-                None if cue.label == UNKNOWN else recipe.classes[cue.label],
+                None if cue.label == UNKNOWN else epoching.recipe.classes[cue.label],
                 cue.onset,
-                window[1],
-                rest if cue.rest > rest - 1e-9 else 0.0,
+                plan.window[1],
+                idle if has_baseline else 0.0,
             )
-            for cue in kept
+            for cue, has_baseline in zip(plan.cues, plan.has_baseline(recording), strict=True)
         ]
 
 
@@ -165,8 +144,8 @@ def replay(
         hop: Slide a window by this many seconds, and ignore the markers.
         **settings: Other arguments of `LiveDecoder`.
     """
-    source = Replay.for_decoder(read(recording, reading), decoder, events, hop)
-    live = LiveDecoder(
-        decoder, source.channels, source.sfreq, hop=source.hop, name=source.name, **settings
-    )
+    hop = command_rule(decoder, hop=hop).hop if settings.get("commands") else hop
+    source = Replay(read(recording, reading), decoder.epoching, events, hop)
+    settings |= {"hop": source.hop, "name": source.name, "bad_spans": source.bad_spans}
+    live = LiveDecoder(decoder, source.channels, source.sfreq, **settings)
     return (decision for chunk in source for decision in feed(live, chunk))
