@@ -1,9 +1,12 @@
-"""Live control by `motor`, on continuous replays of EEGMMIDB people whom its folds never saw.
+"""Control without cues: a person's earlier runs make a detector, and the last is replayed.
 
-Each run of imagined left and right hand starts afresh. It needs $MNE_DATA.
+It needs $MIZOO_TEST_DATA. The decoder that each detector starts from never saw its person.
 """
 
 import argparse
+import functools
+import operator
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -11,95 +14,88 @@ import numpy as np
 from held_out import held_out
 from timing import print_table
 
-from mizoo import Decoder
+from mizoo import Decoder, load
 from mizoo.cli.console import quiet_console
-from mizoo.evaluation.asynchronous import CommandScores, commands, score_commands
-from mizoo.io import Recording, find
-from mizoo.online import Decision, LiveDecoder
+from mizoo.evaluation.control import train_control
+from mizoo.evaluation.control.referee import Referee
+from mizoo.evaluation.control.scoring import Scorecard
+from mizoo.io import Recording, read
+from mizoo.online import replay
 
-CLASSES = ("left_hand", "right_hand", "rest")
-CUES = {"T1": 0, "T2": 1}
-REST = 2
-RESTING_PEOPLE, RESTING_RUN = "1-5,15", 1
-SHIFTS = 20
-
-
-def replays(out: Path, subjects: str, runs: Sequence[int]) -> Iterator[tuple[Decoder, Recording]]:
-    entries = find(dataset="eegmmidb", subjects=subjects, runs=list(runs))
-    folds = held_out("zoo/band-tangent.motor", {}, 6, 0, out / "decoders" / "motor")
-    for fold, (decoder, _) in enumerate(folds):
-        own = (entry for entry in entries if int(entry.subject) % 6 == fold)
-        yield from ((decoder, entry.open(None)) for entry in own)
+EVENTS = {
+    "openbci": "OVTK_GDF_Right=imagery,OVTK_GDF_Tongue=rest",
+    "eegmmidb": "T0=rest,T1=left_hand,T2=right_hand",
+}
+HEADER = ["Hits", "Luck", "Wrong", "False a minute", "Delay, s", "Cued rest", "Its luck"]
+Person = tuple[str, Decoder, list[Recording]]
 
 
-def uncued(decoder: Decoder, recording: Recording, hop: float) -> list[CommandScores]:
-    """Score a replay, and then its predictions rotated in time, which hit by luck alone."""
-    decoder = decoder.narrowed(classes=CLASSES)
-    live = LiveDecoder(decoder, recording.channels, recording.sfreq, hop=hop, threshold=None)
-    decisions = live.push(recording.samples()[0])
-    times = [decision.time for decision in decisions]
-    winners = [CLASSES.index(decision.prediction or "rest") for decision in decisions]
-    attempts = [
-        (marker.onset, marker.onset + marker.duration, CUES[marker.name])
-        for marker in recording.markers
-        if marker.name in CUES
-    ]
-    return [
-        score_commands(
-            commands(times, np.roll(winners, shift), REST, dwell=1), attempts, (times[0], times[-1])
+def people(data: str, out: Path) -> Iterator[Person]:
+    root = Path(os.environ["MIZOO_TEST_DATA"])
+    if data == "openbci":
+        decoder = load("band-tangent.motor")  # trained on EEGMMIDB alone
+        for folder in sorted(root.glob("openbci*/sub-*"), key=lambda path: path.name):
+            yield folder.name, decoder, [read(path) for path in sorted(folder.glob("*-[1-4].edf"))]
+        return
+    for fold, (decoder, _) in enumerate(held_out("zoo/band-tangent.motor", {}, 6, 0, out)):
+        for person in (f"S{number:03}" for number in range(1, 19) if number % 6 == fold):
+            runs = (next(root.glob(f"mne_data/**/{person}R{run:02}.edf")) for run in (4, 8, 12))
+            yield person, decoder, [read(path) for path in runs]
+
+
+def scored(decoder: Decoder, recording: Recording, events: str) -> Scorecard:
+    referee = Referee(recording, decoder, events)
+    for decision in replay(decoder, recording, commands=True):
+        referee.note(decision.time, decision.command)
+    return referee.scores()
+
+
+def row(name: str, cards: Sequence[Scorecard]) -> list[str]:
+    return [name, *(f"{x:.2f}" for x in functools.reduce(operator.add, cards).figures().values())]
+
+
+def commands(group: Sequence[Person], events: str, args: argparse.Namespace) -> None:
+    cards = {}
+    for name, decoder, (*earlier, last) in group:
+        if args.pretrained:
+            detector = decoder.narrowed(classes="left_hand,right_hand,rest")
+        else:
+            detector = train_control(decoder, earlier, events, false_rate=args.false_rate).decoder
+        cards[name] = scored(detector, last, events)
+    rows = [row(name, [cards[name]]) for name in sorted(cards)]
+    print_table(["Person", *HEADER], [*rows, row("All", list(cards.values()))])
+
+
+def early_decisions(group: Sequence[Person], early: float | None) -> list[object]:
+    decisions = [
+        decision
+        for _, decoder, runs in group
+        for run in runs
+        for decision in replay(
+            decoder.narrowed(classes="left_hand,right_hand"), run, EVENTS["eegmmidb"], early=early
         )
-        for shift in (0, *np.random.default_rng(0).integers(len(times), size=SHIFTS))
     ]
-
-
-def cued(decoder: Decoder, recording: Recording, early: float | None) -> list[Decision]:
-    decoder = decoder.narrowed(classes=CLASSES[:REST])
-    live = LiveDecoder(decoder, recording.channels, recording.sfreq, early=early)
-    for marker in recording.markers:
-        if marker.name in CUES:
-            live.cue(marker.onset, CLASSES[CUES[marker.name]])
-    return live.push(recording.samples()[0])
+    right, seconds = np.mean([(d.prediction == d.label, d.time - d.onset) for d in decisions], 0)
+    return [early or "off", f"{right:.3f}", f"{seconds:.2f}"]
 
 
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--out", required=True, type=Path, help="where the decoders are kept")
-    options.add_argument("--runs", nargs="+", type=int, default=[4, 8, 12])
-    options.add_argument("--hop", type=float, default=0.1)
-    options.add_argument("--early", nargs="+", type=float, default=[0.8])
+    options.add_argument("data", choices=EVENTS)
+    options.add_argument("--out", type=Path, default="results/control", help="keeps the decoders")
+    options.add_argument("--false-rate", type=float, default=2.0)
+    options.add_argument("--tuning", action="store_true", help="never open the last run")
+    options.add_argument("--pretrained", action="store_true", help="eegmmidb: make no detector")
+    options.add_argument("--early", type=float, help="eegmmidb: score cued decisions instead")
     args = options.parse_args()
     with quiet_console():
-        played = list(replays(args.out, "1-18", args.runs))
-        resting = list(replays(args.out, RESTING_PEOPLE, [RESTING_RUN]))
-        scored = [uncued(*replay, args.hop) for replay in played]
-        rows = {
-            "imagery and rest": [scores[0] for scores in scored],
-            "the same, rotated in time": [each for scores in scored for each in scores[1:]],
-            f"rest alone, {len(resting)} people": [uncued(*r, args.hop)[0] for r in resting],
-        }
-        trials = {
-            early: [decision for replay in played for decision in cued(*replay, early)]
-            for early in (None, *args.early)
-        }
-    print_table(
-        ["No cues", "Hits", "Wrong hand", "False activations a minute", "Median seconds to a hit"],
-        (
-            [name, *(f"{rate:.2f}" for rate in sum(scores, CommandScores()).rates().values())]
-            for name, scores in rows.items()
-        ),
-    )
-    print()
-    print_table(
-        ["Cued, --early", "Accuracy", "Mean seconds to a decision"],
-        (
-            [
-                early or "off",
-                f"{np.mean([d.prediction == d.label for d in decisions]):.3f}",
-                f"{np.mean([d.time - d.onset for d in decisions]):.2f}",
-            ]
-            for early, decisions in trials.items()
-        ),
-    )
+        everyone = people(args.data, args.out)
+        group = [(*person, runs[:-1] if args.tuning else runs) for *person, runs in everyone]
+        if args.early:
+            rows = [early_decisions(group, early) for early in (None, args.early)]
+            print_table(["Cued, --early", "Accuracy", "Mean seconds to a decision"], rows)
+        else:
+            commands(group, EVENTS[args.data], args)
 
 
 if __name__ == "__main__":

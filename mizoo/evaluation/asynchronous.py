@@ -1,59 +1,18 @@
-"""Score a decoder that runs without cues: its commands, hits, false activations and latency."""
+"""Score a decoder on the sliding windows of an `AsynchronousDataModule`."""
 
-import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mizoo.common.errors import MizooError
 from mizoo.data.modules.asynchronous import IDLE, AsynchronousDataModule
 from mizoo.decoder.decoder import Decoder
+from mizoo.evaluation.control.scoring import Command, CommandScores, score_commands
 from mizoo.signal.trials import UNKNOWN, Trials
 
 __all__ = ["Command", "CommandScores", "commands", "score_commands", "score_person"]
 
 _CONTROL_SHIFTS = 20
-
-
-class Command(NamedTuple):
-    """A class, and the second at which it was emitted."""
-
-    time: float
-    label: int
-
-
-@dataclass(frozen=True)
-class CommandScores:
-    """Counts from one stream. Add them to pool streams. An undefined rate is NaN.
-
-    Attributes:
-        attempts: Periods in which the person meant a command.
-        latencies: For each hit, seconds from the start of the attempt to its command.
-        wrong: Attempts whose first command was of another class.
-        false_activations: Commands emitted while the person was idle.
-        idle_seconds: How long the person was idle.
-    """
-
-    attempts: int = 0
-    latencies: tuple[float, ...] = ()
-    wrong: int = 0
-    false_activations: int = 0
-    idle_seconds: float = 0.0
-
-    def __add__(self, other: "CommandScores") -> "CommandScores":
-        return CommandScores(**{key: own + getattr(other, key) for key, own in vars(self).items()})
-
-    def rates(self) -> dict[str, float]:
-        """Give the shares of attempts hit and wrong, false activations and median latency."""
-        attempts, idle_minutes = self.attempts or math.nan, self.idle_seconds / 60 or math.nan
-        return {
-            "hit_rate": len(self.latencies) / attempts,
-            "wrong_rate": self.wrong / attempts,
-            "false_per_minute": self.false_activations / idle_minutes,
-            "latency": float(np.median(self.latencies)) if self.latencies else math.nan,
-        }
 
 
 def commands(
@@ -78,40 +37,6 @@ def commands(
         if streak == dwell and winner != idle:
             emitted.append(Command(float(time), int(winner)))
     return emitted
-
-
-def score_commands(
-    emitted: Sequence[Command],
-    attempts: Iterable[tuple[float, float, int]],
-    span: tuple[float, float],
-    grace: float = 1.0,
-) -> CommandScores:
-    """Judge each attempt by its first command, and count commands outside all attempts.
-
-    Args:
-        emitted: Commands in time order.
-        attempts: The start, end and class of each period of imagery.
-        span: The first and last second at which a command could have been emitted. An attempt
-            that is cut by either, or of class -1, is not judged and is not idle time.
-        grace: Seconds after an attempt in which a command still belongs to it, unless the next
-            attempt has begun.
-    """
-    ordered = sorted(attempts)
-    next_starts = [start for start, _, _ in ordered[1:]] + [math.inf]
-    judged, wrong, claimed, latencies, idle_seconds = 0, 0, 0, [], span[1] - span[0]
-    for (start, end, label), next_start in zip(ordered, next_starts, strict=False):
-        stop = min(end + grace, next_start)
-        inside = [command for command in emitted if start < command.time <= stop]
-        claimed += len(inside)
-        idle_seconds -= max(0.0, min(stop, span[1]) - max(start, span[0]))
-        if start < span[0] or end > span[1] or label == UNKNOWN:
-            continue
-        judged += 1
-        if inside and inside[0].label == label:
-            latencies.append(inside[0].time - start)
-        elif inside:
-            wrong += 1
-    return CommandScores(judged, tuple(latencies), wrong, len(emitted) - claimed, idle_seconds)
 
 
 def score_person(
