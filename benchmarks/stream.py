@@ -1,11 +1,18 @@
-"""Live decoding: latency at 64 channels, memory over a long replay, and an ELM update's cost."""
+"""Live decoding: latency at 64 channels, memory over a long replay, and an ELM update's cost.
+
+It opens an LSL outlet: set $LSLAPICFG to keep that on this machine.
+"""
 
 import gc
+import socket
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import mne
@@ -17,8 +24,11 @@ from imblearn.under_sampling import EditedNearestNeighbours
 from timing import compare, parser, print_table, ratio, setup
 
 from mizoo import load, nets
+from mizoo.cli.commands.stream import open_outputs, pass_on
 from mizoo.decoder.adaptation.tta import METHODS
 from mizoo.decoder.decoder import Decoder
+from mizoo.evaluation.control import train_control
+from mizoo.io import read
 from mizoo.online import LiveDecoder, replay
 from mizoo.signal.augment.smote_enn import smote_enn
 from mizoo.signal.recipe import Recipe
@@ -26,6 +36,15 @@ from mizoo.zoo import catalog
 
 HOP = 0.1
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names
+WARM_UP = 60
+CLIENT = """
+import sys
+from websockets.sync.client import connect
+with connect(sys.argv[1], proxy=None) as client:
+    print(flush=True)
+    for _ in client:
+        pass
+"""
 RNG = np.random.default_rng(0)
 
 
@@ -33,7 +52,7 @@ def full_cap_decoder(name: str) -> Decoder:
     """A network on all 64 channels, aligned, with a 3 s window at 80 Hz."""
     recipe = Recipe(CAP, ["left_hand", "right_hand"], 80, (8, 30), (0.5, 3.5))
     net = nets.create(name, **recipe.net_shape)
-    if hasattr(net, "fit"):
+    if net.can("fit"):
         net.fit(torch.randn(60, len(CAP), recipe.n_times), torch.arange(60) % 2)
     return Decoder(recipe, net, name, reference=torch.eye(len(CAP)))
 
@@ -75,6 +94,61 @@ def latency_table(args: Namespace) -> None:
         rows.append([title, sfreq, *(f"{seconds / HOP:.1%}" for seconds in shares)])
     header = ["Time to a decision, of a 100 ms hop", "Stream, Hz", "Median", "99th percentile"]
     print_table([*header, "99th, with the learning after it"], rows)
+
+
+def detector() -> Decoder:
+    """A personal detector of two commands, with as many channels as one ever has."""
+    signal = 1e-5 * RNG.normal(size=(len(CAP), 16_000))
+    raw = mne.io.RawArray(signal, mne.create_info(CAP, 160, "eeg"))
+    raw.set_annotations(mne.Annotations(4 + 8 * np.arange(12), 4, ["left_hand", "right_hand"] * 6))
+    return train_control(load("motor"), [read(raw)]).decoder
+
+
+def every_output(decoder: Decoder, commands: bool, sfreq: int, args: Namespace) -> np.ndarray:
+    """Time from a window's last samples until every output has it, as `mizoo stream` runs them.
+
+    Each window is sent, although only some would be commands. A client reads the WebSocket.
+    """
+    clock = time.process_time if args.cpu_time else time.perf_counter
+    live = LiveDecoder(decoder, CAP, sfreq, hop=None if commands else HOP, commands=commands)
+    size, seconds = round(live.hop * sfreq), []
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with ExitStack() as stack, socket.socket(type=socket.SOCK_DGRAM) as slow_listener:
+        slow_listener.bind(("127.0.0.1", port))
+        log = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "log.jsonl"
+        urls = [f"{scheme}://127.0.0.1:{port}" for scheme in ("osc", "udp", "ws")]
+        flags = Namespace(send=urls, outlet="mizoo-benchmark", out=log, commands=False)
+        sinks = open_outputs(flags, decoder, stack, printed=False)
+        client = subprocess.Popen([sys.executable, "-c", CLIENT, urls[-1]], stdout=subprocess.PIPE)
+        stack.callback(client.terminate)
+        client.stdout.readline()
+        for step in range(WARM_UP + args.windows):
+            chunk = 10 * RNG.normal(size=(len(CAP), size))
+            times = (step * size + np.arange(size)) / sfreq
+            start = clock()
+            for decision in live.push(chunk, times):
+                pass_on(decision, sinks, commands=False)
+            seconds.append(clock() - start)
+            live.catch_up()
+            time.sleep(0.002)  # lets the WebSocket's thread work, as the wait for samples does
+    return np.array(seconds[WARM_UP:])
+
+
+def outputs_table(args: Namespace) -> None:
+    motor = load("motor").narrowed(classes="left_hand,right_hand,rest")
+    cases = {
+        "a detector, --commands": (detector(), True),
+        "motor, --commands": (motor, True),
+        "left-right, sliding": (load("left-right"), False),
+    }
+    rows = [
+        [name, sfreq, *(f"{1000 * x:.1f}" for x in np.percentile(seconds, [50, 99]))]
+        for name, case in cases.items()
+        for sfreq in (160, 500)
+        for seconds in [every_output(*case, sfreq, args)]
+    ]
+    print_table(["A decision with every output on, ms", "Stream, Hz", "Median", "99th"], rows)
 
 
 def replay_peak(decoder: Decoder, seconds: int, folder: Path) -> str:
@@ -141,8 +215,13 @@ def update_table(args: Namespace) -> None:
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--windows", type=int, default=400, help="timed for each decoder")
+    options.add_argument("--outputs", action="store_true", help="only the table of every output")
     arguments = setup(options)
     mne.set_log_level("error")
+    outputs_table(arguments)
+    if arguments.outputs:
+        sys.exit()
+    print()
     latency_table(arguments)
     print()
     memory_table()

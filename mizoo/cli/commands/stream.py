@@ -1,35 +1,41 @@
 """Decode live from Lab Streaming Layer or a BrainFlow board, or replay a file as if it were live.
 
 With cues (--markers, or a file's own), each trial is decided as its last sample arrives.
-Otherwise a window slides. A terminal gets a live view, and a pipe gets JSON lines. Damaged
-windows are flagged and teach nothing. Ctrl-C stops, and keeps what was learned.
+Otherwise a window slides. A terminal gets a live view, and a pipe gets JSON lines: one a
+window, or with --commands one a command. Ctrl-C stops, and keeps what was learned.
 
 examples:
   mizoo stream motor --classes left_hand,right_hand,rest --lsl MyAmp --outlet Decisions
+  mizoo stream my-detector --lsl MyAmp --commands --send osc://127.0.0.1:9000
   mizoo stream left-right --replay run2.edf --events T1=left_hand,T2=right_hand --save adapted
 """
 
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from mizoo.cli import options
 from mizoo.cli.live import add_amplifier, check_amplifier, open_board, stop_requests
 from mizoo.common.errors import MizooError
-from mizoo.common.files import check_replaceable
 from mizoo.common.text import printable
 
 if TYPE_CHECKING:
     from mizoo.decoder.decoder import Decoder
+    from mizoo.io.recording import Recording
     from mizoo.online.decision import Decision
+    from mizoo.online.live import LiveDecoder
     from mizoo.online.sources.base import Source
 
 LIVE_HOP = 0.1
-_JSON_START = b'{"format":'
+# Set by hand. A cued decision is of use for longer, and must outlast a radio link's backlog.
+SLIDING_DELAY, CUED_DELAY = 1.0, 4.0
+
+Sink = Callable[[Any], None]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,6 +52,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_events(parser)
 
     group = parser.add_argument_group("deciding")
+    group.add_argument(
+        "--commands",
+        action="store_true",
+        help="give one event each time that a class other than rest builds up; with --replay, "
+        "the file's cues only score them",
+    )
     group.add_argument(
         "--early",
         type=float,
@@ -66,7 +78,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=float,
         metavar="P",
         help="predict only from this probability (default 0; motor's sliding windows stay at rest "
-        "until a command has about 0.6)",
+        "until a class has about 0.6; --commands uses the decoder's own)",
     )
     group.add_argument(
         "--adapt",
@@ -88,75 +100,105 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="S",
         help="a jump in the timestamps up to this is not a loss (default 0.002)",
     )
+    group.add_argument(
+        "--max-delay",
+        type=float,
+        metavar="S",
+        help="flag a live decision that comes later than this as stale (default 1; on cues, 4)",
+    )
 
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON lines even to a terminal")
-    group.add_argument("--out", type=Path, metavar="FILE.jsonl", help="write JSON lines here")
-    group.add_argument("--outlet", metavar="NAME", help="publish the decisions as an LSL stream")
+    group.add_argument("--out", type=Path, metavar="FILE.jsonl", help="add JSON lines to a file")
+    group.add_argument("--outlet", metavar="NAME", help="publish them as an LSL stream")
+    group.add_argument(
+        "--send",
+        action="append",
+        default=[],
+        metavar="URL",
+        help="send them to osc://HOST:PORT or udp://HOST:PORT, or serve them on ws://HOST:PORT; "
+        "may be repeated",
+    )
     group.add_argument("--save", type=Path, metavar="FOLDER", help="keep the adapted decoder")
     options.add_reading(parser)
 
 
 def run(args: Namespace) -> int:
     _check(args)
-    from mizoo.online.live import LiveDecoder
+    from mizoo.evaluation.control.referee import Referee
     from mizoo.online.sources.base import feed
     from mizoo.online.tally import Tally
+    from mizoo.online.view import View
 
     shown = sys.stdout.isatty() and not args.json
     decoder = options.decoder(args)
-    source, hop = _open_source(args, decoder, shown)
-    names = ("adapt", "tta", "early", "smoothing", "threshold", "forgetting", "jitter")
-    settings = {name: getattr(args, name) for name in names}
-    live = LiveDecoder(
-        decoder, source.channels, source.sfreq, hop=hop, name=source.name, **settings
-    )
-    tally, view = Tally(), None
-    sinks: list[Callable[[Decision], None]] = [tally]
-    if args.outlet is not None:
-        from mizoo.online.sources.lsl import DecisionOutlet
-
-        sinks.append(DecisionOutlet(args.outlet, decoder.recipe.classes))
-
-    with stop_requests() as stop:
-        finished = False
+    source, live, recording = _open_input(args, decoder, shown)
+    referee = Referee(recording, decoder, args.events) if recording and args.commands else None
+    tally, finished = Tally(), False
+    title = f"{args.decoder} on {args.lsl or args.board or Path(args.replay).name}"
+    view = View(title, decoder.recipe.classes, tally, cued=live.hop is None)
+    with stop_requests() as stop, ExitStack() as stack:
+        sinks = open_outputs(args, decoder, stack, printed=args.json or not (shown or args.out))
         try:
-            with ExitStack() as stack:
-                if args.out:
-                    args.out.parent.mkdir(parents=True, exist_ok=True)
-                    sinks.append(_json_lines(stack.enter_context(args.out.open("w"))))
-                if args.json or not (shown or args.out):
-                    sinks.append(_json_lines(sys.stdout))
-                if shown:
-                    from mizoo.online.view import View
-
-                    title = f"{args.decoder} on {args.lsl or args.board or Path(args.replay).name}"
-                    view = View(title, decoder.recipe.classes, tally, cued=hop is None)
-                    stack.enter_context(view.on_screen())
-                    sinks.append(view)
+            with view.on_screen() if shown else ExitStack():
                 for chunk in source:
                     for decision in feed(live, chunk):
-                        for sink in sinks:
-                            sink(decision)
+                        tally(decision)
+                        pass_on(decision, sinks, args.commands)
+                        view(decision)
+                        if referee:
+                            referee.note(decision.time, decision.command)
                     live.catch_up()
-                    if view:
-                        view.follow(chunk)
+                    view.follow(chunk)
                     if stop.is_set():
                         break
                 else:
                     finished = True
+        except OSError:
+            if not stop.is_set():  # A closed terminal stops the stream, and then takes no output.
+                raise
         finally:
             # A stream cannot be played again, so what it taught is kept even without --save.
             rescued = tally.learned and not finished and (not args.replay or stop.is_set())
-            if folder := args.save or (_rescue_folder() if rescued else None):
-                live.decoder().save(folder)
-                print(printable(f"Saved the adapted decoder to {folder}"), file=sys.stderr)
+            if rescued or args.save:
+                _save(live.decoder(), args.save)
     if not shown:
-        print(printable(f"{source.name}: {tally}"), file=sys.stderr)
+        _say(f"{source.name}: {tally}")
+    if referee and referee.cues:
+        _say(*str(referee.scores()).splitlines())
     return 0
 
 
+def open_outputs(
+    args: Namespace, decoder: "Decoder", stack: ExitStack, printed: bool
+) -> list[Sink]:
+    """Open what takes each event. Listeners come first, since a file or a pipe may be slow."""
+    from mizoo.online.outputs.log import open_log
+    from mizoo.online.outputs.send import open_sender
+
+    sinks: list[Sink] = [stack.enter_context(open_sender(url)) for url in args.send]
+    if args.outlet is not None:
+        from mizoo.online.outputs.outlet import CommandOutlet
+        from mizoo.online.sources.lsl import DecisionOutlet
+
+        name, classes = args.outlet, decoder.recipe.classes
+        sinks.append(CommandOutlet(name) if args.commands else DecisionOutlet(name, classes))
+    files = [stack.enter_context(open_log(args.out))] if args.out else []
+    return [*sinks, *map(_json_lines, files + [sys.stdout] * printed)]
+
+
+def pass_on(decision: "Decision", sinks: list[Sink], commands: bool) -> None:
+    from mizoo.online.decision import CommandEvent
+
+    if decision.command is not None or not commands:
+        event = CommandEvent(decision.time, decision.command) if decision.command else decision
+        for sink in sinks:
+            sink(event)
+
+
 def _check(args: Namespace) -> None:
+    from mizoo.online.outputs.log import check_log
+    from mizoo.online.outputs.send import parse_url
     from mizoo.zoo.folder import check_destination
 
     if [args.lsl, args.board, args.replay].count(None) != 2:
@@ -166,43 +208,80 @@ def _check(args: Namespace) -> None:
         raise MizooError(
             "--markers gives cues to --lsl; it does not go with --replay, --board or --hop."
         )
-    if args.events and (args.hop is not None or not (args.replay or args.markers)):
+    if args.commands and (args.markers or args.early is not None or args.adapt == "feedback"):
+        raise MizooError("--commands uses no cues: drop --markers, --early and --adapt feedback.")
+    if args.commands and args.events and not args.replay:
+        raise MizooError("With --commands, --events only scores a --replay. Drop it.")
+    slides = args.hop is not None or not (args.replay or args.markers)
+    if args.events and slides and not args.commands:
         raise MizooError("--events names cues, but windows slide: add --markers, or drop --hop.")
     if not args.replay and args.speed is not None:
         raise MizooError("--speed sets the pace of --replay. A live stream has its own.")
+    if args.replay and args.max_delay is not None:
+        raise MizooError("--max-delay is for a live stream. No window of a --replay is stale.")
+    for url in args.send:
+        parse_url(url)
     if args.save:
         check_destination(args.save.expanduser())
-    if args.out and args.out.is_file():  # a pipe or a device is written to as it is
-        check_replaceable(args.out, _JSON_START, "decisions")
+    if args.out:
+        check_log(args.out)
 
 
-def _open_source(args: Namespace, decoder: "Decoder", shown: bool) -> tuple["Source", float | None]:
+def _open_input(
+    args: Namespace, decoder: "Decoder", shown: bool
+) -> tuple["Source", "LiveDecoder", "Recording | None"]:
     from mizoo.io.reading import ReadOptions, read
+    from mizoo.online.control import command_rule
+    from mizoo.online.live import LiveDecoder
+    from mizoo.online.sources.lsl import LSLSource
+    from mizoo.online.sources.playback import Replay
 
-    reading = ReadOptions(**options.reading(args))
+    names = ("adapt", "tta", "early", "smoothing", "threshold", "forgetting", "jitter", "commands")
+    settings = {name: getattr(args, name) for name in names}
+    hop = command_rule(decoder, hop=args.hop).hop if args.commands and not args.hop else args.hop
+    reading, recording = ReadOptions(**options.reading(args)), None
+    source: Source
     if args.replay is not None:
-        from mizoo.online.sources.playback import Replay
-
         speed = float(shown) if args.speed is None else args.speed
         recording = read(args.replay, reading)
-        replay = Replay.for_decoder(recording, decoder, args.events, args.hop, speed)
-        return replay, replay.hop
-    from mizoo.online.sources.lsl import LSLSource
+        source = replay = Replay(recording, decoder.epoching, args.events, hop, speed)
+        hop, settings["bad_spans"] = replay.hop, replay.bad_spans
+    else:
+        recipe = replace(decoder.recipe, classes=decoder.net_classes)  # a cue may name any of them
+        hop = LIVE_HOP if hop is None and args.markers is None else hop
+        usual = CUED_DELAY if hop is None else SLIDING_DELAY
+        settings["max_delay"] = usual if args.max_delay is None else args.max_delay
+        if args.board is not None:
+            source = open_board(args, recipe, reading)
+        else:
+            source = LSLSource(args.lsl, recipe, args.markers, args.events, reading, args.wait)
+    live = LiveDecoder(
+        decoder, source.channels, source.sfreq, hop=hop, name=source.name, **settings
+    )
+    return source, live, recording
 
-    recipe = replace(decoder.recipe, classes=decoder.net_classes)  # a cue may name any of them
-    hop = LIVE_HOP if args.hop is None and args.markers is None else args.hop
-    if args.board is not None:
-        return open_board(args, recipe, reading), hop
-    return LSLSource(args.lsl, recipe, args.markers, args.events, reading, args.wait), hop
+
+def _json_lines(file: TextIO) -> Sink:
+    return lambda event: print(event.to_json(), file=file, flush=True)
 
 
-def _json_lines(file: TextIO) -> Callable[["Decision"], None]:
-    return lambda decision: print(decision.to_json(), file=file, flush=True)
-
-
-def _rescue_folder() -> Path:
+def _save(decoder: "Decoder", wanted: Path | None) -> None:
+    """Save to `wanted`. If that fails or is None, save to the user's data folder."""
     import time
 
     from platformdirs import user_data_path
 
-    return user_data_path("mizoo") / "streams" / time.strftime("%Y-%m-%d_%H-%M-%S")
+    stamp = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{os.getpid()}"
+    folder = wanted or user_data_path("mizoo") / "streams" / stamp
+    try:
+        decoder.save(folder)
+    except (MizooError, OSError):
+        if wanted:
+            _save(decoder, None)
+        raise
+    _say(f"Saved the adapted decoder to {folder}")
+
+
+def _say(*lines: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        print(*map(printable, lines), sep="\n", file=sys.stderr)
