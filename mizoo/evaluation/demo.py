@@ -77,11 +77,11 @@ def _fine_tune(lessons: list[Trials]) -> Decoder:
     from lightning import Trainer, seed_everything
 
     from mizoo.data import Split, TrialDataModule
-    from mizoo.methods import Supervised
+    from mizoo.methods.finetuning import FineTuning
 
     config = load_config("finetune")
     seed_everything(0, verbose=False)
-    method = Supervised(pretrained="left-right", **config["model"]["init_args"])
+    method = FineTuning(pretrained="left-right", **config["model"]["init_args"])
     data = TrialDataModule(**config["data"]["init_args"])
     data.use(Split(train=lessons), method.recipe)
     quiet: dict[str, Any] = {
