@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mizoo import callbacks, data, evaluation, io, losses, methods, nets, online, signal
     from mizoo.decoder.decoder import Decoder
     from mizoo.decoder.loading import load
+    from mizoo.evaluation.personal.personalizing import personalize
     from mizoo.signal.recipe import Recipe
 
 __all__ = [
@@ -28,9 +29,15 @@ __all__ = [
     "methods",
     "nets",
     "online",
+    "personalize",
     "signal",
 ]
-_HOMES = {"Decoder": "decoder.decoder", "Recipe": "signal.recipe", "load": "decoder.loading"}
+_HOMES = {
+    "Decoder": "decoder.decoder",
+    "Recipe": "signal.recipe",
+    "load": "decoder.loading",
+    "personalize": "evaluation.personal.personalizing",
+}
 
 sys.meta_path.insert(0, Redirect())
 

@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from mizoo.cli.console import quiet_console, report
 from mizoo.common.errors import MizooError, check_option
+from mizoo.common.install import explaining_imports
 from mizoo.common.version import __version__
 
 LIGHTNING_COMMANDS = ("fit", "validate", "test", "predict")
@@ -17,6 +18,7 @@ COMMANDS = {
     "list": "show the pretrained decoders, or the configs",
     "inspect": "say what is in a recording and how to decode it",
     "decode": "predict the class of each trial in recordings",
+    "personalize": "make your own decoder from labelled recordings, and say what to expect",
     "stream": "decode live from LSL or a BrainFlow board, or replay a file",
     "practice": "train with feedback in the browser, and make a decoder of your own",
     "fit": "train or fine-tune (LightningCLI)",
@@ -48,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"mizoo {__version__}")
             return 0
         check_option("command", arguments[0], COMMANDS)
-        with quiet_console():
+        with quiet_console(), explaining_imports():
             return _run(arguments[0], arguments[1:])
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -70,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(name: str, arguments: list[str]) -> int:
-    if name in ("fit", "benchmark"):
+    if name in ("fit", "benchmark", "personalize"):
         _keep_freed_memory()
     if name in LIGHTNING_COMMANDS:
         from mizoo.cli.commands.fit import run
@@ -97,7 +99,7 @@ def _keep_freed_memory() -> None:
 
 
 def _usage() -> str:
-    rows = "\n".join(f"  {name:<11}{purpose}" for name, purpose in COMMANDS.items())
+    rows = "\n".join(f"  {name:<13}{purpose}" for name, purpose in COMMANDS.items())
     return (
         "usage: mizoo COMMAND [--help] ...\n\nDecode motor imagery from EEG.\n\n"
         f"commands:\n{rows}\n\nexample:\n  {_EXAMPLE}"

@@ -1,0 +1,1 @@
+"""`mizoo personalize`: candidates for one person, the choice among them, and its report."""
