@@ -13,7 +13,7 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.benchmark.figures.lookup import find_function
 from mizoo.evaluation.benchmark.plan import Job, PlannedCell
 from mizoo.evaluation.benchmark.protocols import labels_of
-from mizoo.evaluation.benchmark.scoring import Sitting, decode, sittings, unlabelled_use
+from mizoo.evaluation.benchmark.scoring import SubjectSplit, decode, subject_splits, unlabelled_use
 from mizoo.evaluation.benchmark.store import TRIAL_COLUMNS, Outcome
 from mizoo.evaluation.benchmark.training import Blueprint, Trained
 
@@ -25,7 +25,7 @@ def check(job: Job, cells: Sequence[PlannedCell], rehearse: bool) -> None:
     setup = job.setup
     split = setup.split(job.protocol, job.fold, job.repeat)
     for cell in cells:
-        drawn = list(sittings(split.test, cell.evaluation, setup.recipe, job.repeat))
+        drawn = list(subject_splits(split.test, cell.evaluation, setup.recipe, job.repeat))
         for name in cell.method.collect:
             find_function(name)
         if rehearse and cell.finetuning:
@@ -40,28 +40,30 @@ def run(
 ) -> Iterator[tuple[str, Outcome]]:
     """Yield each cell's id and outcome as soon as it is known."""
     split = job.setup.split(job.protocol, job.fold, job.repeat)
-    yield from (_train_for_each_sitting if job.support else _train_once)(job, split, cells, start)
+    yield from (_train_for_each_draw if job.support else _train_once)(job, split, cells, start)
 
 
 @dataclass
 class _Sheet:
-    """Gathers one cell's predictions, sitting by sitting."""
+    """Gathers one cell's predictions, person by person."""
 
     job: Job
     cell: PlannedCell
     rows: list[dict[str, np.ndarray]] = field(default_factory=list)
     costs: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
 
-    def add(self, sitting: Sitting, probabilities: np.ndarray, cost: tuple[float, float]) -> None:
+    def add(
+        self, person: SubjectSplit, probabilities: np.ndarray, cost: tuple[float, float]
+    ) -> None:
         if not np.isfinite(probabilities).all():
             raise MizooError(
-                f"its probabilities for subject {sitting.subject} are not finite. Training "
+                f"its probabilities for subject {person.subject} are not finite. Training "
                 "probably diverged: lower the learning rate."
             )
         evaluation = self.cell.evaluation
         reset = evaluation.reset if evaluation.through == "decoder" else "subject"
-        self.rows.append(sitting.rows(probabilities, reset))
-        self.costs.setdefault(sitting.subject, []).append(cost)
+        self.rows.append(person.rows(probabilities, reset))
+        self.costs.setdefault(person.subject, []).append(cost)
 
     def outcome(self, trained: Trained, values: dict[str, Any], seconds: float) -> Outcome:
         scalars: dict[str, Any] = {"train_seconds": seconds}
@@ -112,7 +114,7 @@ def _train_once(
     after_test: dict[str, Any] | None = None
     for cell in cells:
         evaluation, sheet, values = cell.evaluation, _Sheet(job, cell), dict(after_fit)
-        drawn = sittings(split.test, evaluation, setup.recipe, job.repeat)
+        drawn = subject_splits(split.test, evaluation, setup.recipe, job.repeat)
         if evaluation.through == "trainer":
             if after_test is None:  # testing may change the method, so it happens once
                 trained.trainer.test(trained.method, datamodule=trained.datamodule, verbose=False)
@@ -122,9 +124,9 @@ def _train_once(
         if evaluation.through == "decoder":
             decoder = trained.other_decoder(cell.method.use) if cell.method.use else trained.decoder
             learn = _learner(job, cell, decoder)
-            for sitting in drawn:
-                personal, cost = _timed(learn, sitting) if learn else (decoder, (0.0, 0.0))
-                sheet.add(sitting, decode(personal, sitting, evaluation, setup.device), cost)
+            for person in drawn:
+                personal, cost = _timed(learn, person) if learn else (decoder, (0.0, 0.0))
+                sheet.add(person, decode(personal, person, evaluation, setup.device), cost)
         else:
             _add_own_predictions(sheet, list(drawn), own, split)
         for name in cell.method.collect:
@@ -132,20 +134,20 @@ def _train_once(
         yield cell.id, sheet.outcome(trained, values, seconds)
 
 
-def _train_for_each_sitting(
+def _train_for_each_draw(
     job: Job, split: Split, cells: Sequence[PlannedCell], start: Decoder | None
 ) -> Iterator[Any]:
     """The cells share their draws. What the method collects is kept from the last training."""
     sheets, recipe, seconds = [_Sheet(job, cell) for cell in cells], job.setup.recipe, []
-    draws = [sittings(split.test, cell.evaluation, recipe, job.repeat) for cell in cells]
+    draws = [subject_splits(split.test, cell.evaluation, recipe, job.repeat) for cell in cells]
     for alike in zip(*draws, strict=True):
         trained, cost = _timed(_fit, job, _with_support(job, split, alike[0]), start)
         seconds.append(cost[0])
-        for sheet, sitting in zip(sheets, alike, strict=True):
+        for sheet, person in zip(sheets, alike, strict=True):
             use = sheet.cell.method.use
             decoder = trained.other_decoder(use) if use else trained.decoder
             sheet.add(
-                sitting, decode(decoder, sitting, sheet.cell.evaluation, job.setup.device), cost
+                person, decode(decoder, person, sheet.cell.evaluation, job.setup.device), cost
             )
     for sheet in sheets:
         values = trained.collected()
@@ -163,30 +165,32 @@ def _with_target(job: Job, split: Split) -> Split:
     if not job.target or split.target:
         return split
     evaluation = replace(job.cells[0].evaluation, shots=0)
-    drawn = sittings(split.test, evaluation, job.setup.recipe, job.repeat)
+    drawn = subject_splits(split.test, evaluation, job.setup.recipe, job.repeat)
     target = [part.without_labels() for s in drawn for part in s.block or s.scored]
     return replace(split, target=target)
 
 
-def _with_support(job: Job, split: Split, sitting: Sitting) -> Split:
-    target = [part.without_labels() for part in sitting.scored] if job.target else []
+def _with_support(job: Job, split: Split, person: SubjectSplit) -> Split:
+    target = [part.without_labels() for part in person.scored] if job.target else []
     source = [] if job.support == "only" else split.train
     if job.support == "paired":
-        return Split(source, split.val, sitting.scored, sitting.support, target)
-    return Split(source + sitting.support, split.val, sitting.scored, [], target)
+        return Split(source, split.val, person.scored, person.support, target)
+    return Split(source + person.support, split.val, person.scored, [], target)
 
 
-def _learner(job: Job, cell: PlannedCell, base: Decoder) -> Callable[[Sitting], Decoder] | None:
-    """How the cell's method learns from a sitting's labelled trials, if it does."""
+def _learner(
+    job: Job, cell: PlannedCell, base: Decoder
+) -> Callable[[SubjectSplit], Decoder] | None:
+    """How the cell's method learns from a test person's labelled trials, if it does."""
     if not cell.evaluation.shots or cell.method.support == "ignore":
         return None
     if cell.finetuning is None:
-        return lambda sitting: base.calibrate(sitting.support)
+        return lambda person: base.calibrate(person.support)
     blueprint = Blueprint(cell.finetuning, job.setup.device)
     return lambda s: blueprint.fit(Split(s.support), base.recipe, job.repeat, base).decoder
 
 
-def _add_own_predictions(sheet: _Sheet, drawn: list[Sitting], own: Any, split: Split) -> None:
+def _add_own_predictions(sheet: _Sheet, drawn: list[SubjectSplit], own: Any, split: Split) -> None:
     expected = (len(labels_of(split.test)), len(sheet.job.setup.recipe.classes))
     if own is None or tuple(np.shape(own)) != expected:
         raise MizooError(
@@ -195,8 +199,8 @@ def _add_own_predictions(sheet: _Sheet, drawn: list[Sitting], own: Any, split: S
             "`evaluations`."
         )
     owners = np.concatenate([np.full(len(part), part.subject) for part in split.test])
-    for sitting in drawn:
-        sheet.add(sitting, np.asarray(own)[owners == sitting.subject], (0.0, 0.0))
+    for person in drawn:
+        sheet.add(person, np.asarray(own)[owners == person.subject], (0.0, 0.0))
 
 
 def _timed(function: Callable[..., T], *arguments: Any) -> tuple[T, tuple[float, float]]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mizoo.common import metrics
 from mizoo.common.files import StrPath
-from mizoo.decoder.predictions import score
 from mizoo.evaluation import statistics
 from mizoo.evaluation.benchmark.store import Outcome, Store
 
@@ -154,7 +154,7 @@ class Results:
         """Pool the subjects: the error of a few dozen trials is mostly sampling noise."""
         trials = _pooled(self.select(data=data, protocol=protocol, pipeline=pipeline))
         p = trials["probabilities"]
-        return statistics.calibration_error(p.argmax(axis=1) == trials["label"], p.max(axis=1))
+        return metrics.calibration_error(p.argmax(axis=1) == trials["label"], p.max(axis=1))
 
     def _against_baseline(self, own: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
         """Compare with the baseline's nearest evaluation, so that the scored trials match."""
@@ -195,11 +195,11 @@ def _score(cells: list[Cell], subject: str) -> dict[str, Any]:
         follows = (trials["step"][run] > 0) & (np.diff(trials["position"][run], prepend=0) == 1)
         for name, value in {
             "accuracy": correct.mean(),
-            "kappa": score(labels, p.argmax(axis=1)).kappa,
-            "ece": statistics.calibration_error(correct, p.max(axis=1)),
+            "kappa": metrics.kappa(labels, p.argmax(axis=1)),
+            "ece": metrics.calibration_error(correct, p.max(axis=1)),
             "late_accuracy": late.mean() if len(late) else np.nan,
             "n_test": len(labels),
-            "order_balanced": statistics.order_balanced(labels, p.argmax(axis=1), follows),
+            "order_balanced": metrics.order_balanced(labels, p.argmax(axis=1), follows),
         }.items():
             measured.setdefault(name, []).append(value)
     collected: dict[str, list[float]] = {}

@@ -25,7 +25,7 @@ from mizoo.signal.trials import Trials
 
 
 @dataclass(frozen=True)
-class Sitting:
+class SubjectSplit:
     """One person's test trials, divided for one draw of an evaluation.
 
     Attributes:
@@ -55,9 +55,9 @@ class Sitting:
         }
 
 
-def sittings(
+def subject_splits(
     test: list[Trials], evaluation: Evaluation, recipe: Recipe, repeat: int
-) -> Iterator[Sitting]:
+) -> Iterator[SubjectSplit]:
     """Divide each test person's trials. Every method gets the same draws."""
     for subject in subjects_of(test):
         own = of_subject(test, subject)
@@ -72,7 +72,7 @@ def sittings(
                     f"{subject}'s {len(labels)} trials to score. Ask for fewer."
                 )
             block = [part.without_labels() for part in take(own, early)]
-            yield Sitting(subject, 0, [], block, take(own, late), late)
+            yield SubjectSplit(subject, 0, [], block, take(own, late), late)
             continue
         for draw in range(evaluation.draws):
             rng = generator(subject, repeat, evaluation.shots, draw)
@@ -82,21 +82,24 @@ def sittings(
                 )
             except MizooError as error:
                 raise MizooError(f"subject {subject}: {error}. Ask for fewer shots.") from None
-            yield Sitting(subject, draw, take(own, support), [], take(own, scored), scored)
+            yield SubjectSplit(subject, draw, take(own, support), [], take(own, scored), scored)
 
 
 def decode(
-    decoder: Decoder, sitting: Sitting, evaluation: Evaluation, device: torch.device | None = None
+    decoder: Decoder,
+    person: SubjectSplit,
+    evaluation: Evaluation,
+    device: torch.device | None = None,
 ) -> np.ndarray:
     """Return the probabilities of the scored trials. Only `feedback` is given their labels."""
     decoder = decoder if device is None else decoder.to(device)
     adapt, tta = evaluation.adapt, evaluation.tta
-    for part in sitting.block:
+    for part in person.block:
         decoder = decoded(decoder, part, "online", tta)[1]
-    if sitting.block:
+    if person.block:
         adapt, tta = "none", None
     found = []
-    for part in sitting.scored:
+    for part in person.scored:
         shown = part if adapt == "feedback" else part.without_labels()
         probabilities, taught = decoded(decoder, shown, adapt, tta)
         found.append(probabilities)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from mizoo.common.errors import MizooError
 from mizoo.evaluation.benchmark import protocols as p
-from mizoo.evaluation.benchmark.scoring import sittings
+from mizoo.evaluation.benchmark.scoring import subject_splits
 from mizoo.evaluation.benchmark.spec import Evaluation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -129,23 +129,23 @@ def test_support_is_balanced_ordered_and_never_scored(labels, shots, online):
 
 
 def test_a_draw_does_not_depend_on_who_else_is_tested_or_how_many_draws_there_are():
-    many = list(sittings(people("12"), Evaluation(shots=3, draws=3), RECIPE, 0))
-    (one,) = sittings(people("12")[2:], Evaluation(shots=3), RECIPE, 0)
+    many = list(subject_splits(people("12"), Evaluation(shots=3, draws=3), RECIPE, 0))
+    (one,) = subject_splits(people("12")[2:], Evaluation(shots=3), RECIPE, 0)
     assert serials(one.support) == serials(many[3].support) != serials(many[4].support)
 
 
 def test_an_unlabelled_block_is_early_unlabelled_and_unscored():
-    (sitting,) = sittings(people("1"), Evaluation(unlabelled=15), RECIPE, 0)
-    assert serials(sitting.block) == list(range(15)) and set(p.labels_of(sitting.block)) == {-1}
-    assert serials(sitting.scored) == sitting.positions.tolist() == list(range(15, 24))
+    (person,) = subject_splits(people("1"), Evaluation(unlabelled=15), RECIPE, 0)
+    assert serials(person.block) == list(range(15)) and set(p.labels_of(person.block)) == {-1}
+    assert serials(person.scored) == person.positions.tolist() == list(range(15, 24))
 
 
 def test_a_channel_subset_is_what_that_headset_would_give():
     recipe = Recipe(**RECIPE.to_dict() | {"reference": "average"})
     raw = np.random.default_rng(0).standard_normal((4, 3, 16))
     full = Trials(recipe.process(raw, 16), np.arange(4) % 2, np.arange(4))
-    (sitting,) = sittings([full], Evaluation(channels=["C3", "C4"]), recipe, 0)
+    (person,) = subject_splits([full], Evaluation(channels=["C3", "C4"]), recipe, 0)
     expected = recipe.process(raw[:, [0, 2]], 16, ["C3", "C4"])
-    np.testing.assert_allclose(sitting.scored[0].signals, expected, atol=1e-5)
+    np.testing.assert_allclose(person.scored[0].signals, expected, atol=1e-5)
     with pytest.raises(MizooError, match="needs a working channel among C4"):
-        list(sittings([full], Evaluation(channels=["C3", "Cz"]), recipe, 0))
+        list(subject_splits([full], Evaluation(channels=["C3", "Cz"]), recipe, 0))

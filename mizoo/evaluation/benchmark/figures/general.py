@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from mizoo.common import metrics
 from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.benchmark.training import Trained
 from mizoo.signal.augment.montages import derivation
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import UNKNOWN, Trials
 
 WINDOW_ENDS = (1.0, 1.25, 2.0, 3.0, 4.0)
 TASKS = {
@@ -60,27 +62,24 @@ def tasks(trained: Trained) -> Scores:
 
 
 def _cut_again(decoder: Decoder, trials: Trials, recipe: Recipe) -> Trials:
-    """Cut from the file, as `decode` would. `recipe` is the one that made `trials`."""
+    """Cut the trials of the Decoder's classes from the file. `recipe` is the one that made them."""
     entry, options = trials.origin
-    recording = entry.open(options)
-    labels = dict(zip(trials.onsets.tolist(), trials.labels, strict=True))
-    events = {
-        m.name: recipe.classes[labels[m.onset]] for m in recording.markers if m.onset in labels
-    }
-    return decoder.trials(recording, events)
+    classes = decoder.recipe.classes
+    places = np.array([classes.index(n) if n in classes else UNKNOWN for n in recipe.classes])
+    kept = replace(trials, labels=places[trials.labels]).labelled()
+    return decoder.epoching.recut(entry.open(options), kept)
 
 
 def _balanced(cases: Iterable[Case], confidence: bool = False) -> Scores:
-    found: dict[tuple[str, str], dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
+    found = defaultdict(list)
     for name, decoder, trials, subject in cases:
-        probabilities = decoder.probabilities(trials.without_labels())
-        for label, row in zip(trials.labels, probabilities, strict=True):
-            found[name, subject][label].append(row.argmax() == label)
-            if confidence:
-                found[f"{name}_confidence", subject][label].append(row.max())
+        found[name, subject].append((trials.labels, decoder.probabilities(trials.without_labels())))
     scores: Scores = defaultdict(dict)
-    for (name, subject), by_class in found.items():
-        scores[name][subject] = float(np.mean([np.mean(values) for values in by_class.values()]))
+    for (name, subject), parts in found.items():
+        labels, p = map(np.concatenate, zip(*parts, strict=True))
+        scores[name][subject] = metrics.balanced_accuracy(labels, p.argmax(axis=1))
+        if confidence:
+            scores[f"{name}_confidence"][subject] = metrics.mean_over_classes(labels, p.max(axis=1))
     return dict(scores)
 
 
