@@ -7,12 +7,16 @@ example:
 """
 
 import re
+import textwrap
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from mizoo.cli.console import hush_dependencies, print_table
+from mizoo.cli.console import hush_dependencies
 from mizoo.common.errors import MizooError
 from mizoo.common.text import printable
+
+_WIDTH = 79
+_SHOWN = ("Subjects", "Accuracy (95% interval)")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -35,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="DIR",
         help="copy identical cells from another run; may be repeated",
     )
-    add("--again", action="store_true", help="run finished cells too, as after a change of code")
+    add("--again", action="store_true", help="run finished cells too, as after an upgrade")
     add(
         "--dry-run",
         action="store_true",
@@ -46,6 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="{cpu,cuda,auto}",
         help="where to train and decode (default: as each config says, and decode on the CPU)",
     )
+    add("--trust-code", action="store_true", help="open decoders that hold a Python file")
     add("--no-report", action="store_true", help="write only results.csv and summary.md")
 
 
@@ -54,7 +59,7 @@ def run(args: Namespace) -> int:
     if shard is None:
         raise MizooError(f"--shard is written I/N, such as 2/4, not {args.shard!r}.")
 
-    from mizoo.evaluation.benchmark.report import summary_tables, unfinished
+    from mizoo.evaluation.benchmark.report import sections, unfinished
     from mizoo.evaluation.benchmark.runner import run_benchmark
 
     hush_dependencies()
@@ -69,15 +74,36 @@ def run(args: Namespace) -> int:
         report=not args.no_report,
         short=args.short,
         device=args.device,
+        trust_code=args.trust_code,
     )
     if not results.cells:
         return 0
-    for name, rows in summary_tables(results):
-        print(printable(name))
-        shown = ["Method", "Subjects", "Accuracy (95% interval)", "Used of the test person"]
-        print_table(shown, [[row[column] for column in shown] for row in rows])
+    for section in sections(results):
+        print(printable(section.name))
+        _print_scores(section.summary)
+        for text in section.cautions:
+            print(_wrapped(f"Caution: {text}"))
         print()
     if results.missing:
-        print(unfinished(results))
+        print(_wrapped(unfinished(results)))
     print(f"Wrote {printable(args.out / ('summary.md' if args.no_report else 'report.html'))}")
     return 0
+
+
+def _print_scores(rows: list[dict[str, str]]) -> None:
+    """Group the rows by what they used of the test person: only those can be compared."""
+    room = _WIDTH - len("  ".join(["", *_SHOWN]))
+    names = [_wrapped(row["Method"], room, "  ").splitlines() for row in rows]
+    width = max(len(line) for name in [["  Method"], *names] for line in name)
+    print("  Method".ljust(width), *_SHOWN, sep="  ")
+    for uses in dict.fromkeys(row["Used of the test person"] for row in rows):
+        print(_wrapped(f"Used of the test person: {uses}"))
+        for (first, *more), row in zip(names, rows, strict=True):
+            if row["Used of the test person"] == uses:
+                figures = (row[column].ljust(len(column)) for column in _SHOWN)
+                print("  ".join([first.ljust(width), *figures]).rstrip(), *more, sep="\n")
+
+
+def _wrapped(text: str, width: int = _WIDTH, indent: str = "") -> str:
+    line = printable(text).strip() or '""'
+    return textwrap.fill(line, width, initial_indent=indent, subsequent_indent=f"{indent}  ")

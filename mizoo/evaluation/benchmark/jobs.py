@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,24 +13,35 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.benchmark.figures.lookup import find_function
 from mizoo.evaluation.benchmark.plan import Job, PlannedCell
 from mizoo.evaluation.benchmark.protocols import labels_of
+from mizoo.evaluation.benchmark.provenance import versions
 from mizoo.evaluation.benchmark.scoring import SubjectSplit, decode, subject_splits, unlabelled_use
+from mizoo.evaluation.benchmark.setups import LEAKED
 from mizoo.evaluation.benchmark.store import TRIAL_COLUMNS, Outcome
 from mizoo.evaluation.benchmark.training import Blueprint, Trained
+from mizoo.evaluation.benchmark.tuning import find_optuna
 
 T = TypeVar("T")
 
 
+class Diverged(MizooError):
+    """A training gave no usable probabilities, which a search takes as a bad candidate."""
+
+
 def check(job: Job, cells: Sequence[PlannedCell], rehearse: bool) -> None:
     """Refuse what would fail later. A rehearsal also builds the method, up to its first step."""
-    setup = job.setup
-    split = setup.split(job.protocol, job.fold, job.repeat)
+    if tuning := job.tuning:
+        if tuning.trials:
+            find_optuna()
+        for point in tuning.extremes():
+            check(job.candidate(point, (0, tuning.folds)), cells, rehearse)
+    setup, split = job.setup, job.split()
     for cell in cells:
         drawn = list(subject_splits(split.test, cell.evaluation, setup.recipe, job.repeat))
-        for name in cell.method.collect:
+        for name in cell.method.functions:
             find_function(name)
         if rehearse and cell.finetuning:
             Blueprint(cell.finetuning)
-    if rehearse and not setup.pretrained and not job.start:
+    if rehearse and not (setup.pretrained or job.start or job.tuning):
         split = _with_support(job, split, drawn[0]) if job.support else _with_target(job, split)
         setup.blueprint.rehearse(split, setup.recipe)
 
@@ -39,8 +50,8 @@ def run(
     job: Job, cells: Sequence[PlannedCell], start: Decoder | None = None
 ) -> Iterator[tuple[str, Outcome]]:
     """Yield each cell's id and outcome as soon as it is known."""
-    split = job.setup.split(job.protocol, job.fold, job.repeat)
-    yield from (_train_for_each_draw if job.support else _train_once)(job, split, cells, start)
+    train = _train_for_each_draw if job.support else _train_once
+    return train(job, job.split(), cells, start)
 
 
 @dataclass
@@ -50,13 +61,14 @@ class _Sheet:
     job: Job
     cell: PlannedCell
     rows: list[dict[str, np.ndarray]] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
     costs: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
 
     def add(
         self, person: SubjectSplit, probabilities: np.ndarray, cost: tuple[float, float]
     ) -> None:
         if not np.isfinite(probabilities).all():
-            raise MizooError(
+            raise Diverged(
                 f"its probabilities for subject {person.subject} are not finite. Training "
                 "probably diverged: lower the learning rate."
             )
@@ -64,9 +76,11 @@ class _Sheet:
         reset = evaluation.reset if evaluation.through == "decoder" else "subject"
         self.rows.append(person.rows(probabilities, reset))
         self.costs.setdefault(person.subject, []).append(cost)
+        ends = [(part.window or self.job.setup.recipe.window)[1] for part in person.scored]
+        self.seconds[person.subject] = float(np.average(ends, weights=[*map(len, person.scored)]))
 
     def outcome(self, trained: Trained, values: dict[str, Any], seconds: float) -> Outcome:
-        scalars: dict[str, Any] = {"train_seconds": seconds}
+        scalars: dict[str, Any] = {"train_seconds": seconds, "decision_seconds": self.seconds}
         for column, name in enumerate(["calibration_seconds", "calibration_cpu_seconds"]):
             scalars[name] = {s: float(np.mean(c, axis=0)[column]) for s, c in self.costs.items()}
         arrays = dict(trained.logged)
@@ -82,22 +96,44 @@ class _Sheet:
                 scalars[name] = float(array)
         trials = {name: np.concatenate([row[name] for row in self.rows]) for name in TRIAL_COLUMNS}
         classes = list(trained.decoder.recipe.classes)
-        return Outcome(classes, self._uses(trained), trials, scalars, arrays)
+        return Outcome(classes, self._uses(trained), trials, scalars, arrays, self._record(trained))
 
     def _uses(self, trained: Trained) -> str:
         """Say what the predictions used of the test person."""
         job, method, evaluation = self.job, self.cell.method, self.cell.evaluation
-        used: list[str | None] = []
-        if job.setup.pretrained:
-            seen = {n for d in trained.decoder.about.get("data", []) for n in d.get("sources", [])}
-            if job.setup.tested.people in {str(name).lower() for name in seen}:
-                used.append("perhaps their labels, in pretraining")
-        elif job.protocol.personal and job.support != "only":
+        used = [exposure := job.setup.exposure(trained.split.test)]
+        if method.uses:
+            return f"{LEAKED} + {method.uses}" if exposure == LEAKED else method.uses
+        trains = job.protocol.personal and job.support != "only" and not job.setup.pretrained
+        if trains or self.cell.learns_from_fold:
             used.append("labelled training trials")
         if evaluation.shots and method.support != "ignore":
-            used.append(f"{evaluation.shots} labels a class")
+            used.append(f"{'up to ' * bool(evaluation.last)}{evaluation.shots} labels a class")
         used.append(unlabelled_use(trained.decoder, evaluation, job.target))
-        return method.uses or " + ".join(filter(None, used)) or "nothing"
+        return " + ".join(filter(None, used)) or "nothing"
+
+    def _record(self, trained: Trained) -> dict[str, Any]:
+        decoder, setup, cell = trained.decoder, self.job.setup, self.cell
+        record = {
+            "versions": versions(),
+            "recipe": decoder.recipe.to_dict(),
+            "network": {"net": decoder.net_name, "net_args": decoder.net_args},
+            "parameters": sum(p.numel() for p in decoder.net.parameters()),
+            "evaluation": asdict(cell.evaluation),
+            "windows": sorted({part.window for part in trained.split.test if part.window}),
+            "base": decoder.about.get("base") or decoder.public_name,
+        }
+        if (cell.evaluation.shots and cell.method.support != "ignore") or cell.learns_from_fold:
+            how = "finetune" if cell.finetuning else self.job.support or "calibrate"
+            record["labels"] = cell.method.learner or how
+        if setup.pretrained:
+            return record
+        return record | {
+            "seed": setup.blueprint.seed + self.job.repeat,
+            "method": decoder.about.get("method"),
+            "settings": decoder.about.get("settings", {}),
+            "epochs": trained.trainer.current_epoch,
+        }
 
 
 def _train_once(
@@ -123,7 +159,7 @@ def _train_once(
         own = values.pop("probabilities", None)
         if evaluation.through == "decoder":
             decoder = trained.other_decoder(cell.method.use) if cell.method.use else trained.decoder
-            learn = _learner(job, cell, decoder)
+            learn = _learner(job, cell, decoder, split)
             for person in drawn:
                 personal, cost = _timed(learn, person) if learn else (decoder, (0.0, 0.0))
                 sheet.add(person, decode(personal, person, evaluation, setup.device), cost)
@@ -179,15 +215,18 @@ def _with_support(job: Job, split: Split, person: SubjectSplit) -> Split:
 
 
 def _learner(
-    job: Job, cell: PlannedCell, base: Decoder
+    job: Job, cell: PlannedCell, base: Decoder, split: Split
 ) -> Callable[[SubjectSplit], Decoder] | None:
     """How the cell's method learns from a test person's labelled trials, if it does."""
-    if not cell.evaluation.shots or cell.method.support == "ignore":
+    if not (cell.evaluation.shots or cell.learns_from_fold) or cell.method.support == "ignore":
         return None
+    if cell.method.learner:
+        learner = find_function(cell.method.learner)
+        return lambda person: learner(base, person.support or split.support)
     if cell.finetuning is None:
-        return lambda person: base.calibrate(person.support)
-    blueprint = Blueprint(cell.finetuning, job.setup.device)
-    return lambda s: blueprint.fit(Split(s.support), base.recipe, job.repeat, base).decoder
+        return lambda person: base.calibrate(person.support or split.support)
+    fit = Blueprint(cell.finetuning, job.setup.device).fit
+    return lambda p: fit(Split(p.support or split.support), base.recipe, job.repeat, base).decoder
 
 
 def _add_own_predictions(sheet: _Sheet, drawn: list[SubjectSplit], own: Any, split: Split) -> None:

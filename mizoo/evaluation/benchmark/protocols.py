@@ -279,6 +279,24 @@ PROTOCOLS: dict[str, type[Protocol]] = {
 }
 
 
+def inner_folds(train: list[Trials], folds: int) -> list[Division]:
+    """Cross-validate a training side: over people, or else sessions, or else stretches of time."""
+    for units in ([part.subject for part in train], [part.session for part in train]):
+        if len(names := list(dict.fromkeys(units))) > 1:
+            places = [names.index(unit) % folds for unit in units]
+            place = np.repeat(places, [len(part) for part in train])
+            break
+    else:
+        labels = labels_of(train)
+        place = np.empty(len(labels), dtype=int)
+        for label, count in zip(*np.unique(labels, return_counts=True), strict=True):
+            place[labels == label] = np.arange(count) * folds // count
+    return [
+        Division(take(train, np.flatnonzero(place != k)), take(train, np.flatnonzero(place == k)))
+        for k in np.unique(place)
+    ]
+
+
 def draw_support(
     labels: np.ndarray, classes: Sequence[str], shots: int, online: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,25 +1,39 @@
-"""Write a benchmark's CSV files, Markdown summary, figures and HTML report."""
+"""Write a benchmark's CSV files, Markdown summary, HTML report, and files for a paper."""
 
+import json
 import logging
-import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
-from mizoo.common.files import atomic_file, write_text
+from mizoo.common.files import write_text
 from mizoo.common.text import csv_cell, markdown, printable
 from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.figures.lookup import find_function
-from mizoo.evaluation.benchmark.results import SETTING, WARM_UP_TRIALS, Results
+from mizoo.evaluation.benchmark.results import SETTING, WARM_UP_TRIALS, Cell, Results
+from mizoo.evaluation.benchmark.tuning import described
+from mizoo.evaluation.benchmark.writeup.cautions import cautions
+from mizoo.evaluation.benchmark.writeup.methods import MethodsSection
 from mizoo.evaluation.pages import render
+from mizoo.evaluation.paper import PaperFiles
 
 logger = logging.getLogger(__name__)
 
 Rows = list[dict[str, str]]
+
+
+class Section(NamedTuple):
+    """The tables of one data and protocol, as text."""
+
+    name: str
+    summary: Rows
+    cautions: list[str]
+    choices: Rows
 
 
 def write_tables(results: Results, folder: Path) -> None:
@@ -27,39 +41,50 @@ def write_tables(results: Results, folder: Path) -> None:
     _write_csv(results.to_moabb(), folder / "results.csv")
     parts = [f"# {markdown(results.plan['title'])}", markdown(results.plan["description"])]
     parts.append(unfinished(results))
-    for name, rows in summary_tables(results):
-        lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
-        table = "\n".join(f"| {' | '.join(map(markdown, line))} |" for line in lines)
-        parts += [f"## {markdown(name)}", table]
+    for section in sections(results):
+        parts += [f"## {markdown(section.name)}", _markdown_table(section.summary)]
+        parts += map(markdown, section.cautions)
+        if section.choices:
+            parts += ["Settings that each fold chose:", _markdown_table(section.choices)]
     write_text(folder / "summary.md", "\n\n".join(filter(None, parts)) + "\n")
 
 
 def write_report(results: Results, folder: Path) -> None:
-    """Write trials.csv, comparisons.csv, figures/ and report.html."""
+    """Write report.html, the other CSV files, the methods section, figures/ and tables/."""
     _write_csv(results.trials, folder / "trials.csv")
     _write_csv(results.comparisons(), folder / "comparisons.csv")
-    gallery = _Gallery(folder / "figures")
-    sections = []
-    for (setting, summary), (name, rows) in zip(
-        results.summary.groupby(SETTING, sort=False), summary_tables(results), strict=True
+    if len(results.tuning):
+        _write_csv(results.tuning.map(_as_cell), folder / "tuning.csv")
+    methods, files, shown = MethodsSection(results), PaperFiles(folder), []
+    write_text(folder / "methods.md", methods.markdown())
+    write_text(folder / "methods.tex", methods.latex())
+    write_text(folder / "references.bib", methods.bibtex())
+    write_text(folder / "provenance.json", json.dumps(_provenance(results), indent=1) + "\n")
+    for (setting, summary), section in zip(
+        results.summary.groupby(SETTING, sort=False), sections(results), strict=True
     ):
         scores = results.scores[(results.scores[SETTING] == list(setting)).all(axis=1)]
-        figure = gallery.add(f"Accuracy on {name}", _overview(summary, scores))
-        sections.append(
-            {"name": name, "summary": rows, "figures": [figure], "subjects": _by_subject(scores)}
-        )
+        name, subjects = section.name, _by_subject(scores)
+        notes = " ".join([*section.cautions, unfinished(results)])
+        files.table(f"Scores on {name}. Means over subjects. {notes}", section.summary)
+        files.table(f"Accuracy of each subject on {name}", subjects)
+        if section.choices:
+            files.table(f"Settings chosen on {name}", section.choices)
+        drawn = [(f"Accuracy on {name}", _overview(summary, scores)), *_curve(name, scores)]
+        figures = [(caption, files.figure(caption, figure)) for caption, figure in drawn]
+        shown.append(section._asdict() | {"figures": figures, "subjects": subjects})
     page = render(
         "benchmark.html",
         title=results.plan["title"],
         description=results.plan["description"],
         baseline=results.plan["baseline"],
         unfinished=unfinished(results),
-        sections=sections,
-        figures=[gallery.add(*figure) for figure in _own_figures(results)],
+        sections=shown,
+        figures=[(text, files.figure(text, figure)) for text, figure in _own_figures(results)],
+        methods=methods.plain(),
         settings=yaml.safe_dump(
             results.plan["settings"], sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
-        versions=", ".join(f"{k} {v}" for k, v in results.plan["versions"].items()),
     )
     write_text(folder / "report.html", page)
 
@@ -73,10 +98,11 @@ def unfinished(results: Results) -> str:
     )
 
 
-def summary_tables(results: Results) -> Iterator[tuple[str, Rows]]:
-    """Yield a named table of text for each data and protocol, without columns that say nothing."""
+def sections(results: Results) -> Iterator[Section]:
+    """Yield the tables of each data and protocol, without columns that say nothing."""
     for (data, protocol), summary in results.summary.groupby(SETTING, sort=False):
         online = summary["uses"].str.contains("labelled past").any()
+        uneven = ((summary["balanced_accuracy"] - summary["accuracy"]).abs() > 0.01).any()
         rows = [
             {
                 "Method": row.pipeline,
@@ -84,8 +110,11 @@ def summary_tables(results: Results) -> Iterator[tuple[str, Rows]]:
                 "Subjects": str(row.subjects),
                 "Accuracy (95% interval)": _with_interval(row.accuracy, row.low, row.high),
                 f"After {WARM_UP_TRIALS} trials": _number(row.late_accuracy) if online else "",
+                "Balanced": _number(row.balanced_accuracy) if uneven else "",
                 "Order-balanced": _number(row.order_balanced),
                 "Kappa": _number(row.kappa, ".2f") or "undefined",
+                "AUC": _number(row.auc),
+                "ITR (bits/min)": _number(row.itr, ".1f"),
                 "Calibration error": _number(row.ece),
                 "Gain on baseline": _with_interval(row.gain, row.gain_low, row.gain_high, "+.3f"),
                 "p (Holm)": "<0.001" if row.p_holm < 0.001 else _number(row.p_holm),
@@ -93,25 +122,51 @@ def summary_tables(results: Results) -> Iterator[tuple[str, Rows]]:
             for row in summary.itertuples()
         ]
         kept = [name for name in rows[0] if any(row[name] for row in rows)]
-        yield f"{data}, {protocol}", [{name: row[name] for name in kept} for row in rows]
+        cells = results.select(data=data, protocol=protocol)
+        yield Section(
+            f"{data}, {protocol}",
+            [{name: row[name] for name in kept} for row in rows],
+            list(cautions(results, data, protocol)),
+            [_choice(cell) for cell in cells if "chosen" in cell.outcome.record],
+        )
 
 
-class _Gallery:
-    """Saves figures under names made from their captions."""
+def _choice(cell: Cell) -> dict[str, str]:
+    record = cell.outcome.record
+    score = next(score for settings, score in record["tried"] if settings == record["chosen"])
+    return {
+        "Method": cell.keys["pipeline"],
+        "Fold": cell.keys["fold"],
+        "Test subjects": ", ".join(cell.subjects),
+        "Seed": str(record["seed"]),
+        "Chosen": described(record["chosen"]),
+        "Validation score": _number(score),
+    }
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.names: set[str] = set()
 
-    def add(self, caption: str, figure: Figure) -> tuple[str, bytes]:
-        name = "-".join(re.findall(r"[a-z0-9]+", caption.lower()))[:80] or "figure"
-        if name in self.names:
-            name += f"-{len(self.names)}"
-        self.names.add(name)
-        image = plotting.png(figure)
-        with atomic_file(self.folder / f"{name}.png") as temporary:
-            temporary.write_bytes(image)
-        return caption, image
+def _provenance(results: Results) -> dict[str, Any]:
+    versions, seeds = [], dict[str, set[int]]()
+    for cell in results.cells:
+        record = cell.outcome.record
+        versions.append(json.dumps(record.get("versions")))
+        seeds.setdefault(cell.keys["method"], set()).add(record.get("seed", cell.keys["repeat"]))
+    return {
+        "versions": [json.loads(text) for text in dict.fromkeys(versions)],
+        "seeds": {method: sorted(own) for method, own in seeds.items()},
+        "data_sha256": results.plan.get("data", {}),
+        "code_sha256": results.plan.get("code", {}),
+    }
+
+
+def _curve(name: str, scores: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+    """Draw accuracy against the number of labels, if a method was scored at several."""
+    lines = scores["pipeline"].str.replace(r", K=\d+(?=\)$)| \(K=\d+\)$", "", regex=True)
+    if (scores.groupby(lines)["shots"].nunique() > 1).any():
+        figure, (ax,) = plotting.panels(size=(7, 3.6))
+        plotting.lines(ax, scores.assign(line=lines), x="shots", hue="line")
+        plotting.chance_line(ax, scores["chance"].max())
+        ax.set(xlabel="Labelled trials a class", xticks=scores["shots"].unique())
+        yield f"Accuracy against labels on {name}", figure
 
 
 def _own_figures(results: Results) -> Iterator[tuple[str, Figure]]:
@@ -175,6 +230,15 @@ def _number(value: float, style: str = ".3f") -> str:
 def _with_interval(value: float, low: float, high: float, style: str = ".3f") -> str:
     reach = "" if np.isnan(low) else f" ({low:{style}} to {high:{style}})"
     return _number(value, style) + reach
+
+
+def _markdown_table(rows: Rows) -> str:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
+    return "\n".join(f"| {' | '.join(map(markdown, line))} |" for line in lines)
+
+
+def _as_cell(value: Any) -> Any:
+    return str(value) if isinstance(value, list | dict) else value
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:

@@ -16,6 +16,8 @@ from mizoo.evaluation.benchmark.store import Outcome, Store
 WARM_UP_TRIALS = 10
 SETTING = ["data", "protocol"]
 ROW = [*SETTING, "pipeline"]
+_LATER_SCORES = ["balanced_accuracy", "auc", "itr", "confidence"]
+_AVERAGED = ["accuracy", "late_accuracy", "kappa", "chance", "order_balanced", *_LATER_SCORES]
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Results:
                 groups.setdefault((*(cell.keys[k] for k in ROW), subject), []).append(cell)
         rank = {row: n for n, row in enumerate(dict.fromkeys(key[:-1] for key in groups))}
         order = sorted(groups, key=lambda key: (rank[key[:-1]], len(key[-1]), key[-1]))
-        scores = pd.DataFrame([_score(groups[key], key[-1]) for key in order])
+        scores = pd.DataFrame([subject_scores(groups[key], key[-1]) for key in order])
         if len(scores):
             scores.loc[~scores["protocol"].map(self.in_order), "order_balanced"] = np.nan
         return scores
@@ -112,16 +114,29 @@ class Results:
             rows = []
             for pipeline, own in scores.groupby("pipeline", sort=False):
                 low, high = statistics.interval(own["accuracy"])
+                uses = own["uses"].str.split("; ").explode().unique()
                 row = {"data": data, "protocol": protocol, "pipeline": pipeline}
-                row |= {"method": own["method"].iloc[0], "uses": "; ".join(own["uses"].unique())}
+                row |= {"method": own["method"].iloc[0], "uses": "; ".join(uses)}
                 row |= {"subjects": len(own), "low": low, "high": high}
-                row |= own[["accuracy", "late_accuracy", "kappa", "chance"]].mean().to_dict()
-                row |= {"order_balanced": own["order_balanced"].mean()}
+                row |= own[_AVERAGED].mean().to_dict()
                 row |= {"ece": self._pooled_error(data, protocol, pipeline)}
                 rows.append(row | self._against_baseline(own, scores))
             table = pd.DataFrame(rows)
             tables.append(table.assign(p_holm=statistics.holm(table["p"])))
         return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def tuning(self) -> pd.DataFrame:
+        """A row for each candidate of each tuned cell: settings, `validation` score, `chosen`."""
+        rows = []
+        for cell in self.cells:
+            record = cell.outcome.record
+            keys = {key: cell.keys[key] for key in (*ROW, "fold", "repeat")}
+            keys["tested"] = ", ".join(cell.subjects)
+            for settings, score in record.get("tried", []):
+                chosen = settings == record["chosen"]
+                rows.append(keys | {"validation": score, "chosen": chosen} | settings)
+        return pd.DataFrame(rows)
 
     def comparisons(self) -> pd.DataFrame:
         """A paired test, uncorrected, for each two pipelines that share data and protocol."""
@@ -183,7 +198,14 @@ def _pooled(cells: list[Cell]) -> dict[str, np.ndarray]:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _score(cells: list[Cell], subject: str) -> dict[str, Any]:
+def subject_scores(cells: list[Cell], subject: str) -> dict[str, Any]:
+    """Score one person in the cells of one pipeline."""
+    collected: dict[str, list[float]] = {}
+    for cell in cells:
+        for name, value in cell.outcome.scalars.items():
+            value = value.get(subject, np.nan) if isinstance(value, dict) else value
+            collected.setdefault(name, []).append(value)
+    seconds, n_classes = _mean(collected.get("decision_seconds", [])), len(cells[0].classes)
     trials = _pooled(cells)
     own = trials["subject"] == subject
     measured: dict[str, list[float]] = {}
@@ -200,15 +222,17 @@ def _score(cells: list[Cell], subject: str) -> dict[str, Any]:
             "late_accuracy": late.mean() if len(late) else np.nan,
             "n_test": len(labels),
             "order_balanced": metrics.order_balanced(labels, p.argmax(axis=1), follows),
+            "balanced_accuracy": metrics.balanced_accuracy(labels, p.argmax(axis=1)),
+            "auc": metrics.auc(labels, p),
+            "itr": metrics.itr(correct.mean(), n_classes, seconds) if seconds > 0 else np.nan,
+            "confidence": p.max(axis=1).mean(),
         }.items():
             measured.setdefault(name, []).append(value)
-    collected: dict[str, list[float]] = {}
-    for cell in cells:
-        for name, value in cell.outcome.scalars.items():
-            value = value.get(subject, np.nan) if isinstance(value, dict) else value
-            collected.setdefault(name, []).append(value)
     row = {key: value for key, value in cells[0].keys.items() if key not in ("fold", "repeat")}
-    row |= {"subject": subject, "uses": cells[0].outcome.uses, "chance": 1 / len(cells[0].classes)}
+    uses = "; ".join(dict.fromkeys(cell.outcome.uses for cell in cells))
+    row |= {"subject": subject, "uses": uses, "chance": 1 / n_classes}
+    # A collected score keeps the column that it had before mizoo measured one of that name.
+    measured |= {name: collected[name] for name in _LATER_SCORES if name in collected}
     row |= {name: _mean(values) for name, values in measured.items()}
     return row | {name: _mean(values) for name, values in collected.items() if name not in row}
 

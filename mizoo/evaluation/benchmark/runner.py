@@ -1,33 +1,28 @@
 """Run a benchmark file: plan it, check it, run what is missing, and report."""
 
 import logging
-import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from fnmatch import fnmatchcase
-from importlib import metadata
+from operator import itemgetter
 from typing import Any
 
 from mizoo.common.configs import load_config
 from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.common.files import StrPath
-from mizoo.common.progress import track
-from mizoo.common.version import __version__
-from mizoo.decoder.decoder import Decoder
-from mizoo.evaluation.benchmark import jobs
-from mizoo.evaluation.benchmark.figures.keep import kept_decoder
+from mizoo.evaluation.benchmark import jobs, provenance
 from mizoo.evaluation.benchmark.figures.lookup import find_function
 from mizoo.evaluation.benchmark.plan import Job, Plan, PlannedCell, blamed_on
 from mizoo.evaluation.benchmark.report import write_report, write_tables
-from mizoo.evaluation.benchmark.results import Cell, Results
+from mizoo.evaluation.benchmark.results import Results
+from mizoo.evaluation.benchmark.setups import digest
 from mizoo.evaluation.benchmark.spec import Benchmark
-from mizoo.evaluation.benchmark.store import Store
+from mizoo.evaluation.benchmark.store import PLAN_FILE, Store
 from mizoo.evaluation.benchmark.training import quiet_trainers
+from mizoo.evaluation.benchmark.worker import Work, Worker
 from mizoo.io.datasets.downloads import Withheld, downloads_withheld
 
 log = logging.getLogger(__name__)
-
-Work = list[tuple[Job, list[PlannedCell]]]
 
 
 def run_benchmark(
@@ -42,6 +37,7 @@ def run_benchmark(
     report: bool = True,
     short: bool = False,
     device: str | None = None,
+    trust_code: bool = False,
 ) -> Results:
     """Run the cells of a benchmark that `out` lacks, and write its tables and report there.
 
@@ -53,12 +49,13 @@ def run_benchmark(
         only: Run only the methods with these names, in which `*` matches anything.
         shard: `(i, n)` runs every n-th training, starting with the i-th.
         reuse: Other results folders; identical cells are copied from them instead of run.
-        again: Run the chosen cells even if they are finished, as after a change to the code.
+        again: Run the chosen cells even if they are finished, as after updating a library.
         dry_run: Check what is on disk, list the downloads and trainings, and write nothing.
         report: If False, write only results.csv and summary.md.
         short: Run the file's `short` section, which is cut to fit a CPU.
         device: `cpu`, `cuda`, `cuda:N` or `auto`, for training and decoding. By default each
             config decides where it trains, and decoding is on the CPU.
+        trust_code: Run the Python files that the pretrained decoders hold, if any.
 
     Returns:
         Every finished cell in `out`, whichever process ran it.
@@ -79,16 +76,22 @@ def run_benchmark(
             find_function(f"{module}.figures")
 
     with downloads_withheld() if dry_run else nullcontext(Withheld()) as withheld:
-        plan = Plan(benchmark, device)
+        plan = Plan(benchmark, device, methods, trust_code)
+    with quiet_trainers():
+        _supersede(plan, [store, *others])
     chosen = [(j, [c for c in j.cells if c.keys["method"] in methods]) for j in plan.jobs]
     work = [(job, cells) for job, cells in chosen if cells][shard[0] - 1 :: shard[1]]
     pending = work if again else _missing(work, [store, *others])
-    record = _record(plan)
+    record = _record(plan, store, dry_run)
+    for text in dict.fromkeys(text for *_, text in plan.cautions):
+        log.warning("%s", text)
     with quiet_trainers():
         for line in withheld.lines():
             log.info("%s. Its trainings are not checked.", line)
         _check([pair for pair in pending if pair[0].setup.is_on_disk], benchmark.name, dry_run)
         log.info("%d of %d trainings to run.", len(pending), len(work))
+        if inner := sum(job.tuning.size * job.tuning.folds for job, _ in pending if job.tuning):
+            log.info("Tuning them takes up to %d more.", inner)
         if dry_run:
             for job, cells in pending:
                 log.info("%s, fold %s: %d cells", job, job.fold.name, len(cells))
@@ -96,7 +99,7 @@ def run_benchmark(
         store.write_plan(record)
         for other in others:
             _copy(plan.cells, other, store)
-        _run(pending, store, benchmark.name, again)
+        Worker(store, again).run(pending, benchmark.name)
 
     with store.claim("report", wait=True):  # so that the last job to finish writes last
         results = Results.load(store.folder)
@@ -129,6 +132,17 @@ def _earlier_results(folders: Sequence[StrPath]) -> list[Store]:
     return stores
 
 
+def _supersede(plan: Plan, stores: Sequence[Store]) -> None:
+    """Rename each cell that an earlier release finished, and this one would score otherwise."""
+    for job in plan.jobs:
+        for cell in job.cells:
+            for early in (o for store in stores if (o := store.read(cell.id)) and not o.record):
+                with blamed_on(plan.benchmark.name, job):
+                    if job.setup.scores_otherwise(job.fold, early.uses):
+                        cell.id = digest(cell.id, "superseded")
+                        break
+
+
 def _missing(work: Work, stores: Sequence[Store]) -> Work:
     left = []
     for job, cells in work:
@@ -147,7 +161,9 @@ def _copy(cells: Sequence[PlannedCell], source: Store, store: Store) -> None:
 def _check(work: Work, name: str, dry_run: bool) -> None:
     """Find every mistake before the first training, not hours into the run."""
     # The first job starts at once, so it needs no rehearsal.
-    rehearsed = set() if dry_run else {_kind(job, cells) for job, cells in work[:1]}
+    rehearsed = (
+        set() if dry_run else {_kind(job, cells) for job, cells in work[:1] if not job.tuning}
+    )
     checked = set()
     for job, cells in work:
         kind = _kind(job, cells)
@@ -160,47 +176,41 @@ def _check(work: Work, name: str, dry_run: bool) -> None:
 
 
 def _kind(job: Job, cells: Sequence[PlannedCell]) -> tuple[Any, ...]:
-    return job.setup, job.support, job.target, *{repr(cell.finetuning) for cell in cells}
+    return (
+        job.setup,
+        repr(job.tuning),
+        job.support,
+        job.target,
+        *{repr(cell.finetuning) for cell in cells},
+    )
 
 
-def _run(work: Work, store: Store, name: str, again: bool) -> None:
-    announced = None
-    for number, (job, cells) in enumerate(track(work, "Training", len(work)), start=1):
-        with store.claim(job.id) as ours:
-            # Another process may have finished it since the list was made.
-            cells = [cell for cell in cells if again or not store.read(cell.id)] if ours else []
-            if not cells:
-                continue
-            percent = 100 * number // len(work)
-            if not sys.stderr.isatty() and (str(job), percent // 5) != announced:
-                announced = (str(job), percent // 5)
-                log.info("[%d/%d] %s, fold %s", number, len(work), job, job.fold.name)
-            with blamed_on(name, job):
-                for cell_id, outcome in jobs.run(job, cells, _start(job, store)):
-                    store.write(cell_id, outcome)
-
-
-def _start(job: Job, store: Store) -> Decoder | None:
-    """Load the Decoder that a job starts from, training it first if no process has."""
-    if job.start is None:
-        return None
-    first, cell = job.start
-    with store.claim(first.id, wait=True):
-        if (outcome := store.read(cell.id)) is None:
-            ((_, outcome),) = jobs.run(first, [cell], _start(first, store))
-            store.write(cell.id, outcome)
-    return kept_decoder(Cell(cell.keys, outcome))
-
-
-def _record(plan: Plan) -> dict[str, Any]:
+def _record(plan: Plan, store: Store, dry_run: bool) -> dict[str, Any]:
     benchmark = plan.benchmark
-    libraries = {name: metadata.version(name) for name in ("torch", "lightning", "mne")}
+    cells = [{"id": cell.id, "keys": cell.keys} for cell in plan.cells]
+    if plan.left_out and (store.folder / PLAN_FILE).exists():  # they may have run elsewhere
+        where = itemgetter("method", "data", "protocol")
+        cells += [c for c in store.read_plan()["cells"] if where(c["keys"]) in plan.left_out]
+    cohorts = dict.fromkeys(
+        (cell.keys["data"], cohort)
+        for job in plan.jobs
+        for cell in job.cells
+        for cohort in job.setup.cohorts
+    )
+    datasets: dict[str, dict[str, None]] = {}
+    for data, cohort in cohorts:
+        datasets.setdefault(data, {})[cohort.dataset] = None
+    hashed = [] if dry_run else [cohort for _, cohort in cohorts if cohort.is_on_disk]
     return {
         "title": benchmark.title,
         "description": benchmark.description,
         "baseline": benchmark.baseline,
         "plots": benchmark.plots,
         "settings": benchmark.settings,
-        "versions": {"mizoo": __version__} | libraries,
-        "cells": [{"id": cell.id, "keys": cell.keys} for cell in plan.cells],
+        "versions": provenance.versions(),
+        "cautions": plan.cautions,
+        "datasets": {data: [*names] for data, names in datasets.items()},
+        "data": provenance.data_hashes(e for cohort in hashed for e in cohort.source.entries),
+        "code": {str(path): content for path, content in plan.code.items()},
+        "cells": cells,
     }

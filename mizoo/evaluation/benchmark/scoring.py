@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 from mizoo.common.errors import MizooError
-from mizoo.decoder.adaptation.modes import decoded
 from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.benchmark.protocols import (
     draw_support,
@@ -19,7 +18,6 @@ from mizoo.evaluation.benchmark.protocols import (
 )
 from mizoo.evaluation.benchmark.spec import Evaluation
 from mizoo.io.channels.names import pick
-from mizoo.nets.base import Adaptive
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 
@@ -64,6 +62,20 @@ def subject_splits(
         if evaluation.channels:
             own = [_only_channels(part, evaluation.channels, recipe) for part in own]
         labels = labels_of(own)
+        if evaluation.last:
+            early, late = np.split(np.arange(len(labels)), [-evaluation.last])
+            if not len(early):
+                raise MizooError(
+                    f"last is {evaluation.last}, and subject {subject} has only {len(labels)} "
+                    "trials. Ask for fewer."
+                )
+            latest = [
+                early[labels[early] == k][::-1][: evaluation.shots] for k in np.unique(labels)
+            ]
+            yield SubjectSplit(
+                subject, 0, take(own, np.concatenate(latest)), [], take(own, late), late
+            )
+            continue
         if not evaluation.shots:
             early, late = np.split(np.arange(len(labels)), [evaluation.unlabelled])
             if not len(late):
@@ -95,23 +107,23 @@ def decode(
     decoder = decoder if device is None else decoder.to(device)
     adapt, tta = evaluation.adapt, evaluation.tta
     for part in person.block:
-        decoder = decoded(decoder, part, "online", tta)[1]
+        decoder = decoder.decode(part, "online", tta).decoder
     if person.block:
         adapt, tta = "none", None
     found = []
     for part in person.scored:
         shown = part if adapt == "feedback" else part.without_labels()
-        probabilities, taught = decoded(decoder, shown, adapt, tta)
-        found.append(probabilities)
+        decoded = decoder.decode(shown, adapt, tta)
+        found.append(decoded.probabilities)
         if evaluation.reset == "subject" and adapt != "offline":
-            decoder = taught
+            decoder = decoded.decoder
     return np.concatenate(found)
 
 
 def unlabelled_use(decoder: Decoder, evaluation: Evaluation, as_target: bool) -> str | None:
     """Say which of the test person's trials, besides any shots, affect the predictions."""
     aligns = decoder.recipe.normalize == "euclidean"
-    adapts = aligns or isinstance(decoder.net, Adaptive) or evaluation.tta is not None
+    adapts = aligns or decoder.net.can("adapt") or evaluation.tta is not None
     if evaluation.adapt == "feedback":
         return "labelled past"
     if evaluation.unlabelled:

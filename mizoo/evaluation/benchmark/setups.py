@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -11,25 +12,31 @@ from typing import Any
 import numpy as np
 import torch
 
-from mizoo.common.configs import load_config
+from mizoo.common.configs import load_config, merge
 from mizoo.common.errors import MizooError, listing
 from mizoo.data.cache import cache_folder
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split, shuffled_if_sorted
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.foundation.backbone import Backbone, load_start
-from mizoo.evaluation.benchmark.protocols import Fold, Protocol, labels_of, subjects_of
+from mizoo.decoder.loading import load
+from mizoo.evaluation.benchmark.protocols import Fold, Protocol, inner_folds, labels_of, subjects_of
 from mizoo.evaluation.benchmark.spec import overridden
 from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.io.entry import unpadded
+from mizoo.signal.aligner import Aligner
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
+from mizoo.zoo.credits import OWN_RECORDINGS, has_seen
 
 log = logging.getLogger(__name__)
 
 SOURCE_KEYS = tuple(Source.__dataclass_fields__)
 _SAME_PEOPLE = {"physionetmi": "eegmmidb"}
-_RECIPES_KEPT = 4
+_EEGMMIDB_FILE = re.compile(r"\bS\d{3}R\d\d\.edf$")
+LEAKED = "these very trials' labels, in pretraining"
+_CUTS_KEPT = 4  # set by hand: each keeps a memory map open for every recording
 _FIRST_SOURCE_KEYS = ("recordings", "dataset", "subjects", "runs", "events", "reading")
 _FIRST_OPTIONS = ("rename", "unit", "sfreq", "channels", "stream", "events_file")
 
@@ -58,6 +65,8 @@ def training_config(name: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
         section = config.get(key) or {"class_path": default}
         section = {"class_path": section} if isinstance(section, str) else section
         sections[key] = {"class_path": default, "init_args": {}} | section
+    if net := overrides.get("model.net") or overrides.get("model.init_args.net"):
+        sections = merge(sections, {"model": {"init_args": {"net": net}}})  # may drop `net_args`
     config = overridden(sections, dict(overrides))
     config["data"]["init_args"].pop("test", None)
     return config
@@ -70,7 +79,9 @@ class Cohort:
         self.source = Source(**{key: arguments.get(key) for key in SOURCE_KEYS})
         dataset = str(self.source.dataset or "recordings").lower().partition("(")[0]
         self.people = str(people or _SAME_PEOPLE.get(dataset, dataset))
-        self._trials: dict[Recipe, list[Trials]] = {}
+        # A withheld download leaves stand-ins.
+        self.is_on_disk = not any(e.identity.startswith("absent:") for e in self.source.entries)
+        self._trials: dict[Epoching, list[Trials]] = {}
 
     @cached_property
     def identity(self) -> str:
@@ -78,14 +89,20 @@ class Cohort:
         options = stated(self.source.options, _FIRST_OPTIONS)
         return digest(entries, str(self.source.events), options, self.people)
 
-    def trials(self, recipe: Recipe, cache_dir: str | None) -> list[Trials]:
+    @property
+    def dataset(self) -> str:
+        """The public data set that these are, as far as can be told, or else `people`."""
+        named = all(_EEGMMIDB_FILE.search(entry.name) for entry in self.source.entries)
+        return (self.source.dataset or ("eegmmidb" if named else self.people)).partition("(")[0]
+
+    def trials(self, epoching: Epoching, cache_dir: str | None) -> list[Trials]:
         """The labelled trials of each recording. An order by class would leak to online methods."""
-        if recipe not in self._trials:
-            if len(self._trials) == _RECIPES_KEPT:
+        if epoching not in self._trials:
+            if len(self._trials) == _CUTS_KEPT:
                 del self._trials[next(iter(self._trials))]
-            loaded = [part.labelled() for part in self.source.load(recipe, cache_folder(cache_dir))]
-            self._trials[recipe] = [shuffled_if_sorted(part) for part in loaded if len(part)]
-        return self._trials[recipe]
+            loaded = [t.labelled() for t in self.source.load(epoching, cache_folder(cache_dir))]
+            self._trials[epoching] = [shuffled_if_sorted(part) for part in loaded if len(part)]
+        return self._trials[epoching]
 
 
 class Setup:
@@ -98,6 +115,7 @@ class Setup:
         extras: More data to train on.
         device: Where to train and decode. If None, the config decides the first.
         start: What makes the Decoder that each training starts from, on the same fold.
+        code: Hashes of the user's own files that the config leads to.
     """
 
     def __init__(
@@ -108,48 +126,109 @@ class Setup:
         extras: Sequence[Cohort],
         device: torch.device | None = None,
         start: "Setup | None" = None,
+        code: Sequence[str] = (),
     ) -> None:
-        self.device, self.start = device, start
+        self.device, self.start, self._code = device, start, code
         self.pretrained = model if isinstance(model, Decoder) else None
         self.config = {} if isinstance(model, Decoder) else model
         self.tested, self.trained_on, self.extras = tested, trained_on, extras
+        self.cohorts = (tested, trained_on, *extras)
+        self._model_arguments = self.config.get("model", {}).get("init_args") or {}
+        self._trusts = bool(self._model_arguments.get("trust_code"))
         self._data_arguments = self.config.get("data", {}).get("init_args", {})
 
     @cached_property
     def identity(self) -> str:
-        """Changes whenever the settings, the recordings or pretrained weights do."""
+        """Changes whenever the settings, the recordings, the user's code or weights do."""
         if self.pretrained:
             return digest(_fingerprint(self.pretrained), self.tested.identity)
-        model = self.config["model"].get("init_args") or {}
-        start = model.get("pretrained") and load_start(model["pretrained"], model.get("net", ""))
         unnamed = overridden(self.config, {f"data.{key}": None for key in _FIRST_SOURCE_KEYS})
+        (unnamed["model"]["init_args"] or {}).pop("trust_code", None)
         arguments = unnamed["data"]["init_args"]
         for key in set(SOURCE_KEYS) - set(_FIRST_SOURCE_KEYS):
             if arguments.get(key) is None:
                 arguments.pop(key, None)
-        cohorts = [cohort.identity for cohort in (self.tested, self.trained_on, *self.extras)]
-        origin = self.start.identity if self.start else start and _fingerprint(start)
-        return digest(unnamed, cohorts, origin)
+        origin = self.start.identity if self.start else self.base and _fingerprint(self.base)
+        return digest(unnamed, [cohort.identity for cohort in self.cohorts], origin, *self._code)
 
     @property
     def is_on_disk(self) -> bool:
-        """False in a dry run that has withheld a download."""
-        cohorts = (self.tested, self.trained_on, *self.extras)
-        return not any(e.identity.startswith("absent:") for c in cohorts for e in c.source.entries)
+        return all(cohort.is_on_disk for cohort in self.cohorts)
+
+    @property
+    def base(self) -> Decoder | Backbone | None:
+        """The weights from outside the benchmark that it scores, or starts from."""
+        if self.start is not None:
+            return self.start.base
+        name, net = (self._model_arguments.get(key, "") for key in ("pretrained", "net"))
+        return self.pretrained or (load_start(name, net, None, self._trusts) if name else None)
+
+    @cached_property
+    def _earlier_learning(self) -> list[tuple[Mapping[str, Any], np.ndarray]]:
+        """The card and the trials' fingerprints of all outside weights that it learns from."""
+        if self.start is not None:
+            found = list(self.start._earlier_learning)
+        elif isinstance(base := self.base, Backbone):
+            found = [(base.about, np.empty(0))]
+        else:
+            found = [(base.about, base.fingerprints)] if base else []
+        if self._model_arguments.get("teacher") and self._model_arguments.get("refit") is None:
+            teacher = load(self._model_arguments["teacher"], self._trusts)
+            found.append((teacher.about, teacher.fingerprints))
+        return found
+
+    def exposure(self, test: list[Trials]) -> str | None:
+        """Say what weights from outside the benchmark have already seen of the test people."""
+        theirs = [part for part in self._tested() if part.subject in subjects_of(test)]
+        for text, parts in [(LEAKED, test), ("other labels of theirs, in pretraining", theirs)]:
+            for _, learned in self._earlier_learning:
+                if any(
+                    np.isin(t.fingerprints, learned).any()
+                    for t in parts
+                    if t.fingerprints is not None
+                ):
+                    return text
+        for about, learned in self._earlier_learning:
+            # An earlier release's Decoder does not know which of the user's trials it learned.
+            own = any(OWN_RECORDINGS in entry["sources"] for entry in about.get("data", []))
+            unknown = not len(learned) and own and not about.get("credits")
+            if has_seen(about, self.tested.dataset) or (unknown and not self.tested.source.dataset):
+                return "perhaps their labels, in pretraining"
+        return None
 
     @cached_property
     def blueprint(self) -> Blueprint:
         return Blueprint(self.config, self.device)
 
     @cached_property
-    def recipe(self) -> Recipe:
-        if self.start is not None:
-            return self.start.recipe
-        return self.pretrained.recipe if self.pretrained else self.blueprint.recipe()
+    def _epochings(self) -> tuple[Epoching, Epoching]:
+        """How training trials are cut, and how test trials are."""
+        if self.pretrained:
+            return self.pretrained.epoching, self.pretrained.epoching
+        return (self.start._epochings[1],) * 2 if self.start else self.blueprint.epochings()
 
-    def split(self, protocol: Protocol, fold: Fold, repeat: int) -> Split:
-        """Divide the trials for one fold, or refuse a division that leaks or cannot be learned."""
-        recordings = self._load(self.tested)
+    @property
+    def recipe(self) -> Recipe:
+        return self._epochings[0].recipe
+
+    def scores_otherwise(self, fold: Fold, uses: str) -> bool:
+        """Tell whether a cell that an earlier release finished would now come out differently."""
+        theirs = [part for part in self._tested() if part.subject in fold.subjects]
+        return self._has_changed or (self.exposure(theirs) or "") not in uses
+
+    @cached_property
+    def _has_changed(self) -> bool:
+        """Those releases shortened no trial, learned from artefacts, and lost classes' settings."""
+        if self.start or self._model_arguments.get("pretrained"):
+            return True
+        others = [c for c in self.cohorts[1:] if c is not self.tested]
+        parts = [*self._tested(), *(part for cohort in others for part in self._load(cohort))]
+        shortened = any(part.window != tuple(self.recipe.window) for part in parts)
+        return shortened or any(any(Aligner(self.recipe).offline(part).flags) for part in parts)
+
+    def sides(self, protocol: Protocol, fold: Fold, repeat: int) -> Split:
+        """Divide the trials for one fold, without `extra` data. `support` is what is left over."""
+        recordings = self._tested()
         if absent := set(fold.subjects) - set(subjects_of(recordings)):
             raise MizooError(
                 f"subject {listing(sorted(absent))} has no labelled trial of "
@@ -159,11 +238,28 @@ class Setup:
         if not test:
             raise MizooError(f"fold {fold.name} of subject {fold.subjects[0]} has no test trial.")
         if self.pretrained:
-            return Split(test=test)
+            return Split(test=test, support=train if protocol.personal else [])
         if self.trained_on is not self.tested:
             train = self._of_others(self.trained_on, fold)
-        train, val = self._validation(train, fold, protocol.personal, repeat)
-        held = set() if protocol.personal else {*subjects_of(val)} - {*subjects_of(train)}
+        elif not protocol.personal:
+            train = protocol.divide(self._load(self.tested), fold, repeat).train
+        return Split(*self._validation(train, fold, protocol.personal, repeat), test, list(stream))
+
+    def split(
+        self, protocol: Protocol, fold: Fold, repeat: int, inner: tuple[int, int] | None = None
+    ) -> Split:
+        """Give all the trials of one training, or refuse ones that leak or cannot be learned.
+
+        With `inner`, the fold's test trials are dropped, and a part of its training side is tested.
+        """
+        sides = self.sides(protocol, fold, repeat)
+        if self.pretrained:
+            return sides
+        train, val, test, stream = sides.train, sides.val, sides.test, sides.support
+        if inner is not None:
+            train, test, _ = inner_folds(train, inner[1])[inner[0]]
+            val = [t for t in val if protocol.personal or t.subject not in subjects_of(test)]
+        held = {*subjects_of(val + test)} - {*subjects_of(train)}
         for cohort in self.extras:
             same = cohort.people == self.tested.people
             more = [t for t in self._load(cohort) if not (same and t.subject in fold.subjects)]
@@ -172,10 +268,13 @@ class Setup:
         _check_unseen(train + val, test)
         if protocol.personal and _overlap(train, test, self.recipe.duration):
             log.warning("Training and test windows overlap in time; shorten data.window.")
-        return Split(train, val, test, list(stream), [part.without_labels() for part in stream])
+        return Split(train, val, test, stream, [part.without_labels() for part in stream])
 
     def _load(self, cohort: Cohort) -> list[Trials]:
-        return cohort.trials(self.recipe, self._data_arguments.get("cache_dir"))
+        return cohort.trials(self._epochings[0], self._data_arguments.get("cache_dir"))
+
+    def _tested(self) -> list[Trials]:
+        return self.tested.trials(self._epochings[1], self._data_arguments.get("cache_dir"))
 
     def _renamed(self, recordings: list[Trials], cohort: Cohort) -> list[Trials]:
         if cohort.people == self.tested.people:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from mizoo.common.errors import MizooError, check_option
 from mizoo.evaluation.benchmark.protocols import PROTOCOLS, CrossDataset, Protocol
 from mizoo.evaluation.benchmark.schema import at_least, build
+from mizoo.evaluation.benchmark.tuning import Tuning, spread
 
 SECTIONS = ("model", "data", "trainer", "evaluation")
 KEEP = "keep.decoder"
@@ -27,12 +28,15 @@ class Evaluation:
     draws: int = 1
     through: Literal["decoder", "trainer", "fit"] = "decoder"
     tta: Literal["adabn", "tent", "t-time", "shot"] | None = None
+    last: int = 0
 
     def __post_init__(self) -> None:
-        at_least(0, shots=self.shots, unlabelled=self.unlabelled)
+        at_least(0, shots=self.shots, unlabelled=self.unlabelled, last=self.last)
         at_least(1, draws=self.draws)
         if self.shots and self.unlabelled:
             raise MizooError("give shots or unlabelled, not both.")
+        if self.last and (self.unlabelled or self.draws > 1 or self.through != "decoder"):
+            raise MizooError("last fixes the trials, so it takes no unlabelled, draws or through.")
         if self.adapt == "feedback" and self.unlabelled:
             raise MizooError("unlabelled freezes the decoder, so it cannot go with feedback.")
         learns = self.tta or self.adapt == "feedback"
@@ -62,31 +66,47 @@ class MethodEntry:
     repeats: int | None = None
     collect: list[str] = field(default_factory=list)
     target: bool = False
-    support: Literal["calibrate", "ignore", "only", "pooled", "paired"] = "calibrate"
+    support: Literal["calibrate", "ignore", "only", "pooled", "paired"] | None = None
     finetune: dict[str, Any] | str | None = None
     use: str | None = None
     uses: str | None = None
     start: str | None = None
+    tune: dict[str, Any] | None = None
+    learner: str | None = None
 
     def __post_init__(self) -> None:
         at_least(1, repeats=self.repeats)
         if (self.config is None) == (self.decoder is None):
             raise MizooError("give either config (to train) or decoder (pretrained).")
-        if self.decoder and (
-            self.target or self.extra or self.use or self.start or self.trains_on_support
-        ):
+        trains = self.target or self.extra or self.use or self.start or self.trains_on_support
+        if self.decoder and (trains or self.tune is not None):
             raise MizooError("a pretrained decoder is not trained: use config, or finetune.")
-        if self.finetune is not None and self.support != "calibrate":
-            raise MizooError("finetune already says what to do with the support: drop support.")
+        if len(given := self.label_settings) > 1 and given != ["support: calibrate", "finetune"]:
+            raise MizooError(f"{given[1]} already says what to do with the shots: drop {given[0]}.")
         for key, values in self.sweep.items():
             if not isinstance(values, list) or not values:
                 raise MizooError(f"sweep {key} must be a list of values, not {values!r}.")
             if len(set(map(repr, values))) < len(values):
                 raise MizooError(f"sweep {key} repeats a value.")
+        if (tuning := self.tuning()) and (both := {*spread(tuning.space)} & {*spread(self.sweep)}):
+            raise MizooError(f"{min(both)} is both swept and tuned. Choose one.")
 
     @property
     def trains_on_support(self) -> bool:
         return self.support in ("only", "pooled", "paired")
+
+    @property
+    def label_settings(self) -> list[str]:
+        """The settings by which the file says what to do with the test person's labels."""
+        given = {f"support: {self.support}": self.support, "finetune": self.finetune}
+        return [name for name, value in (given | {"learner": self.learner}).items() if value]
+
+    @property
+    def functions(self) -> list[str]:
+        return [*self.collect, *filter(None, [self.learner])]
+
+    def tuning(self) -> Tuning | None:
+        return None if self.tune is None else Tuning.read(self.tune)
 
     def finetuning(self) -> Finetuning | None:
         settings = {"config": self.finetune} if isinstance(self.finetune, str) else self.finetune
@@ -98,7 +118,7 @@ class MethodEntry:
         short = [keys[0].rpartition(".")[2] for keys in groups]
         names = [n if short.count(n) == 1 else g[0] for n, g in zip(short, groups, strict=True)]
         for values in itertools.product(*self.sweep.values()):
-            overrides = {k: v for keys, v in zip(groups, values, strict=True) for k in keys}
+            overrides = spread(dict(zip(self.sweep, values, strict=True)))
             yield dict(zip(names, values, strict=True)), overrides
 
 
@@ -168,10 +188,11 @@ class Benchmark:
                 earlier = list(self.methods)[:place]
                 check_option("method to start from, listed earlier,", method.start, earlier)
                 first = self.methods[method.start]
-                if KEEP not in first.collect or first.sweep or first.target or first.use:
+                varies = first.sweep or first.tune or first.target or first.use
+                if KEEP not in first.collect or varies:
                     raise MizooError(
                         f"{own} starts from {method.start}, which needs `collect: [{KEEP}]`, and "
-                        "no sweep, target or use."
+                        "no sweep, tune, target or use."
                     )
             for name in method.extra:
                 check_option("data", str(name), self.data)

@@ -33,6 +33,7 @@ class Outcome:
         trials: An array for each of `TRIAL_COLUMNS`, with a row for each scored trial.
         scalars: Numbers, each for the whole cell or as a mapping from subject.
         arrays: What the method logged and collected.
+        record: What ran: versions, seed, Recipe, network and any tuning. Early cells have none.
     """
 
     classes: list[str]
@@ -40,6 +41,7 @@ class Outcome:
     trials: dict[str, np.ndarray]
     scalars: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    record: dict[str, Any] = field(default_factory=dict)
 
 
 class Store:
@@ -95,7 +97,10 @@ class Store:
 
     def write(self, cell_id: str, outcome: Outcome) -> None:
         facts = {"classes": outcome.classes, "uses": outcome.uses, "scalars": outcome.scalars}
-        members: dict[str, Any] = {"facts": np.frombuffer(json.dumps(facts).encode(), np.uint8)}
+        members: dict[str, Any] = {
+            name: np.frombuffer(json.dumps(value, default=str).encode(), np.uint8)
+            for name, value in {"facts": facts, "record": outcome.record}.items()
+        }
         members |= {f"trials/{name}": outcome.trials[name] for name in TRIAL_COLUMNS}
         members |= {f"arrays/{name}": array for name, array in outcome.arrays.items()}
         buffer = io.BytesIO()
@@ -109,6 +114,7 @@ class Store:
             with self._path(cell_id).open("rb") as raw, np.load(raw, allow_pickle=False) as file:
                 return Outcome(
                     **json.loads(file["facts"].tobytes()),
+                    record=json.loads(file["record"].tobytes()) if "record" in file else {},
                     trials={name: file[f"trials/{name}"] for name in TRIAL_COLUMNS},
                     arrays={
                         name.removeprefix("arrays/"): file[name]

@@ -6,6 +6,7 @@ import importlib
 import logging
 import random
 import tempfile
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -23,11 +24,11 @@ import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations
 from mizoo.common.configs import as_list
 from mizoo.common.errors import MizooError, check_option
 from mizoo.data.modules.trial import TrialDataModule
-from mizoo.data.recipes import backbone_recipe, inherited_recipe
 from mizoo.data.splits import Split
 from mizoo.decoder.decoder import Decoder
 from mizoo.methods.base import Method
 from mizoo.methods.hardware import suited_settings
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 
 _ONE_QUIET_PROCESS = {
@@ -89,18 +90,26 @@ class Blueprint:
         except ArgumentError as error:
             lines = [line.strip() for line in str(error).splitlines() if line.strip()]
             raise MizooError(" ".join(lines)) from error
-        self._seed = (config["data"].get("init_args") or {}).get("seed", 0)
+        self.seed = (config["data"].get("init_args") or {}).get("seed", 0)
 
-    def datamodule(self, repeat: int = 0) -> TrialDataModule:
-        return _build(self._config["data"], seed=self._seed + repeat)
+    def datamodule(self, repeat: int = 0, **changes: Any) -> TrialDataModule:
+        return _build(self._config["data"], seed=self.seed + repeat, **changes)
 
-    def recipe(self) -> Recipe:
-        """The Recipe that training would use: the data's, or that of a pretrained model."""
-        data, method = self.datamodule(), _build(self._config["model"])
-        if method.backbone:
-            return backbone_recipe(data.source, data.recipe_settings, method.backbone.recipe)
-        own = method.recipe
-        return inherited_recipe(data.source, data.recipe_settings, own) if own else data.recipe
+    def method(self, start: Decoder | None = None) -> Method:
+        method = _build(self._config["model"])
+        if start is not None:
+            method.start_from(start)
+        return method
+
+    def epochings(self) -> tuple[Epoching, Epoching]:
+        """Say how `mizoo fit` would cut the data, and how the Decoder that it makes would."""
+        with _seeded(self.seed):
+            data, method = self.datamodule(), self.method()
+            data.follow(needs := method.needs())
+            if not (needs.recipe or needs.backbone):
+                with contextlib.suppress(TypeError):  # a user's method that takes no `recipe`
+                    needs = _build(self._config["model"], recipe=data.recipe.to_dict()).needs()
+        return data.epoching, Epoching(data.recipe, needs.any_length)
 
     def fit(
         self,
@@ -112,10 +121,8 @@ class Blueprint:
     ) -> Trained:
         """Train on `split`, from scratch or from the Decoder `start`."""
         history = _History()
-        with _seeded(self._seed + repeat), tempfile.TemporaryDirectory() as scratch:
-            method, data = _build(self._config["model"]), self.datamodule(repeat)
-            if start is not None:
-                method.start_from(start)
+        with _seeded(self.seed + repeat), tempfile.TemporaryDirectory() as scratch:
+            method, data = self.method(start), self.datamodule(repeat)
             data.use(split, recipe)
             try:
                 trainer = self._trainer(method, [history, *filter(None, [callback])], scratch)
@@ -161,7 +168,9 @@ def quiet_trainers() -> Iterator[None]:
     for logger in loggers:
         logger.setLevel(logging.WARNING)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"lightning\.")  # advice on workers and logs
+            yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)

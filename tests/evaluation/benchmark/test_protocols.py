@@ -149,3 +149,13 @@ def test_a_channel_subset_is_what_that_headset_would_give():
     np.testing.assert_allclose(person.scored[0].signals, expected, atol=1e-5)
     with pytest.raises(MizooError, match="needs a working channel among C4"):
         list(subject_splits([full], Evaluation(channels=["C3", "Cz"]), recipe, 0))
+
+
+def test_with_last_every_number_of_shots_scores_the_same_trials():
+    labels = p.labels_of(people("1"))
+    for shots in (0, 2, 50):
+        (person,) = subject_splits(people("1"), Evaluation(shots=shots, last=6), RECIPE, 0)
+        assert serials(person.scored) == list(range(18, 24))
+        earlier = [[n for n in range(17, -1, -1) if labels[n] == k][:shots] for k in (0, 1)]
+        found = serials(person.support) if shots else person.support
+        assert found == sorted(earlier[0] + earlier[1])

@@ -18,7 +18,7 @@ import yaml
 from mizoo.common.configs import config_names, load_config
 from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
-from mizoo.evaluation import Results, run_benchmark
+from mizoo.evaluation import Results
 from mizoo.evaluation.benchmark import jobs
 from mizoo.evaluation.benchmark.figures.keep import kept_decoder
 from mizoo.evaluation.benchmark.protocols import labels_of, subjects_of
@@ -55,42 +55,6 @@ class Chatty(ClosedForm):
 
 def per_subject(trained):
     return {"files": {s: len(trained.split.test) for s in subjects_of(trained.split.test)}}
-
-
-@pytest.fixture
-def config(recordings):
-    def make(**changes):
-        data = {"recordings": f"{recordings}/*.fif", "classes": ["left_hand", "right_hand"]}
-        return {
-            "data": {"sim": data | {"sfreq": 64, "channels": ["C3", "Cz", "C4"]}},
-            "protocols": {"loso": {"split": "leave-one-subject-out", "data": "sim"}},
-            "methods": {"CSP": CSP},
-        } | changes
-
-    return make
-
-
-@pytest.fixture
-def run(config, tmp_path):
-    def go(options=None, **changes):
-        options = {"out": tmp_path / "out", "report": False} | (options or {})
-        return run_benchmark(config(**changes), **options)
-
-    return go
-
-
-@pytest.fixture
-def fits(monkeypatch):
-    """The split of every training that gets past its first step."""
-    splits, fit = [], Blueprint.fit
-
-    def spy(self, split, *args, **kwargs):
-        trained = fit(self, split, *args, **kwargs)
-        splits.append(split)
-        return trained
-
-    monkeypatch.setattr(Blueprint, "fit", spy)
-    return splits
 
 
 def count(recordings):

@@ -27,7 +27,7 @@ PerSubject = dict[str, dict[str, float]]
 
 def kernel(trained: Trained) -> dict[str, Any]:
     """Collect the temporal kernel, the current trial's tap first."""
-    module = getattr(trained.decoder.net, "temporal", None)
+    module = dict(trained.decoder.net.named_children()).get("temporal")
     return {"kernel": module.kernel} if isinstance(module, TrialConvolution) else {}
 
 

@@ -17,7 +17,6 @@ from mizoo.evaluation import plotting
 from mizoo.evaluation.benchmark.results import Cell, Results
 from mizoo.evaluation.statistics import interval
 from mizoo.nets.layers.features import features_and_logits
-from mizoo.nets.wrappers.ensemble import Ensemble
 from mizoo.signal.trials import UNKNOWN, Trials
 
 if TYPE_CHECKING:
@@ -31,7 +30,7 @@ _CURVES = {"log/train_accuracy": "Training accuracy", "log/feature_variance": "F
 def features(trained: "Trained") -> dict[str, np.ndarray]:
     """Collect the compared layer's output for both domains, on their two principal components."""
     decoder, split = trained.decoder, trained.split
-    net = decoder.net.members[-1] if isinstance(decoder.net, Ensemble) else decoder.net
+    net = decoder.net.voters()[-1]
     (source, source_labels), (target, target_labels) = (
         _spread_sample(decoder, part) for part in (split.train, split.test)
     )

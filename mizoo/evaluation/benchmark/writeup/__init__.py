@@ -1,0 +1,1 @@
+"""The words of a benchmark's report: its cautions, methods paragraph and references."""
