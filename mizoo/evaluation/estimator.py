@@ -1,6 +1,7 @@
-"""Any mizoo method as a scikit-learn classifier, for pipelines and MOABB's evaluations."""
+"""Any method or pretrained decoder as a scikit-learn classifier, for pipelines and MOABB."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,49 +9,67 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from mizoo.common.configs import find_config
 from mizoo.common.errors import MizooError, check_option, listing
-from mizoo.data.recipes import new_recipe
-from mizoo.data.sources import Source
 from mizoo.data.splits import Split
+from mizoo.decoder.adaptation.calibration import with_classes_of
 from mizoo.decoder.adaptation.modes import ADAPT_MODES
+from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
+from mizoo.decoder.model import class_names
 from mizoo.evaluation.benchmark.setups import training_config
 from mizoo.evaluation.benchmark.training import Blueprint, quiet_trainers
+from mizoo.io.formats.mne_objects import quiet
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
-from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.cues import USUAL_CLASSES
+from mizoo.signal.epoching import Epoching
+from mizoo.signal.trials import Trials, say
+
+log = logging.getLogger(__name__)
+
+_MOABB_COLUMNS = {"subject", "session", "run"}
+# Many of MOABB's data sets count time from a fixation cross, 1 to 4 s before the cue.
+_LATE_START = 1.0
 
 
 class DecoderClassifier(ClassifierMixin, BaseEstimator):
-    """Train a method's config on MNE Epochs, or on microvolts `(n_trials, n_chans, n_times)`.
-
-    An array's first sample is at the cue. Unless the config names a window, it is the whole trial
-    from the cue on.
+    """Decode MNE Epochs, or microvolts `(n_trials, n_chans, n_times)`.
 
     Args:
-        config: A method's config, by name or path.
-        overrides: Dotted settings, such as `{"trainer.max_epochs": 10}`.
+        config: A method's config to train, by name or path; or a pretrained decoder, as a
+            `Decoder` or anything that `mizoo.load` takes. A new network reads the whole trial from
+            the cue on, unless its config names a window.
+        overrides: Dotted settings of the training, such as `{"trainer.max_epochs": 10}`.
         channels: The names of an array's channels.
         sfreq: An array's rate in Hz.
-        adapt: With `none`, each prediction depends on its own trial alone. `offline` aligns by
-            all the trials passed in one call, and `online` by the earlier ones.
+        adapt: With `none`, each prediction depends on its own trial alone, and is aligned by the
+            trials given to `fit`. `offline` aligns by all the trials passed in one call, which
+            suits a new person or day, and `online` by the earlier ones.
         random_state: The seed.
+        learn: What a pretrained decoder does with the labels: `nothing`, `calibrate` or `finetune`.
+        classes: The class of each label, as a mapping or in the labels' sorted order. By default
+            the labels or the Epochs name them, or else they follow the alphabet, as in MOABB.
+        tmin: Seconds from the cue to each trial's first sample. By default the Epochs say. It is 0
+            for an array, and for MOABB's Epochs where they start at 1 s or later.
 
     Attributes:
-        decoder_: The trained Decoder, which can be saved or published like any other.
+        decoder_: The fitted Decoder, which can be saved or published like any other.
         classes_: The labels, in the order of `predict_proba`'s columns.
     """
 
     def __init__(
         self,
-        config: str = "eegnet",
+        config: str | Decoder = "eegnet",
         overrides: dict[str, Any] | None = None,
         *,
         channels: Sequence[str] | None = None,
         sfreq: float | None = None,
         adapt: str = "none",
         random_state: int = 0,
+        learn: str = "nothing",
+        classes: Mapping[Any, str] | Sequence[str] | None = None,
+        tmin: float | None = None,
     ) -> None:
         self.config = config
         self.overrides = overrides
@@ -58,44 +77,70 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         self.sfreq = sfreq
         self.adapt = adapt
         self.random_state = random_state
+        self.learn = learn
+        self.classes = classes
+        self.tmin = tmin
 
     def fit(self, X: Any, y: Any, subjects: Any = None) -> "DecoderClassifier":
-        """Train. `subjects` says whose each trial is, so that each person is aligned apart."""
+        """Learn. Each of the `subjects`, by default those of Epochs' metadata, is aligned apart."""
         check_option("adapt mode", self.adapt, [m for m in ADAPT_MODES if m != "feedback"])
-        config = training_config(self.config, self.overrides or {})
-        blueprint, recording = Blueprint(config), self._read(X)
-        owners = np.ones(recording.n_segments, int) if subjects is None else np.asarray(subjects)
-        if not np.shape(y) == owners.shape == (recording.n_segments,):
-            raise MizooError(f"y and subjects need one value for each of {len(X)} trials.")
-        classes, labels = np.unique(y, return_inverse=True)
-        names = [str(name) for name in classes]
-        data = blueprint.datamodule(self.random_state)
-        if pretrained := config["model"]["init_args"].get("pretrained"):
-            recipe = load(pretrained).recipe
-            if set(names) != set(recipe.classes):
-                recipe = replace(recipe, classes=names)
-            labels = np.array([recipe.classes.index(name) for name in names])[labels]
+        check_option("value of learn", self.learn, ["nothing", "calibrate", "finetune"])
+        base, X = self._pretrained(), _joined(X)
+        recording, y = self._read(X), np.asarray(y)
+        people, sessions = _owners(X, recording.n_segments)
+        people = people if subjects is None else np.asarray(subjects).astype(str)
+        if not y.shape == people.shape == sessions.shape:
+            raise MizooError(f"y and subjects need one value for each of {len(sessions)} trials.")
+        trains = base is None or self.learn == "finetune"
+        if trains:
+            name = "finetune" if base else str(self.config)
+            blueprint = Blueprint(training_config(name, self.overrides or {}))
+            known = blueprint.method(base).recipe
+        elif self.overrides:
+            raise MizooError('overrides set a training: add learn="finetune", or drop them.')
         else:
-            settings = data.recipe_settings | {"classes": names}
-            if "window" not in config["data"]["init_args"]:
-                seconds = recording.n_samples / recording.sfreq - recording.markers[0].offset
-                settings["window"] = (0.0, seconds)
-            recipe = new_recipe(Source(recording), settings)
-        trials = replace(_cut(recording, recipe), labels=labels)
-        people = [replace(trials[owners == who], subject=str(who)) for who in np.unique(owners)]
-        data.use(Split(), recipe)
-        with quiet_trainers():
-            split = Split(*data.hold_out(people, data.val))
-            self.decoder_ = blueprint.fit(split, recipe, self.random_state).decoder
-        self.classes_ = classes
+            known = base.recipe  # type: ignore[union-attr]
+        classes, labels = np.unique(y, return_inverse=True)
+        names = self._names(X, y, classes, known.classes if known else (), required=not trains)
+
+        def parts(epoching: Epoching) -> list[Trials]:
+            places = np.array([epoching.recipe.classes.index(name) for name in names])
+            trials = replace(_cut(recording, epoching), labels=places[labels])
+            return [
+                replace(trials[rows], subject=people[rows][0], session=sessions[rows][0])
+                for rows in _groups(people, sessions)
+            ]
+
+        if base is None or trains:
+            data = blueprint.datamodule(self.random_state, recordings=recording, classes=names)
+            if known is None:
+                start = -recording.markers[0].offset
+                whole = (max(start, 0.0), start + recording.n_samples / recording.sfreq)
+                data.recipe_settings.setdefault("window", whole)
+            with quiet_trainers():
+                data.follow(blueprint.method(base).needs())
+                split = Split(*data.hold_out(parts(data.epoching), data.val))
+                decoder = blueprint.fit(split, data.recipe, self.random_state, base).decoder
+        elif self.learn == "calibrate":
+            decoder = with_classes_of(base, [], None, names)
+            decoder = decoder.calibrate(parts(decoder.epoching))
+        else:
+            decoder = base if {*names} == {*base.recipe.classes} else base.narrowed(classes=names)
+            if self.adapt == "none":
+                decoder = _aligned_by(decoder, _cut(recording, decoder.epoching))
+        self.decoder_, self.classes_, self._class_names = decoder, classes, names
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return `(n_trials, n_classes)`."""
         check_is_fitted(self)
-        recipe = self.decoder_.recipe
-        probabilities = self.decoder_.probabilities(_cut(self._read(X), recipe), self.adapt)
-        return probabilities[:, [recipe.classes.index(str(name)) for name in self.classes_]]
+        decoder, X = self.decoder_, _joined(X)
+        trials = _cut(self._read(X), decoder.epoching)
+        found = np.empty((len(trials), len(decoder.recipe.classes)))
+        for rows in _groups(*_owners(X, len(trials))):
+            found[rows] = decoder.probabilities(trials[rows], self.adapt)
+        names = vars(self).get("_class_names") or map(str, self.classes_)  # as once pickled
+        return found[:, [decoder.recipe.classes.index(name) for name in names]]
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the likeliest label of each trial."""
@@ -107,19 +152,109 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
+    def _pretrained(self) -> Decoder | None:
+        if isinstance(self.config, Decoder):
+            return self.config
+        try:
+            find_config(self.config)
+        except MizooError as no_config:
+            try:
+                return load(self.config)
+            except MizooError as error:
+                raise MizooError(f"{error} Nor is it a config. {no_config}") from None
+        if self.learn != "nothing":
+            raise MizooError(f"learn is for a pretrained decoder, and {self.config} is a config.")
+        return None
+
+    def _names(
+        self, X: Any, y: np.ndarray, labels: np.ndarray, known: Sequence[str], required: bool
+    ) -> list[str]:
+        """Find the class that each label stands for. `known` are a pretrained model's."""
+        if self.classes is not None:
+            given = self.classes
+            names = [given.get(k) for k in labels] if isinstance(given, Mapping) else [*given]
+            if None in names or not len(labels) == len(names) == len({*names}):
+                raise MizooError(f"classes must name a class for each label: {listing(labels)}.")
+            return class_names(list(map(str, names)), known)
+        readings = [list(map(str, labels))]
+        if hasattr(X, "events"):
+            pairs = sorted(set(zip(y.tolist(), X.events[:, 2].tolist(), strict=True)))
+            events = {code: name for name, code in X.event_id.items()}
+            if len(pairs) == len(labels) == len({code for _, code in pairs}):
+                readings.append([events[code] for _, code in pairs])
+        meaningful = {*known, *USUAL_CLASSES}
+        for reading in readings:
+            if {*(names := class_names(reading, known or USUAL_CLASSES))} <= meaningful:
+                return names
+        # In another order, the alphabet's and the decoder's own would be equally likely.
+        if len(labels) == len(known) and list(known) == sorted(known):
+            log.info("Taking the labels %s for %s.", listing(labels), listing(known))
+            return list(known)
+        if required:
+            raise MizooError(
+                f"Say which class each of the labels {listing(labels)} is, with "
+                f"classes={{label: class}}. The decoder knows {listing(known)}."
+            )
+        return readings[0]
+
     def _read(self, X: Any) -> Recording:
+        tmin = self.tmin
         if hasattr(X, "info"):
-            return read(X)
-        if np.ndim(X) != 3:
+            from_moabb = X.metadata is not None and {*X.metadata} >= _MOABB_COLUMNS
+            tmin = 0.0 if tmin is None and from_moabb and X.tmin >= _LATE_START else tmin
+            recording = read(X)
+        elif np.ndim(X) != 3:
             raise MizooError(f"X must be shaped (n_trials, n_chans, n_times), not {np.shape(X)}.")
-        if absent := [name for name in ("channels", "sfreq") if getattr(self, name) is None]:
+        elif absent := [name for name in ("channels", "sfreq") if getattr(self, name) is None]:
             raise MizooError(
                 f"An array does not state its {listing(absent)}: pass that to DecoderClassifier, "
                 "or use Epochs (in MOABB, return_epochs=True)."
             )
-        return read(np.asarray(X), ReadOptions(channels=self.channels, sfreq=self.sfreq, unit="uV"))
+        else:
+            options = ReadOptions(channels=self.channels, sfreq=self.sfreq, unit="uV")
+            recording = read(np.asarray(X), options)
+        if tmin is None:
+            return recording
+        markers = tuple(replace(marker, offset=-tmin) for marker in recording.markers)
+        return replace(recording, markers=markers)
 
 
-def _cut(recording: Recording, recipe: Recipe) -> Trials:
+def _aligned_by(decoder: Decoder, trials: Trials) -> Decoder:
+    """Keep what offline decoding learns of unlabelled trials, to decode others one at a time."""
+    adapted = decoder.decode(trials, "offline").decoder.copy()
+    if decoder.recipe.normalize == "euclidean":
+        aligned = decoder.aligned(trials)
+        adapted.reference, adapted.reference_trials = aligned.covariance, int(aligned.clean.sum())
+        adapted.mark_changed("adapted to the unlabelled trials of a recording")
+    return adapted
+
+
+def _joined(X: Any) -> Any:
+    """scikit-learn splits Epochs into a list of single ones."""
+    if not (isinstance(X, list | tuple) and X and hasattr(X[0], "info")):
+        return X
+    import mne
+
+    with quiet():
+        return mne.concatenate_epochs(list(X))
+
+
+def _owners(X: Any, count: int) -> list[np.ndarray]:
+    """Give each trial's subject and session, as far as Epochs' metadata has them."""
+    table = X.metadata if hasattr(X, "info") and X.metadata is not None else {}
+    return [np.array(table.get(key, ["1"] * count)).astype(str) for key in ("subject", "session")]
+
+
+def _groups(people: np.ndarray, sessions: np.ndarray) -> list[np.ndarray]:
+    return [
+        (people == p) & (sessions == s) for p, s in sorted({*zip(people, sessions, strict=True)})
+    ]
+
+
+def _cut(recording: Recording, epoching: Epoching) -> Trials:
     """Cut a trial from each epoch, hiding the labels that Epochs carry."""
-    return recipe.trials(recording, {marker.name: "?" for marker in recording.markers})
+    trials = epoching.trials(recording, {marker.name: "?" for marker in recording.markers})
+    say(trials.notes)
+    if len(trials) != recording.n_segments:
+        raise MizooError(f"Only {len(trials)} of the {recording.n_segments} trials can be cut.")
+    return trials
