@@ -49,6 +49,7 @@ class BandDiscriminant(BandTangent):
     contrast: Tensor
     shift: Tensor
     personal: Tensor
+    own: Tensor
 
     def __init__(
         self,
@@ -85,6 +86,13 @@ class BandDiscriminant(BandTangent):
         self.register_buffer("contrast", torch.zeros_like(self.centre))  # trials less baseline
         self.register_buffer("shift", self._constant(ALWAYS))  # added to centred features
         self.register_buffer("personal", torch.tensor(False))  # whether calibration set the origin
+        # Weights for the class rest, from the contrast. Decoders without that stage store none.
+        self.register_buffer("own", torch.zeros_like(self.centre), bool(self.settings.own_contrast))
+
+    def forward_head(self, features: Tensor) -> Tensor:
+        if self.rest is None or not self.settings.own_contrast:
+            return self.head(features)
+        return self.head(features) + (features @ self.own.flatten())[:, None] * self._is_rest()
 
     def forward_features(self, x: Tensor) -> Tensor:
         return (self._shifted(self._measure(x) - self.centre) * self._weights(x)).flatten(1)
@@ -185,9 +193,11 @@ class BandDiscriminant(BandTangent):
         """
         settings, shift = self.settings, self._constant(ALWAYS) if whole else self.shift
         state = state | {"shift": shift}
+        if whole and settings.own_contrast:
+            state["own"] = torch.zeros_like(self.own)
         if baseline is None:
             return state, (measured - state["centre"] + shift) * weights
-        count, total = has_signal(x).sum().float(), state["seen"].float()
+        count, total = has_signal(x).sum().float(), state["seen"][ALWAYS].float()
         known = has_signal(baseline).any() & (count > 0)
         # Aligned on the baseline too, a neutral recording is not lateralised, on any headset.
         moved = state["centre"] - self.origin
@@ -200,17 +210,21 @@ class BandDiscriminant(BandTangent):
         shared = torch.zeros_like(shift)
         if self.rest is not None:
             latest, comparable = self._contrast(x, baseline)
-            contrast = running_mean(self.contrast, total - count, latest, count * comparable)
+            new = weights.sign().sum(0)
+            contrast = running_mean(self.contrast, state["seen"] - new, latest, new * comparable)
             trusted = total / (total + settings.centre_trials).clamp_min(1)
             shared = settings.contrast_kept * self._bilateral(contrast)
             shared, state["contrast"] = trusted * (shared + self._constant(WITH_BASELINE)), contrast
         shared = torch.where(self.personal, settings.contrast_kept * (moved - lateral), shared)
         state["shift"] = torch.where(known, self._constant(ALWAYS) + kept * lateral + shared, shift)
         features = (measured - state["centre"] + state["shift"]) * weights
+        if self.rest is not None and settings.own_contrast:
+            own = self._own_contrast(state["contrast"], state["shift"], weights.amax(0), total)
+            state["own"] = torch.where(known, own, state.get("own", self.own))
         if whole and self.rest is not None and settings.own_rest:
             own = self._own_rest(features, state["contrast"] * weights.amax(0))
             counts = known & (count >= settings.own_rest_trials) & ~self.personal
-            rows = (torch.arange(self.n_outputs, device=x.device) == self.rest) & counts
+            rows = self._is_rest() & counts
             state["head.weight"] = self.head.weight + torch.where(rows[:, None], own.flatten(), 0)
         return state, features
 
@@ -235,17 +249,24 @@ class BandDiscriminant(BandTangent):
         contrast = weighted_mean(measured, task) - weighted_mean(measured, before)
         return contrast, task.amax(0) * before.amax(0)
 
+    def _own_contrast(self, contrast: Tensor, shift: Tensor, weights: Tensor, n: Tensor) -> Tensor:
+        """Give the weights of a discriminant between this person's baseline and their trials."""
+        trusted = n / (n + self.settings.own_rest_trials).clamp_min(1)
+        own = self._across_bands(contrast * weights * self._is_pair())
+        own = -self.settings.own_contrast * trusted * own
+        # The contrast came from these trials, so their mean score along it is no evidence.
+        bias = (own * shift * weights).sum() / (self.n_bands * weights[0, ALWAYS]).clamp_min(1e-6)
+        return own - bias * self._constant(ALWAYS)
+
     def _own_rest(self, features: Tensor, contrast: Tensor) -> Tensor:
         """Give weights for the class rest, along which this person's trials leave the baseline."""
-        pairs = torch.arange(-contrast.shape[1], 0, device=contrast.device) < POWER
-        weight = (-contrast.sum(0) * pairs).expand_as(contrast)
+        weight = (-contrast.sum(0) * self._is_pair()).expand_as(contrast)
         scores, present = (features * weight).sum((1, 2)), has_signal(features).float()
         known = self._band_logits(features)[:, self.rest].sum(-1) / (1 - 1 / self.n_outputs)
         spread, wanted = (
             weighted_mean((each - weighted_mean(each, present)).square(), present).sqrt()
             for each in (scores, known)
         )
-        # The contrast came from these trials, so their mean score along it is no evidence.
         bias = -scores.sum() / features[..., ALWAYS].sum().clamp_min(1e-6)
         scale = self.settings.own_rest * wanted / spread.clamp_min(1e-12)
         return scale * (weight + bias * self._constant(ALWAYS))
@@ -255,6 +276,7 @@ class BandDiscriminant(BandTangent):
         self.origin.copy_(centre)
         self.shift.copy_(self._constant(ALWAYS))
         self.personal.fill_(personal)
+        self.own.zero_()
 
     def _set_head(self, spatial: Tensor, mixing: Tensor, means: Tensor, shares: Tensor) -> None:
         """Join both stages in one layer; `means` holds each class's mean scores, a row a class."""
@@ -271,6 +293,12 @@ class BandDiscriminant(BandTangent):
         for slot, bias in biases.items():
             weight[..., slot] = bias[:, None] / (self.n_bands * BIAS_SCALE)
         self.head.weight.copy_((weight - weight.mean(0)).flatten(1) / self.temperature)
+
+    def _is_rest(self) -> Tensor:
+        return torch.arange(self.n_outputs, device=self.centre.device) == self.rest
+
+    def _is_pair(self) -> Tensor:
+        return torch.arange(-self.centre.shape[1], 0, device=self.centre.device) < POWER
 
     def _constant(self, slot: int) -> Tensor:
         slots = torch.arange(-self.centre.shape[1], 0, device=self.centre.device)

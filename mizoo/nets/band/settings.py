@@ -31,6 +31,7 @@ class Settings:
         sharpness: How hard self-training makes its own decisions.
         spatial_variance: In calibration, how far people's spatial weights differ.
         band_variance: In calibration, how far people's band gains differ.
+        band_decay: How fast a person's spatial weights change from band to band; 0 for never.
     """
 
     eigenvalue_floor: float = 0.05
@@ -46,6 +47,7 @@ class Settings:
     sharpness: float = 3.0
     spatial_variance: float = 2.5
     band_variance: float = 0.25
+    band_decay: float = 0.0
 
     def changed(self, changes: Mapping[str, Any] | None) -> Self:
         """Take other values from a config."""
@@ -72,8 +74,10 @@ class DiscriminantSettings(Settings):
         few_trials: The number of trials at which that extra share has halved.
         few_trials_exponent: How sharply it falls.
         contrast_kept: The share of the trials' mean difference from baseline that is evidence.
-        own_rest: How much a person's own contrast with the baseline adds to the logit of `rest`.
-        own_rest_trials: The fewest trials that give that contrast.
+        own_contrast: How much a person's own contrast with the baseline adds to the logit of
+            `rest`, offline and online.
+        own_rest: The same for whole recordings alone, as a share of that logit's spread.
+        own_rest_trials: The trials at which `own_contrast` has half its say, or `own_rest` any.
         contrast_pieces: Pieces of a trial that are compared with the baseline, from end to end.
     """
 
@@ -85,6 +89,7 @@ class DiscriminantSettings(Settings):
     few_trials: float = 8
     few_trials_exponent: float = 4
     contrast_kept: float = 0.5
+    own_contrast: float = 0.0
     own_rest: float = 0.7
     own_rest_trials: float = 10
     contrast_pieces: int = 3

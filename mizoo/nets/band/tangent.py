@@ -83,7 +83,7 @@ class BandTangent(Network):
         self.register_buffer("entries", pairs[0] * self.n_chans + pairs[1], persistent=False)
         self.register_buffer("focus", torch.ones(self.n_chans))
         self.register_buffer("centre", torch.zeros(self.n_bands, width))
-        self.register_buffer("seen", torch.tensor(0))
+        self.register_buffer("seen", torch.zeros(width, dtype=torch.long))  # trials, by feature
         self.head = nn.Linear(self.n_bands * width, self.n_outputs, bias=False)
 
     def forward_features(self, x: Tensor) -> Tensor:
@@ -133,7 +133,7 @@ class BandTangent(Network):
         present, count = weights.sign(), has_signal(x).sum()
         seen = 0 * self.seen if whole else self.seen
         centre = self._centre_after(weighted_mean(measured, present), present, seen)
-        state = {"centre": centre, "seen": seen + count}
+        state = {"centre": centre, "seen": seen + (weights[:, 0] > 0).sum(0)}
         state, features = self._with_baseline(state, x, baseline, measured, weights, whole)
         if whole and self.self_training:
             gains = self_trained_gains(self._band_logits(features), self.settings)
@@ -158,10 +158,20 @@ class BandTangent(Network):
     def calibration_directions(self, features: Tensor, x: Tensor) -> Tensor:
         features = features.unflatten(1, (self.n_bands, -1))
         template = self._template() - self._template().mean(0)
-        spatial = features.sum(1, keepdim=True) * self._coverage(self._focus_in(x)).mean()
+        spatial = self._across_bands(features) * self._coverage(self._focus_in(x)).mean()
         spatial = spatial * self.settings.spatial_variance / FEATURE_SCALE**2
         spectral = torch.einsum("ncb,cbp->nbp", self._band_logits(features), template)
         return (spatial + self.settings.band_variance * spectral).flatten(1)
+
+    def _across_bands(self, features: Tensor) -> Tensor:
+        """Multiply by the prior correlation between the spatial weights of a person's bands."""
+        bands = torch.arange(self.n_bands).to(features)
+        return (-self.settings.band_decay * (bands[:, None] - bands).square()).exp() @ features
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *others: Any) -> None:
+        if (seen := state.get(f"{prefix}seen")) is not None and not seen.ndim:
+            state[f"{prefix}seen"] = seen.expand_as(self.seen)  # earlier releases had one count
+        super()._load_from_state_dict(state, prefix, *others)
 
     def _with_baseline(
         self,
