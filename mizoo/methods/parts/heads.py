@@ -10,9 +10,6 @@ _TRIALS_FOR_NEW_HEAD = 512
 _STEPS_BESIDE_KNOWN_CLASSES = 10  # their logits are already large, and one cautious step is not
 
 
-change_classes = lambda net, old, new: net.set_classes(old, new)  # noqa: E731
-
-
 @torch.no_grad()
 def warm_head(net: Network, trials: TrialSet, afresh: bool) -> None:
     """Fit a head's new classes by ridge regression: a gentle rate would never get there."""

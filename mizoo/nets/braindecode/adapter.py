@@ -2,8 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from mizoo.common.errors import MizooError, check_option
-from mizoo.nets.base import Network
+from mizoo.io.channels.names import montage_name
 from mizoo.nets.braindecode import catalogue
 from mizoo.nets.braindecode.acceleration import accelerate_in_place
 from mizoo.nets.braindecode.inputs import Preparation
 from mizoo.nets.braindecode.luna import restore_norms
+from mizoo.nets.plain.traced import Traced
 from mizoo.nets.registry import BRAINDECODE_PREFIX, register
 
-_WEIGHTED_LAYERS = (nn.Linear, nn.Conv1d, nn.Conv2d)
 # STEEGFormer must stay off this list: given channel names, it downloads a vocabulary of them.
 _NEED_POSITIONS = (
     *("BENDR", "BrainModule", "DGCNN", "EEGPT", "EEGSym", "Labram", "ZUNA"),
@@ -35,7 +34,7 @@ _HINTS = {
 
 
 @register(BRAINDECODE_PREFIX)
-class BraindecodeNetwork(Network):
+class BraindecodeNetwork(Traced):
     """Holds braindecode's module as `model`, and finds its features and its head.
 
     Features are the input of the model's own last layer, which `head` names.
@@ -98,22 +97,10 @@ class BraindecodeNetwork(Network):
         if channels and "ch_names" in inspect.signature(self._class.forward).parameters:
             interpolates = class_name.startswith("Interpolated")
             self._call_args = {} if interpolates else {"ch_names": [c.upper() for c in channels]}
-        # The last layers by name, each with the shape of one trial's input.
-        self._cut: dict[str, tuple[int, ...]] = {}
+        self._cut = {}
         self._build()
 
-    @property
-    def head(self) -> nn.Module:  # type: ignore[override]
-        """The model's own classifier: a linear or convolutional layer, or several averaged."""
-        layers = list(self._last_layers())
-        return layers[0] if len(layers) == 1 else nn.ModuleList(layers)
-
-    def forward(self, x: Tensor) -> Tensor:
-        self.check_input(x)
-        return self.call(self.model, x)
-
     def call(self, model: nn.Module, x: Tensor) -> Tensor:
-        """Get logits from a model of this class, in the way that the class needs."""
         args = self._call_args
         if self.positions is not None:
             args = {_POSITION_ARGUMENTS[self.class_name]: self.positions.expand(x.shape[0], -1, -1)}
@@ -123,55 +110,8 @@ class BraindecodeNetwork(Network):
         # A cropped decoder predicts at many times; their mean is the trial's prediction.
         return logits.mean(2) if logits.ndim == 3 else logits
 
-    def forward_features(self, x: Tensor) -> Tensor:
-        inputs: list[Tensor] = []
-        with ExitStack() as hooks:
-            for layer in self._last_layers():
-                hook = layer.register_forward_pre_hook(lambda _, args: inputs.append(args[0]))
-                hooks.enter_context(hook)
-            self.forward(x)
-        return torch.cat([part.reshape(x.shape[0], -1) for part in inputs], dim=1)
-
-    def forward_head(self, features: Tensor) -> Tensor:
-        layers, shapes = list(self._last_layers()), self._cut.values()
-        parts = features.split([math.prod(shape) for shape in shapes], dim=1)
-        logits = [
-            layer(part.unflatten(1, shape)).reshape(features.shape[0], self.n_outputs, -1).mean(2)
-            for layer, part, shape in zip(layers, parts, shapes, strict=True)
-        ]
-        return torch.stack(logits).mean(0)
-
-    def reset_classifier(self, n_outputs: int) -> None:
-        """Rebuild for `n_outputs` classes, keeping every weight outside the classifier."""
-        old, training = self.model.state_dict(), self.training
-        like = next(self.parameters())
-        self.n_outputs = n_outputs
-        self._build()
-        new = self.model.state_dict()
-        classifier = tuple(f"{name}." for name in self._cut)
-        kept = {
-            key: value
-            for key, value in old.items()
-            if not key.startswith(classifier) and value.shape == new[key].shape
-        }
-        self.model.load_state_dict(new | kept)
-        self.to(like.device).train(training)
-
     def added_layers(self) -> list[nn.Module]:
         return [self.model.get_submodule(name) for name in self.new_layers]
-
-    def remove_head(self) -> int:
-        self.head.requires_grad_(False)
-        return sum(math.prod(shape) for shape in self._cut.values())
-
-    def _last_layers(self) -> Iterator[nn.Module]:
-        if not self._cut:
-            raise MizooError(
-                f"braindecode's {self.class_name} has no last layer whose input could serve as "
-                "features. It trains and decodes, but calibration, domain adaptation and few-shot "
-                "learning need another network."
-            )
-        return (self.model.get_submodule(name) for name in self._cut)
 
     def _build(self) -> None:
         try:
@@ -182,7 +122,7 @@ class BraindecodeNetwork(Network):
                     self._instantiate()
                     if self.accelerate:
                         accelerate_in_place(self.model)
-                    self._examine()
+                    self._examine(self.input_scale)
         except Exception as error:
             raise MizooError(
                 f"braindecode's {self.class_name} does not work on {self.n_chans} channels by "
@@ -232,69 +172,9 @@ class BraindecodeNetwork(Network):
         import mne
 
         info = mne.create_info(list(self.channels), self.sfreq, "eeg", verbose="error")
-        info.set_montage("colin27_1005", match_case=False, on_missing="ignore", verbose="error")
+        info.set_montage(montage_name(), match_case=False, on_missing="ignore", verbose="error")
         placed = [ch for ch in info["chs"] if np.isfinite(ch["loc"][:3]).all()]
         unknown = set(self.channels) - {ch["ch_name"] for ch in placed}
         if unknown and self.class_name not in ("BENDR", "BrainModule"):
             raise MizooError(f"it needs positions, which {', '.join(sorted(unknown))} lack")
         return list(info["chs"])
-
-    def _examine(self) -> None:
-        """Run two trials, to refuse a misfit now and to learn how the model is put together."""
-        x = torch.randn(2, self.n_chans, self.n_times) / self.input_scale
-        logits, calls = self._trace(x)
-        if logits.shape != (2, self.n_outputs):
-            raise MizooError(f"it gives outputs shaped {tuple(logits.shape[1:])} for a trial")
-        buffers = {name: buffer.clone() for name, buffer in self.named_buffers()}
-        used = _leaves(logits) | _leaves(self.train()(x))
-        for name, before in buffers.items():
-            self.get_buffer(name).data = before
-        # DDP waits for a gradient for every trainable parameter, such as a pretraining head's.
-        for parameter in self.parameters():
-            if parameter not in used:
-                parameter.requires_grad_(False)
-        with torch.no_grad():
-            self.eval()._find_cut(calls, logits)
-        self.train()
-
-    def _trace(self, x: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
-        """Return the logits, and the inputs of the layers that might be last, as they finish."""
-        calls: dict[str, Tensor] = {}
-        with ExitStack() as hooks:
-            for name, layer in self.model.named_modules():
-                if isinstance(layer, _WEIGHTED_LAYERS) or name == "final_layer":
-
-                    def record(_: nn.Module, args: Any, output: Any, name: str = name) -> None:
-                        if args and args[0].shape[0] == len(x):
-                            calls[name] = args[0]
-
-                    hooks.enter_context(layer.register_forward_hook(record))
-            return self.eval()(x), calls
-
-    def _find_cut(self, calls: dict[str, Tensor], logits: Tensor) -> None:
-        layers = [n for n in calls if isinstance(self.model.get_submodule(n), _WEIGHTED_LAYERS)]
-        averaged = [name for name in layers if name.startswith("final_layer.")]
-        block = [name for name in calls if name == "final_layer"]
-        several = isinstance(getattr(self.model, "final_layer", None), nn.ModuleList)
-        for names in (averaged if several else layers[-1:], block):
-            self._cut = {name: tuple(calls[name].shape[1:]) for name in names}
-            if names and any(True for _ in self.head.parameters()):
-                features = torch.cat([calls[name].flatten(1) for name in names], dim=1)
-                try:
-                    again = self.forward_head(features)
-                    if logits.is_meta or torch.allclose(again, logits, atol=1e-5):
-                        return
-                except RuntimeError:  # Its output is not one number a class.
-                    continue
-        self._cut = {}
-
-
-def _leaves(output: Tensor) -> set[Tensor]:
-    """Collect the parameters that an output depends on."""
-    pending, seen = [output.grad_fn], set()
-    while pending:
-        node = pending.pop()
-        if node is not None and node not in seen:
-            seen.add(node)
-            pending.extend(earlier for earlier, _ in node.next_functions)
-    return {node.variable for node in seen if hasattr(node, "variable")}

@@ -17,6 +17,7 @@ from typing import Any
 from torch import nn
 
 from mizoo.common.errors import MizooError, check_option, listing, suggestion
+from mizoo.common.install import diagnosis
 from mizoo.signal.recipe import as_lists
 
 CLASSIFIERS = tuple(
@@ -178,11 +179,8 @@ def _import_braindecode() -> Any:
             import braindecode.models
             import braindecode.modules
     except Exception as error:
-        raise MizooError(
-            f"braindecode did not import: {type(error).__name__}: {error}. Its networks need it; "
-            "the rest of mizoo does not. A common cause is a torchaudio built for another torch: "
-            "pip install --force-reinstall torch torchaudio braindecode"
-        ) from error
+        cause = diagnosis(error) or f"braindecode did not import: {type(error).__name__}: {error}."
+        raise MizooError(cause) from error
     return braindecode
 
 

@@ -19,6 +19,11 @@ _PROJECTED_SHAPE = (16, 4)
 _NEARNESS = 0.15  # a class mean of ten trials is mostly noise, so it starts with little say
 
 
+def one_hot(labels: Tensor, n_classes: int) -> Tensor:
+    """As torch's, which makes the host wait for the labels."""
+    return labels[..., None] == torch.arange(n_classes, device=labels.device)
+
+
 @register("terl-eegnet")
 class ScaledEEGNet(Network):
     """The EEGNet of TERL and its baselines: lengths follow the rate, and no norm is capped.
@@ -206,7 +211,7 @@ class FewShotNetwork(Holder):
         return logits if self.prior is None else logits + self.prior(queries)
 
     def _summarise(self, support: Tensor, labels: Tensor, ways: int) -> tuple[Tensor, Tensor]:
-        members = F.one_hot(labels, ways).mT.to(support.dtype)
+        members = one_hot(labels, ways).mT.to(support.dtype)
         averaging = members / members.sum(-1, keepdim=True)
         origin = torch.zeros_like(support[:, 0])
         if self.centre:

@@ -10,7 +10,7 @@ from mizoo.common.errors import MizooError, check_option
 from mizoo.nets.base import samples
 from mizoo.nets.layers.checks import check_positive, check_sizes
 from mizoo.nets.registry import register
-from mizoo.nets.terl.few_shot import FewShotNetwork
+from mizoo.nets.terl.few_shot import FewShotNetwork, one_hot
 from mizoo.nets.terl.temporal import temporal_module
 
 POOLINGS = ("sum", "mean")
@@ -78,7 +78,7 @@ class _RelationNetwork(FewShotNetwork):
         if not self.independent_scores:
             return super().loss(logits, y)
         scores = logits.float().exp()
-        return F.mse_loss(scores, F.one_hot(y, scores.shape[1]).to(scores.dtype))
+        return F.mse_loss(scores, one_hot(y, scores.shape[1]).to(scores.dtype))
 
     def _as_logits(self, relations: Tensor) -> Tensor:
         return F.logsigmoid(relations) if self.independent_scores else relations
