@@ -55,7 +55,7 @@ def decoder(args: Namespace, all_classes: bool = False) -> "Decoder":
     from mizoo.decoder.loading import load
 
     flags = vars(args)
-    found = load(args.decoder)
+    found = load(args.decoder, flags.get("trust_code", False))
     window, classes = flags.get("window"), None if all_classes else flags.get("classes")
     if window is not None or classes is not None:
         found = found.narrowed(window, classes)

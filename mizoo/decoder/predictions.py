@@ -50,7 +50,9 @@ def column_names(columns: str | Sequence[str]) -> list[str]:
     return list(filter(None, names))
 
 
-def extra_columns(names: Sequence[str], flags: Sequence[Flags], place: Place) -> Columns:
+def extra_columns(
+    names: Sequence[str], flags: Sequence[Flags], place: Place
+) -> dict[str, list[Any]]:
     every = {key: [value] * len(flags) for key, value in place._asdict().items()}
     every["flags"] = [";".join(words) for words in flags]
     return {name: every[name] for name in names}

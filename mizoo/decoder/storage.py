@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError, listing
+from mizoo.common.user_code import code_of
 from mizoo.common.version import __version__
 from mizoo.decoder.correction import Correction
 from mizoo.decoder.limits import check_network_size
@@ -21,7 +22,7 @@ from mizoo.decoder.policy import Policy
 from mizoo.nets import registry
 from mizoo.signal.recipe import MAX_TIMES, MIN_TIMES, Recipe
 from mizoo.zoo.about import check_about
-from mizoo.zoo.folder import CARD, CONFIG, FORMAT_VERSION, WEIGHTS, member, read_config
+from mizoo.zoo.folder import CARD, CODE, CONFIG, FORMAT_VERSION, WEIGHTS, member, read_config
 
 MAX_WEIGHTS_BYTES = 2 << 30
 PROBE_TOLERANCE = 0.01  # in probability: far above rounding, far below a changed architecture
@@ -69,7 +70,10 @@ def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
         text = json.dumps(config, indent=1, allow_nan=False) + "\n"
     except (TypeError, ValueError) as error:
         raise MizooError(f"A Decoder's settings must be plain JSON data: {error}.") from error
-    return {WEIGHTS: weights, CONFIG: text.encode(), CARD: render_card(decoder, name).encode()}
+    files = {WEIGHTS: weights, CONFIG: text.encode(), CARD: render_card(decoder, name).encode()}
+    for code in code_of(config["network"]).values():  # there is one file at most
+        files[CODE] = code.encode()
+    return files
 
 
 def read_decoder(kind: type[M], folder: Path, name: str, trusted: bool = False) -> M:

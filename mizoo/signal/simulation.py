@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from mizoo.io.channels.names import montage_name
+
 CHANNELS = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "FC5", "FC3", "FC1", "FC2", "FC4", "FC6"),
     *("T7", "C5", "C3", "C1", "Cz", "C2", "C4", "C6", "T8", "CP5", "CP3", "CP1", "CP2", "CP4"),
@@ -37,7 +39,7 @@ def simulate_person(
     rng = np.random.default_rng(seed)
     with mne.use_log_level("error"):
         info = mne.create_info(list(CHANNELS), SFREQ, "eeg")
-        info.set_montage("spherical_1005")
+        info.set_montage(montage_name("spherical_1005"))
         gain = _lead_field(info, rng)
         runs = []
         for _ in range(n_runs):
@@ -64,7 +66,9 @@ def simulate_rest(
 
     rng, areas = np.random.default_rng(seed), ("C3", "Cz", "C4")
     with mne.use_log_level("error"):
-        info = mne.create_info(list(channels), SFREQ, "eeg").set_montage("spherical_1005")
+        info = mne.create_info(list(channels), SFREQ, "eeg").set_montage(
+            montage_name("spherical_1005")
+        )
         gain = 1e6 * _lead_field(info, rng, areas)
     moments = _resting_sources(len(areas), round(seconds * SFREQ), rng)
     background = gain[:, len(areas) :] @ moments[len(areas) :]

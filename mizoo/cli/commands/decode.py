@@ -1,7 +1,8 @@
 """Predict the class of each trial in recordings.
 
 Prints CSV with a row per trial, or writes it to --out. Where labels are known, it also prints
-accuracy and kappa. Labels teach only in --calibrate recordings and under --adapt feedback.
+accuracy and kappa. It names the trials and electrodes that it flagged.
+Labels teach only in --calibrate recordings and under --adapt feedback.
 
 example:
   mizoo decode left-right run2.edf --events T1=left_hand,T2=right_hand --out p.csv
@@ -21,7 +22,10 @@ from mizoo.common.progress import track
 from mizoo.common.text import printable
 
 if TYPE_CHECKING:
-    from mizoo.decoder.predictions import Score
+    import numpy as np
+
+    from mizoo.decoder.adaptation.modes import Decoded
+    from mizoo.decoder.decoder import Decoder
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -37,6 +41,22 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="RECORDING",
         help="a labelled recording of the same person to learn from; may be repeated",
     )
+    parser.add_argument(
+        "--reject", action="store_true", help="leave flagged trials without a prediction"
+    )
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="leave a trial without a prediction if no class reaches this probability",
+    )
+    parser.add_argument(
+        "--columns",
+        default="",
+        metavar="A,B,...",
+        help="add any of flags, subject, session, run and task to the table",
+    )
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the table here")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a page of plots")
     parser.add_argument("--save", metavar="FOLDER", help="keep the decoder with what it learned")
@@ -44,12 +64,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from mizoo.decoder.adaptation.modes import check_mode, decoded
-    from mizoo.decoder.cautions import narrowing_advice, warn_if_unreliable
-    from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns, score
+    from mizoo.decoder import predictions as tabling
+    from mizoo.decoder.adaptation.modes import check_mode, check_threshold
+    from mizoo.decoder.cautions import warn_if_unreliable
     from mizoo.io.finding import expand
     from mizoo.io.reading import ReadOptions, read
+    from mizoo.io.subject_ids import places
 
+    columns = tabling.column_names(args.columns)
+    check_threshold(args.threshold)
     if args.report:
         from mizoo.evaluation.pages import check_page_destination
         from mizoo.evaluation.reporting.examination import examine
@@ -57,7 +80,7 @@ def run(args: Namespace) -> int:
 
         check_page_destination(args.report, "--report")
     if args.out:
-        check_table_destination(args.out)
+        tabling.check_table_destination(args.out)
     learns = args.adapt == "feedback" or args.tta is not None
     if args.save and not (args.calibrate or learns):
         raise MizooError(
@@ -79,35 +102,34 @@ def run(args: Namespace) -> int:
             errors.append(error)
     if args.save and learns and len(paths) > 1:
         raise MizooError("Each recording is learned from alone, so --save takes only one of them.")
-    for path in track(paths, "Decoding", len(paths)):
+    for path, place in track(zip(paths, places(paths), strict=True), "Decoding", len(paths)):
         try:
             recording = read(path, ReadOptions(**reading))
-            trials = decoder.trials(recording, args.events)
-            probabilities, learned = decoded(decoder, trials, args.adapt, args.tta)
+            # A report draws the trials themselves, so they must all be held.
+            source = decoder.trials(recording, args.events) if args.report else recording
+            found = decoder.decode(source, args.adapt, args.tta, events=args.events)
             if args.save and learns:
-                learned.save(args.save)
+                found.decoder.save(args.save)
         except MizooError as error:
             errors.append(error if str(path) in str(error) else MizooError(f"{path}: {error}"))
             continue
+        trials, predictions = found.trials, found.predictions(args.reject, args.threshold)
         warn_if_unreliable(decoder, trials, args.adapt)
-        tables.append(prediction_columns(trials, probabilities, decoder.recipe.classes))
-        result = score(trials.labels, probabilities.argmax(1))
-        summary = f"{trials.name}: {len(trials)} trials, {trials.signals[0].any(1).sum()} channels"
-        start, end = trials.window or decoder.recipe.window
-        summary += f", {start:g} to {end:g} s after the cue"
-        summary += _describe(result, probabilities.shape[1]) + narrowing_advice(decoder, trials)
-        taught = any(path.samefile(teacher) for teacher in teachers)
-        summaries.append(summary + "; it was calibrated on, so this is no test" * taught)
+        classes = decoder.recipe.classes
+        table = tabling.prediction_columns(trials, found.probabilities, classes, predictions)
+        tables.append(table | tabling.extra_columns(columns, found.flags, place))
+        n_chans = len(decoder.recipe.channels_in(recording.channels, recording.name))
+        summaries += _summary(decoder, found, predictions, n_chans)
         if args.report:
-            found = (trials, probabilities)
+            taught, pair = bool(decoder.has_learned(trials).any()), (trials, found.probabilities)
             examined.append(
-                examine(decoder, recording, args.events, args.adapt, decoded=found, taught=taught)
+                examine(decoder, recording, args.events, args.adapt, decoded=pair, taught=taught)
             )
 
     if tables and args.out:
-        write_text(args.out, as_csv(tables))
+        write_text(args.out, tabling.as_csv(tables))
     elif tables:
-        sys.stdout.write(as_csv(tables))
+        sys.stdout.write(tabling.as_csv(tables))
     for summary in summaries:  # beside a table on stdout, they must not get into a pipe
         print(printable(summary), file=sys.stdout if args.out else sys.stderr)
     if examined:
@@ -119,14 +141,33 @@ def run(args: Namespace) -> int:
     return 1 if errors else 0
 
 
-def _describe(result: "Score", n_classes: int) -> str:
-    from mizoo.decoder.predictions import chance_interval
+def _summary(
+    decoder: "Decoder", found: "Decoded", predictions: "np.ndarray", n_chans: int
+) -> list[str]:
+    from mizoo.decoder.cautions import describe_flags, narrowing_advice
 
-    if not result.n_trials:
-        return ", none labelled"
+    trials, kept = found.trials, predictions >= 0
+    start, end = trials.window or decoder.recipe.window
+    text = f"{len(trials)} trials, {n_chans} channels, {start:g} to {end:g} s after the cue"
+    if not kept.all():
+        text += f", kept {kept.sum()} of {len(kept)} ({kept.mean():.0%})"
+    text += _score(trials.labels[kept], predictions[kept], len(decoder.recipe.classes))
+    text += narrowing_advice(decoder, trials)
+    if taught := decoder.has_learned(trials).sum():
+        text += f"; it was calibrated on or trained on {taught} of them, so this is no test"
+    lines = [text, describe_flags(trials, found.flags, found.decidable)]
+    return [f"{trials.name}: {line}" for line in lines if line]
+
+
+def _score(labels: "np.ndarray", predictions: "np.ndarray", n_classes: int) -> str:
+    from mizoo.common.metrics import chance_interval
+    from mizoo.decoder.predictions import score
+
+    if not (result := score(labels, predictions)).n_trials:
+        return ", none labelled" if len(labels) else ""
     low, high = chance_interval(result.n_trials, n_classes)
     kappa = "undefined (one class)" if math.isnan(result.kappa) else f"{result.kappa:.3f}"
     return (
         f", accuracy {result.accuracy:.3f} and kappa {kappa} on {result.n_trials} labelled "
         f"(chance gives {low:.2f} to {high:.2f}, 95 times in 100)"
-    )
+    ) + "; that is far below chance: are the classes swapped?" * bool(result.accuracy < low)
