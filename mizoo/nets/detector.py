@@ -13,7 +13,7 @@ from mizoo.nets.base import Network
 from mizoo.nets.layers.checks import check_fractions, check_positive
 from mizoo.nets.registry import register
 
-_NEWTON_STEPS = 10  # enough for a condition number of 200; a louder window only saturates
+_NEWTON_STEPS = 16  # enough for a condition number of 10,000, which only an artefact exceeds
 
 
 @register("detector")
@@ -21,7 +21,7 @@ class Detector(Network):
     """Maps each band's covariance C of a short aligned window to `-(C + floor I)^-1`.
 
     That tames strong sources as the tangent space's logarithm does, and scored the same, but needs
-    only matrix products. Absent channels are all-zero rows.
+    no eigenvalues. Absent channels are all-zero rows.
 
     The defaults were chosen on runs 1 to 3 of six OpenBCI users, each left out in turn.
 
@@ -38,6 +38,8 @@ class Detector(Network):
     head: nn.Linear
     kernels: Tensor
     entries: Tensor
+    scales: Tensor
+    floors: Tensor
     power: Tensor
     centre: Tensor
 
@@ -54,11 +56,16 @@ class Detector(Network):
         super().__init__(**signal)
         check_positive(floor=floor, outlier=outlier, muscle=muscle)
         check_fractions(drift=drift)
-        self.floor, self.drift, self.outlier, self.muscle = floor, drift, outlier, muscle
+        self.drift, self.outlier, self.muscle = drift, outlier, muscle
         self.feature_groups = len(edges) - 1
         self.register_buffer("kernels", _waves(edges, self.n_times, self.sfreq), persistent=False)
         rows, columns = torch.triu_indices(self.n_chans, self.n_chans)
         self.register_buffer("entries", rows * self.n_chans + columns, persistent=False)
+        scales = -(
+            2 - (rows == columns).float()
+        ).sqrt()  # An entry off the diagonal stands for two.
+        self.register_buffer("scales", scales, persistent=False)
+        self.register_buffer("floors", floor * torch.eye(self.n_chans), persistent=False)
         self.register_buffer("power", torch.ones(self.feature_groups) / self.feature_groups)
         self.register_buffer("centre", torch.zeros(self.feature_groups * len(rows)))
         self.head = nn.Linear(len(self.centre), self.n_outputs)
@@ -88,18 +95,24 @@ class Detector(Network):
         with torch.autocast(x.device.type, enabled=False):
             x = x.to(self.kernels.dtype)
             spectra = x[:, None] @ self.kernels * self.power.rsqrt()[:, None, None]
-            identity = torch.eye(self.n_chans, dtype=x.dtype, device=x.device)
-            matrices = (spectra @ spectra.transpose(2, 3) + self.floor * identity).flatten(0, 1)
-            inverse = identity / matrices.square().sum((1, 2), keepdim=True).sqrt()
-            for _ in range(_NEWTON_STEPS):
-                inverse = torch.baddbmm(inverse, inverse @ matrices, inverse, beta=2, alpha=-1)
-        # An entry off the diagonal stands for two.
-        entries = (inverse * (identity * (2**0.5 - 1) - 2**0.5)).flatten(1)[:, self.entries]
+            inverse = _inverse((spectra @ spectra.transpose(2, 3) + self.floors).flatten(0, 1))
+        entries = inverse.flatten(1).index_select(1, self.entries) * self.scales
         present = (x.abs().amax(-1) > 0).to(x.dtype)
-        pairs = (present[:, :, None] * present[:, None]).flatten(1)[:, self.entries]
+        pairs = (present[:, :, None] * present[:, None]).flatten(1).index_select(1, self.entries)
         top = spectra[:, -1].square().sum((1, 2)) / present.sum(1).clamp_min(1)
         weights = pairs * (self.muscle / top.clamp_min(self.muscle))[:, None] ** 2
         return entries.reshape(-1, len(self.centre)), weights.repeat(1, self.feature_groups)
+
+
+def _inverse(matrices: Tensor) -> Tensor:
+    """Invert positive definite matrices. ONNX has no such operator, so a graph iterates."""
+    if not torch.compiler.is_exporting():
+        return torch.linalg.inv_ex(matrices).inverse
+    identity = torch.eye(matrices.shape[-1], dtype=matrices.dtype)
+    inverse = identity / matrices.square().sum((1, 2), keepdim=True).sqrt()
+    for _ in range(_NEWTON_STEPS):
+        inverse = 2 * inverse - inverse @ matrices @ inverse
+    return inverse
 
 
 def _waves(edges: Sequence[float], n_times: int, sfreq: float) -> Tensor:
