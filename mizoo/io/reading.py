@@ -1,6 +1,7 @@
 """`read`: from any source to a `Recording`."""
 
 import dataclasses
+import functools
 import logging
 import math
 import os
@@ -129,9 +130,10 @@ def _follow_counter(contents: Contents, options: ReadOptions) -> None:
 
 def _read_markers(name: str, contents: Contents, layout: Layout, options: ReadOptions) -> None:
     if options.events_file is not None:
+        own = functools.partial(_read_markers, name, contents, layout, ReadOptions())
         with _blaming(os.fspath(options.events_file)):
             path = Path(options.events_file).expanduser()
-            apply_event_table(path, contents, options.markers_from)
+            apply_event_table(path, contents, options.markers_from, own)
         return
     rows = layout.triggers if contents.n_segments == 1 else []
     if options.markers_from is not None:
@@ -159,7 +161,9 @@ def _settle_unit(name: str, contents: Contents, layout: Layout, options: ReadOpt
     judged = placed if len(placed) > 2 else layout.eeg
     with _blaming(name):
         rows = list(judged.values())
-        amplitudes = band_amplitudes(contents.fetch, rows, contents.n_samples, contents.sfreq)
+        amplitudes = band_amplitudes(
+            contents.fetch, rows, contents.n_samples, contents.sfreq, joins=contents.gaps
+        )
     if railed := [c for c, size in zip(judged, amplitudes, strict=True) if np.isnan(size)]:
         taken = f"{listing(railed)} kept, though railed"
         contents.guess(taken, f"--bad {shell_line([','.join(railed)])}", warn=True)

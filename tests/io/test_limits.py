@@ -10,6 +10,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from mizoo.common.errors import MizooError
 from mizoo.io import ReadOptions, limits, read
@@ -127,7 +128,9 @@ def scrambled(data, rng):
     return bytes(data)
 
 
-@pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.gdf", "a.xdf", "a.csv", "a.npz", "e.tsv"])
+@pytest.mark.parametrize(
+    "name", ["a.edf", "a.bdf", "a.gdf", "a.xdf", "a.csv", "a.npz", "e.tsv", "e.npy", "a.info"]
+)
 def test_fuzz(tmp_path, name, recwarn):
     """A scrambled file is read or refused by name. MIZOO_FUZZ_ROUNDS makes the run longer."""
     signal = writers.noise(seconds=2, markers=writers.CUES[:1])
@@ -135,6 +138,14 @@ def test_fuzz(tmp_path, name, recwarn):
     if name == "e.tsv":
         path.write_text("onset\tduration\ttrial_type\n" + "0.5\t1\tleft_hand\n" * 80)
         source, options = writers.edf(tmp_path / "a.edf", signal), ReadOptions(events_file=path)
+    elif name == "e.npy":
+        np.save(path, np.column_stack([np.arange(80) / 64, np.arange(80) % 2]))
+        source, options = writers.edf(tmp_path / "a.edf", signal), ReadOptions(events_file=path)
+    elif name == "a.info":
+        path.write_text("EEG sampling rate: 500\nEEG units: nV\nChannel 1: C3\nChannel 2: C4\n" * 9)
+        rows = [[*row, 0, 1.6e12 + 2 * n] for n, row in enumerate(signal.microvolts.repeat(6, 0).T)]
+        np.savetxt(source := tmp_path / "a.easy", rows, "%d", "\t")
+        name = "a."
     else:
         WRITERS[name](path, signal)
     original, rng = path.read_bytes(), np.random.default_rng(0)
@@ -154,3 +165,28 @@ def test_fuzz(tmp_path, name, recwarn):
     places = [traceback.extract_tb(cause.__traceback__)[-1] for cause in causes]
     assert not [place for place in places if "pyxdf" not in place.filename]
     assert not [warning for warning in recwarn if warning.category is RuntimeWarning]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_fuzz_matlab_variables(tmp_path, seed):
+    """Variables of any shape under the names that layouts use are read, or refused clearly."""
+    rng = np.random.default_rng(seed)
+    names = "X x data y labels fs trial t y_dec class time label trialinfo x_train y_train onsets"
+    shapes = [(), (0,), (4,), (4, 2), (3, 250), (250, 3), (4, 3, 250), (250, 4, 4)]
+
+    def struct():
+        picked = rng.choice(names.split(), 7)
+        found = {name: rng.integers(1, 99, shapes[rng.integers(len(shapes))]) for name in picked}
+        return found | {"fs": 100, "channels": ["C3", "Cz", "C4"]}
+
+    n_read = 0
+    for _ in range(int(os.environ.get("MIZOO_FUZZ_ROUNDS", "150")) // 2):
+        savemat(
+            tmp_path / "a.mat", struct() if rng.random() < 0.6 else {"a": struct(), "b": struct()}
+        )
+        try:
+            recording = read(tmp_path / "a.mat")
+            n_read += recording.samples().shape[2] == recording.n_samples
+        except MizooError as error:
+            assert not isinstance(error.__cause__, IndexError | KeyError | TypeError), error
+    assert n_read

@@ -212,3 +212,9 @@ def test_channels_marked_bad_are_left_out_until_the_user_says_otherwise(tmp_path
     assert read(source, ReadOptions(bad="c4")).channels == ("C3", "Cz")
     with pytest.raises(MizooError, match="--bad names 'C5'"):
         read(source, ReadOptions(bad="C5"))
+
+
+def test_source_density_is_refused_as_such():
+    raw = mne.io.RawArray(np.ones((2, 99)), mne.create_info(["C3", "C4"], 99, "csd"))
+    with pytest.raises(MizooError, match="source density"):
+        read(raw)

@@ -178,6 +178,11 @@ def sort_channels(where: str, contents: Source, options: Naming) -> Layout:
             )
     if not layout.eeg and BAD in layout.ignored.values():
         raise MizooError(f"{where}: all of its EEG channels are marked bad. --bad none keeps them.")
+    if not layout.eeg and "csd" in layout.ignored.values():
+        raise MizooError(
+            f"{where}: it holds current source density (csd), and decoders read potentials. "
+            "Pass the recording as it was before that transform."
+        )
     if not layout.eeg:
         raise MizooError(
             f"{where}: none of its channels is EEG ({listing(contents.names)}). "

@@ -50,20 +50,31 @@ def check_unit(text: str) -> str:
 
 
 def band_amplitudes(
-    fetch: Fetch, rows: Sequence[int], n_samples: int, sfreq: float, probes: int = 5
+    fetch: Fetch,
+    rows: Sequence[int],
+    n_samples: int,
+    sfreq: float,
+    probes: int = 5,
+    joins: Sequence[float] = (),
 ) -> np.ndarray:
     """Measure each row's 4-40 Hz RMS: the median over short probes, or 0 if it is flat.
 
-    A row that keeps running into the amplifier's limits gives NaN, unless all rows do.
+    A row that keeps running into the amplifier's limits gives NaN, unless all rows do. No probe
+    spans one of the `joins`, in seconds: the step there is no EEG.
     """
-    length = min(n_samples, max(16, round(_PROBE_SECONDS * sfreq)))
+    edges = np.unique(np.rint([0, *np.multiply(joins, sfreq), n_samples]).clip(0, n_samples))
+    length = min(int(np.diff(edges).max(initial=0)), max(16, round(_PROBE_SECONDS * sfreq)))
     if length < 8:
         return np.zeros(len(rows))
     frequencies = np.fft.rfftfreq(length, 1 / sfreq)
     in_band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
     taper = np.hanning(length)
     measured, railed = [], []
-    for start in np.unique(np.linspace(0, n_samples - length, probes).astype(int)):
+    room = (np.diff(edges) - length + 1).clip(0)  # how many starts each stretch has
+    picks = np.unique(np.linspace(0, room.sum() - 1, probes * (3 if joins else 1)).astype(int))
+    for start in (
+        picks + (edges[:-1] + room - room.cumsum())[room.cumsum().searchsorted(picks, "right")]
+    ):
         block = fetch(rows, int(start), int(start) + length)
         block = np.asarray(block[:: max(1, len(block) // 16)], np.float64)
         with np.errstate(all="ignore"):
@@ -75,6 +86,15 @@ def band_amplitudes(
     amplitudes = np.array([_median_of_live(values) for values in np.concatenate(measured).T])
     is_railed = np.concatenate(railed).sum(0) > (np.concatenate(measured) > 0).sum(0) / 2
     return np.where(is_railed, np.nan, amplitudes) if amplitudes[~is_railed].any() else amplitudes
+
+
+def is_smooth(signal: np.ndarray, axis: int) -> bool:
+    """Tell whether neighbours along an axis are more alike than distant values, as in time."""
+    values = np.moveaxis(signal, axis, -1)[..., :4096]
+    values = values[tuple(slice(None, None, max(1, n // 8)) for n in values.shape[:-1])]
+    values = np.nan_to_num(values.astype(float))
+    near, *far = (np.abs(values[..., lag:] - values[..., :-lag]).sum(-1) for lag in (1, 4, 7))
+    return values.shape[-1] > 16 and bool(np.mean(near < 0.8 * np.maximum(*far)) > 0.3)
 
 
 def _is_railed(block: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ class Facts:
         title: A short citation.
         licence: The licence's usual abbreviation.
         link: Where it is published.
+        is_one_archive: Whether all of it is downloaded, whichever subjects are asked for.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Facts:
     title: str
     licence: str
     link: str
+    is_one_archive: bool = False
 
     @property
     def forbids_sharing(self) -> bool:
@@ -43,5 +45,7 @@ class Facts:
         """Say roughly how much some of the subjects take to download."""
         if self.gigabytes is None:
             return "size unknown"
+        if self.is_one_archive:
+            return f"one archive of {self.gigabytes:g} GB, and more to unpack it"
         gigabytes = self.gigabytes * n_subjects / len(self.subjects)
         return f"about {float(f'{gigabytes:.2g}'):g} GB"

@@ -1,9 +1,11 @@
 """MOABB's motor-imagery data sets, by name."""
 
 import ast
+import copy
 import functools
 import hashlib
 import inspect
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
@@ -26,6 +28,8 @@ from mizoo.io.formats.mne_objects import from_raw, quiet
 from mizoo.io.options import ReadOptions
 from mizoo.io.reading import interpret
 from mizoo.io.recording import Recording
+
+logger = logging.getLogger(__name__)
 
 _PAUSE_SECONDS = 4.0  # between trials, for a guess at the size of a download
 
@@ -128,10 +132,11 @@ def describe(text: str) -> Facts:
         classes=tuple(map(str, dataset.event_id)),
         rest_is_pause=name in quirks.REST_IS_PAUSE,
         imagery=quirks.IMAGERY_SECONDS.get(name, imagery),
-        gigabytes=_gigabytes(dataset, metadata, imagery),
+        gigabytes=quirks.ARCHIVE_GIGABYTES.get(name) or _gigabytes(dataset, metadata, imagery),
         title=title,
         licence=getattr(about, "license", None) or "licence unknown",
         link=f"https://doi.org/{doi}" if doi else getattr(about, "data_url", None) or "",
+        is_one_archive=name in quirks.ARCHIVE_GIGABYTES,
     )
 
 
@@ -185,6 +190,8 @@ def _load(name: str, subject: int, root: Path) -> tuple[dict[str, Any], set[Path
     with suppress(*absent), watched(roots, read_only=True) as files:
         return dataset.get_data([subject])[subject], files
     if withheld is not None:
+        if found := _unlisted(dataset, subject, roots):
+            return found
         raise NotDownloaded(f"{name}: subject {subject} has not been downloaded.")
     if getattr(dataset, "accept", True) is False:
         facts = describe(name)
@@ -192,8 +199,26 @@ def _load(name: str, subject: int, root: Path) -> tuple[dict[str, Any], set[Path
             f"{name} downloads only once you accept its licence ({facts.licence}, {facts.link}). "
             f"To accept it, name the data set '{facts.name}(accept=True)'."
         )
-    with _download_lock(root, name), watched(roots, read_only=False) as files:
-        return dataset.get_data([subject])[subject], files
+    try:
+        with _download_lock(root, name), watched(roots, read_only=False) as files:
+            return dataset.get_data([subject])[subject], files
+    except OSError:
+        if found := _unlisted(dataset, subject, roots):
+            return found
+        raise
+
+
+def _unlisted(dataset: Any, subject: int, roots: list[Path]) -> tuple[Any, set[Path]] | None:
+    """Load the files that are here, of a data set whose server cannot be asked to list them."""
+    pattern = quirks.LISTED_ONLINE.get(type(dataset).__name__, "").format(subject)
+    here = (sorted(root.glob(f"MNE-{dataset.code}-data/{pattern}")) for root in roots if pattern)
+    if not (paths := next(filter(None, here), None)):
+        return None
+    logger.warning("%s: offline, so subject %d has the sessions on disk.", dataset.code, subject)
+    local, wanted = copy.copy(dataset), dataset.sessions
+    paths = [path for path in paths if not wanted or int(path.stem.rpartition("_")[2]) in wanted]
+    local.data_path = lambda *_, **__: list(map(str, paths))
+    return local.get_data([subject])[subject], set(paths)
 
 
 def _roots(root: Path) -> list[Path]:

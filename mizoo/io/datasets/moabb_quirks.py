@@ -47,3 +47,9 @@ N_TRIALS = {
     "Zhou2016": 1920,
 }
 """Where MOABB's summary table counts each trial once for every run or session."""
+
+ARCHIVE_GIGABYTES = {"Yang2025": 65.6, "Yi2025": 14.2}
+"""Sets that come as one archive of all their subjects."""
+
+LISTED_ONLINE = {"Stieger2021": "S{}_Session_*.mat"}
+"""A subject's files, where the loader asks a server for their names before it looks on disk."""

@@ -45,7 +45,9 @@ _HEADERS = {
     ".amrk": (".ahdr",),
     ".fdt": (".set",),
 }
-_OTHER_PARTS = ".vhdr .set .trg .evt .seg .rs3 .cef .cdt.dpa .cdt.cef .head .21E .LOG .PNT"
+_OTHER_PARTS = (
+    ".vhdr .set .trg .evt .seg .rs3 .cef .cdt.dpa .cdt.dpo .cdt.cef .info .head .21E .LOG .PNT"
+)
 # Extensions that anything may have, and how a recording with one starts.
 _STARTS = {
     ".dat": rb"(BCI2000V=.{,20})?HeaderLen=",

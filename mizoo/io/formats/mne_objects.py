@@ -1,9 +1,10 @@
 """MNE's Raw and Epochs."""
 
+import io
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 import mne
@@ -19,11 +20,12 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Silence MNE for a while, without changing its configuration."""
+def quiet(stdout: bool = False) -> Iterator[None]:
+    """Silence MNE for a while, and with `stdout` the makers' libraries that print there."""
     with _ONE_AT_A_TIME, mne.use_log_level("critical"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        yield
+        with redirect_stdout(io.StringIO()) if stdout else nullcontext():
+            yield
 
 
 def _kinds(instance: Any) -> dict[int, str]:
@@ -42,19 +44,27 @@ def _to_stored(instance: Any, unit: str | None) -> np.ndarray:
 
 def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Contents:
     """Describe a Raw, which is neither changed nor loaded."""
-    scale = _to_stored(raw, unit)
+    scale, kind = _to_stored(raw, unit), type(raw).__name__
+    # MNE misreads a stretch that starts or ends inside one of these formats' records.
+    record = int(raw._raw_extras[0]["channel_offset"]) if kind == "RawCNT" else 1
+    record = 5 if kind == "RawNedf" else record
 
     def fetch(rows: Sequence[int], start: int, stop: int) -> np.ndarray:
-        with quiet():
-            data = raw.get_data(picks=list(rows), start=start, stop=stop)
-        return (data * scale[list(rows), np.newaxis])[np.newaxis]
+        first = max(0, start - (start + raw.first_samp) % record)
+        with quiet(stdout=kind == "RawMff"):
+            data = raw.get_data(list(rows), first, stop + -(stop + raw.first_samp) % record)
+        return (data[:, start - first : stop - first] * scale[list(rows), np.newaxis])[np.newaxis]
 
     names, sfreq = list(raw.ch_names), float(raw.info["sfreq"])
     contents = Contents(format, names, sfreq, int(raw.n_times), fetch, unit, _kinds(raw))
     contents.bad = _bad(raw)
     notes = raw.annotations
     for text, time, duration in zip(notes.description, notes.onset, notes.duration, strict=True):
-        contents.annotate(text.removeprefix("Comment/"), time - raw.first_time, duration)
+        if text.upper() == "BAD_ACQ_SKIP":  # a pause, which MNE fills with zeros
+            ends = np.ceil((time - raw.first_time + np.array([0, duration])) * sfreq - 0.25)
+            contents.gaps += [end / sfreq for end in ends.tolist() if 0 < end < raw.n_times]
+        else:
+            contents.annotate(text.removeprefix("Comment/"), time - raw.first_time, duration)
     return contents
 
 

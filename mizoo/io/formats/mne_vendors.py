@@ -1,6 +1,11 @@
 """The amplifier makers' own formats, which MNE reads."""
 
+import re
 import struct
+import subprocess
+import sys
+import tempfile
+import weakref
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,8 +16,10 @@ from mne.utils import check_version
 from mizoo.common.errors import MizooError, import_extra
 from mizoo.io import limits
 from mizoo.io.formats.contents import MARKERS_READ, TRIGGER, Contents
-from mizoo.io.formats.mne_objects import from_raw, quiet
+from mizoo.io.formats.mne_objects import from_epochs, from_raw, quiet
 from mizoo.io.options import ReadOptions
+from mizoo.io.recording import Marker
+from mizoo.io.text import decode_text
 
 
 class _Format(NamedTuple):
@@ -33,6 +40,8 @@ _FORMATS = {
     ".nxe": _Format("eXimia", "read_raw_eximia"),
     ".cnt": _Format("ANT", "read_raw_ant", "antio"),
 }
+_NATIVE = (".cnt", ".mefd")  # Their readers are C libraries, which a damaged file can crash.
+_CONVERT = "import mne, sys; getattr(mne.io, sys.argv[1])(sys.argv[2]).save(sys.argv[3])"
 _NEUROSCAN_HEADER, _NEUROSCAN_CHANNEL = 900, 75
 
 
@@ -51,12 +60,12 @@ def _described(path: Path, raw: Any, format: str) -> Contents:
 
 def _sample_type(path: Path, start: int, n_bytes: int, count: int, stated: int) -> str:
     """Tell 16-bit Neuroscan samples from 32-bit ones. The header's own length is often wrong."""
-    if n_bytes % (4 * count):
-        return "int16"
-    words = np.fromfile(path, "<i2", min(n_bytes // 2, 2048 * count), offset=start)
-    low, high = np.abs(np.diff(words.reshape(-1, count, 2).astype(float), axis=0)).mean((0, 1))
-    if high < low / 50:  # The upper half of a 32-bit sample hardly moves.
-        return "int32"
+    words = np.fromfile(path, "<i2", 2 * min(n_bytes // 4, 8192 * count), offset=start)
+    halves = words.reshape(-1, 2).astype(float)
+    for lag in {1, count}:  # to a channel's next sample, with and without blocks
+        low, high = np.abs(halves[lag:] - halves[:-lag]).mean(0)
+        if high < low / 20:  # The upper half of a 32-bit sample hardly moves.
+            return "int32"
     return "int32" if n_bytes == 4 * count * stated else "int16"
 
 
@@ -103,6 +112,33 @@ def _check_egi(path: Path, header: bytes) -> None:
         raise limits.truncated(path, f"it is too small for {n_samples:,} samples")
 
 
+def _read_apart(path: Path, format: _Format) -> Any:
+    """Have another process copy a recording to a temporary FIF file, and open that."""
+    folder = tempfile.TemporaryDirectory()
+    copy = Path(folder.name, "copy_raw.fif")
+    command = [sys.executable, "-P", "-c", _CONVERT, format.reader, str(path.absolute()), str(copy)]
+    if (done := subprocess.run(command, capture_output=True, check=False)).returncode:
+        folder.cleanup()
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RuntimeError(said if done.returncode == 1 else f"the {format.name} reader crashed")
+    raw = mne.io.read_raw_fif(copy)
+    weakref.finalize(raw, folder.cleanup)
+    return raw
+
+
+def _curry_epochs(path: Path, epochs: Any) -> Contents:
+    """Put each cue where the header does. MNE starts the epochs at their cues."""
+    headers = (path.with_suffix(end) for end in (".dap", ".cdt.dpa", ".cdt.dpo"))
+    header = decode_text(next(each for each in headers if each.is_file()))
+    offset = re.search(r"TriggerOffsetUsec\s*=\s*(\S+)", header)
+    epochs.load_data().shift_time(float(offset[1]) / 1e6 if offset else 0.0, relative=False)
+    contents = from_epochs(epochs, "Curry epochs", "uV")
+    if (accepted := epochs.metadata["accept"].to_numpy()).any():
+        length, rejected = contents.n_samples / contents.sfreq, np.flatnonzero(accepted == 0)
+        contents.bad_spans = [Marker("rejected", n * length, length, int(n), 0) for n in rejected]
+    return contents
+
+
 def read_vendor(path: Path, options: ReadOptions) -> Contents:
     suffix = path.suffix.lower()
     if path.is_file():
@@ -126,7 +162,11 @@ def read_vendor(path: Path, options: ReadOptions) -> Contents:
     if format is _CURRY:  # It is loaded whole.
         data = path.with_suffix(".dat") if suffix == ".dap" else path
         limits.check_size(path, data.stat().st_size, limits.MAX_IN_MEMORY_BYTES)
-    with quiet():
+    with quiet(stdout=True):
         if suffix == ".data":
             return _described(path, mne.io.read_raw_nicolet(path, "eeg"), "Nicolet")
-        return _described(path, getattr(mne.io, format.reader)(path), format.name)
+        reader = getattr(mne.io, format.reader)
+        found = _read_apart(path, format) if suffix in _NATIVE else reader(path)
+        if isinstance(found, mne.BaseEpochs):
+            return _curry_epochs(path, found)
+        return _described(path, found, format.name)

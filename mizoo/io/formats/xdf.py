@@ -92,18 +92,30 @@ def _count(path: Path, file: BinaryIO) -> int:
     return int.from_bytes(file.read(width[0]), "little")
 
 
+def _without_zeros(file: BinaryIO, size: int) -> int:
+    """Find where the zero bytes at a file's end begin."""
+    while size:
+        start = file.seek(max(0, size - 2**16))
+        if (size := start + len(file.read(size - start).rstrip(b"\0"))) > start:
+            break
+    return size
+
+
 def _survey(path: Path, file: BinaryIO) -> tuple[list[_Stream], int]:
     """List the streams and find where the last whole chunk ends, checking every stated size."""
     if file.read(4) != b"XDF:":
         raise MizooError(f"{path}: this is not an XDF file. Check its extension.")
     streams: dict[int, _Stream] = {}
     size, whole = path.stat().st_size, 4
-    while whole < size:
+    written = _without_zeros(file, size)
+    while file.seek(whole) < written:
         length = _count(path, file)
         end = file.tell() + length
-        if end > size or length < 2:
-            break
         tag, number = struct.unpack("<HI", file.read(6).ljust(6))
+        # After a crash, zeros may stand for the rest of a chunk and for those after it.
+        slack = 8 * (streams[number].width + 1) if number in streams else 0
+        if end > size or length < 2 or (end > written + slack and (end < size or tag == _SAMPLES)):
+            break
         if tag == _STREAM_HEADER:
             limits.check_size(path, length, limits.MAX_SMALL_TEXT_BYTES)
             xml = file.read(max(0, length - 6)).decode("utf-8", "replace")
@@ -115,7 +127,7 @@ def _survey(path: Path, file: BinaryIO) -> tuple[list[_Stream], int]:
             streams[number].n_samples += count
         elif tag == _STREAM_FOOTER and number in streams:
             streams[number].closed = True
-        whole = file.seek(end)
+        whole = end
     return list(streams.values()), whole
 
 

@@ -193,20 +193,22 @@ def fit_clock(
         lost = _borne_out(lost, rows, times, steps.period)
         counts = rows + np.cumsum(lost)[rows]
     band = fit_band(counts, times, period if period > 0 else steps.period)
-    inside = np.ones(len(rows), bool)
+    if lost is not None and band.width <= NARROW_SECONDS and band.inside.all():
+        steps = _find_gaps(counts, times)  # It also finds those close to either end.
+        band = band._replace(lost=np.rint(steps.lost * steps.period / band.period))
     if lost is not None or not _are_losses(steps, band, rows, times, expected):
         # A counter vouches for all but pauses and whole turns.
         is_loss = band.lost * band.period > (0 if lost is None else _SURE_GAP_SECONDS)
         steps = _Steps(band.period, band.width, band.lost * is_loss, band.is_straight)
-        inside = band.inside
-        if band.width > NARROW_SECONDS:  # Samples were taken near the band's lower edge.
-            times = times - _EARLIER * band.width
+        times = times - (_EARLIER * band.width if band.width > NARROW_SECONDS else 0)
+    else:
+        band.inside[:] = True
     lost = np.zeros(len(stamps)) if lost is None else lost.copy()
     for step in np.flatnonzero(steps.lost):
         # A turn of the counter belongs to the skip that it hides.
         between = slice(rows[step] + 1, rows[step + 1] + 1)
         lost[between.start + lost[between].argmax()] += steps.lost[step]
-    return _smoothed(rows[inside], times[inside], lost, steps)
+    return _smoothed(rows[band.inside], times[band.inside], lost, steps)
 
 
 def _borne_out(lost: np.ndarray, rows: np.ndarray, times: np.ndarray, period: float) -> np.ndarray:

@@ -4,6 +4,7 @@ import socket
 import sys
 import time
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 
 import mne
@@ -246,3 +247,30 @@ def test_constructor_arguments_go_in_the_name(monkeypatch):
 def test_mistaken_arguments(name, message):
     with pytest.raises(MizooError, match=message):
         find(dataset=name)
+
+
+def test_a_set_in_one_archive_is_sized_whole():
+    assert "65.6 GB" in describe("Yang2025").size(1)
+
+
+@pytest.mark.parametrize("is_dry", [False, True])
+def test_a_copy_loads_without_the_server_that_lists_its_files(home, monkeypatch, is_dry):
+    folder = home / "mne_data" / "MNE-Stieger2021-data"
+    folder.mkdir(parents=True)
+    for name in ("S1_Session_1", "S1_Session_2", "S11_Session_1"):
+        (folder / f"{name}.mat").touch()
+
+    def unreachable(_):
+        sys.audit("socket.getaddrinfo", "localhost")
+        raise ConnectionError("no route")
+
+    def parse(self, subject):
+        return {path[-5]: {"0": stand_in_run(self)} for path in self.data_path(subject)}
+
+    monkeypatch.setattr("moabb.datasets.download.fs_get_file_list", unreachable)
+    moabb._dataset.cache_clear()
+    monkeypatch.setattr(type(moabb._dataset("Stieger2021")), "_get_single_subject_data", parse)
+    moabb._runs.cache_clear()
+    with downloads_withheld() if is_dry else nullcontext():
+        entries = find(dataset="Stieger2021", subjects=1)
+        assert [entry.session for entry in entries] == ["1", "2"] and entries[0].open().markers

@@ -108,3 +108,11 @@ def test_one_marker_stream_of_several(tmp_path):
     path = xdf_of(tmp_path / "a.xdf", [eeg_stream(SIGNAL), keys, CUES])
     assert len(read(path).markers) == 5 and "keys, cues" in read(path).guesses[0].taken
     assert_reads_as(path, SIGNAL, markers_from="cues")
+
+
+@pytest.mark.parametrize(("cut", "n_lost"), [(0, 0), (500, 64)])
+def test_a_crashed_recorder_leaves_zeros(tmp_path, cut, n_lost):
+    path = xdf_of(tmp_path / "a.xdf", [CUES, eeg_stream(SIGNAL)])
+    data = path.read_bytes()
+    path.write_bytes(data[: len(data) - cut] + bytes(100_000))
+    assert_reads_as(path, SIGNAL.but(microvolts=SIGNAL.microvolts[:, : 1280 - n_lost]))

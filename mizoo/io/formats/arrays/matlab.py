@@ -1,5 +1,6 @@
 """MATLAB files, in the layouts of public data sets or as `--variables` describes them."""
 
+import re
 import struct
 import warnings
 import zlib
@@ -12,9 +13,16 @@ import numpy as np
 from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.formats.arrays.matlab_layouts import DATA_SETS, LAYOUTS, Layout
-from mizoo.io.formats.arrays.variables import from_variables, given_roles, texts, usual_roles
+from mizoo.io.formats.arrays.variables import (
+    AXES,
+    from_variables,
+    given_roles,
+    note_unread,
+    usual_roles,
+)
 from mizoo.io.formats.contents import Contents
 from mizoo.io.options import ReadOptions
+from mizoo.io.recording import Marker
 
 _COMPRESSED = 15
 _DEEPEST = 6
@@ -45,8 +53,15 @@ def check_whole(path: Path) -> None:
     limits.check_size(path, unpacked, limits.MAX_IN_MEMORY_BYTES)
 
 
+def _is_array_of_runs(struct: dict[str, Any]) -> bool:
+    lengths = {len(item) if isinstance(item, list) else 0 for item in struct.values()}
+    return len(lengths) == 1 and 0 not in lengths and bool({"fs", "fsample", "srate"} & set(struct))
+
+
 def _flattened(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
     """Name everything by its path, such as `mrk.pos`, or `data.2.X` in a cell of structs."""
+    if isinstance(value, dict) and _is_array_of_runs(value):  # It comes as one struct of lists.
+        value = [dict(zip(value, each, strict=True)) for each in zip(*value.values(), strict=True)]
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
         value = {str(index): item for index, item in enumerate(value, start=1)}
     if not isinstance(value, dict):
@@ -63,136 +78,143 @@ def _shape(value: Any) -> str:
     return f"{len(value)} cells" if isinstance(value, list) else f"{value!s:.20}"
 
 
-def _runs(variables: Mapping[str, Any], layout: Layout) -> list[dict[str, Any]]:
-    """Gather a layout's variables by role, for each struct of the file that has them."""
-    signal, *_ = layout.roles["signal"].split("|")
-    ends = (name for name in variables if f".{name}".endswith(f".{signal}"))
-    runs = []
-    for prefix in (name.removesuffix(signal) for name in ends):
-        run: dict[str, Any] = {}
+def _runs(variables: Mapping[str, Any], layout: Layout) -> list[dict[str, str]]:
+    """Name each role's variable, for each struct of the file that has a layout."""
+    structs: dict[str, list[str]] = {}
+    for name in variables:
+        structs.setdefault(name[: name.rfind(".") + 1], []).append(name.rpartition(".")[2])
+    usual = {at: {r: at + n for r, n in usual_roles(own).items()} for at, own in structs.items()}
+    spelled, runs = {name.lower(): name for name in variables}, []
+    for prefix, own in usual.items():
+        roles = {} if layout.roles else dict(own)
         for role, names in layout.roles.items():
-            found = [prefix + name for name in names.split("|") if prefix + name in variables]
-            run |= {role: variables[found[0]]} if found else {}
-        if all(role in run for role in layout.needs):
-            runs.append(run)
-    # An array of structs comes as one struct of lists.
-    if len(runs) == 1 and layout.has_runs and isinstance(runs[0]["rate"], list):
-        count = len(runs[0]["rate"])
-        runs = [{role: each[index] for role, each in runs[0].items()} for index in range(count)]
-    return runs if layout.has_runs else runs[:1]
+            for path in (prefix + name for name in reversed(names.split("|"))):
+                if found := path if path in variables else spelled.get(path.lower()):
+                    roles[role] = found
+        if {"signal", *layout.needs} <= set(roles):
+            # These may stand beside the layout, or once in a struct that has no signal.
+            for role in ("rate", "channels") + ("labels", "onsets") * (not layout.roles):
+                shared = [
+                    each[role] for each in usual.values() if role in each and "signal" not in each
+                ]
+                if role in own or len(shared) == 1:
+                    roles.setdefault(role, own.get(role) or shared[0])
+            runs += [roles] * isinstance(variables[roles["signal"]], list | np.ndarray)
+    return runs
 
 
-def _joined(path: Path, runs: list[dict[str, Any]]) -> tuple[dict[str, Any], np.ndarray]:
-    """Join the runs that have trials, and give the samples at which they meet."""
-    runs = [run for run in runs if np.size(run.get("samples", 1))] or runs
-    if len(runs) == 1:
-        return runs[0], np.zeros(0)
-    if len({(float(run["rate"]), np.shape(run["signal"])[1:]) for run in runs}) > 1:
-        raise MizooError(f"{path}: its runs differ in rate or channels.")
-    starts = np.cumsum([0, *(len(run["signal"]) for run in runs[:-1])])
-    samples = [np.ravel(run["samples"]) + start for run, start in zip(runs, starts, strict=True)]
-    joined = runs[0] | {"samples": np.concatenate(samples)}
-    joined["signal"] = np.concatenate([run["signal"] for run in runs])
-    labels = [np.ravel(run.get("labels", [])) for run in runs]
-    filled = [
-        y if len(y) else np.full(len(at), np.nan) for y, at in zip(labels, samples, strict=True)
-    ]
-    return joined | {"labels": np.concatenate(filled)}, starts[1:]
+def _stack(values: dict[str, Any]) -> None:
+    """Make one array of a cell for each trial, over the times that all of them cover."""
+    times = values.get("tmin", 0.0)  # It may be the time of each sample of each trial.
+    times = [np.ravel(each) for each in (times if isinstance(times, list) else [times])]
+    start = max(each[0] for each in times)
+    values |= {"tmin": start} if "tmin" in values else {}
+    if len(times[0]) > 1:
+        values.setdefault("rate", round(1 / np.diff(times[0]).mean(), 6))
+    if isinstance(cells := values["signal"], list):
+        cells = [cell if len(cell) <= len(cell.T) else cell.T for cell in map(np.atleast_2d, cells)]
+        if len(times) == len(cells):
+            cells = [c[:, np.abs(t - start).argmin() :] for c, t in zip(cells, times, strict=True)]
+        length = min(cell.shape[1] for cell in cells)
+        values |= {"signal": np.stack([c[:, :length] for c in cells]), "axes": "-".join(AXES)}
 
 
-def _arranged(values: dict[str, Any], names: int) -> np.ndarray:
-    """Put a signal's axes in the order trials, channels, samples: by their lengths."""
-    signal = values["signal"]
-    if isinstance(signal, list):  # a cell for each trial, which may differ in length
-        signal = [
-            trial if len(trial) <= len(trial.T) else trial.T for trial in map(np.atleast_2d, signal)
-        ]
-        return np.stack([trial[:, : min(each.shape[1] for each in signal)] for trial in signal])
-    signal = np.asarray(signal)
-    if signal.ndim == 2:
-        return signal if signal.shape[0] == (names or min(signal.shape)) else signal.T
-    if signal.ndim != 3:
-        return signal
-    n_labels = np.size(values.get("labels", []))
-    axes = sorted(range(3), key=lambda axis: signal.shape[axis])
-    channels = next((axis for axis in axes if signal.shape[axis] == names), None)
-    rest = [axis for axis in axes if axis != channels]
-    trials = next((axis for axis in rest if signal.shape[axis] == n_labels), rest[-2])
-    rest.remove(trials)
-    return signal.transpose(trials, rest[0] if channels is None else channels, rest[-1])
-
-
-def _tidied(path: Path, values: dict[str, Any], options: ReadOptions) -> dict[str, Any]:
-    labels = np.asarray(values.get("labels", []))
-    if labels.ndim == 2 and min(labels.shape) > 1:  # a row for each class
-        by_class = labels if len(labels) < len(labels.T) else labels.T
-        values["labels"] = np.where(by_class.any(0), by_class.argmax(0) + 1, np.nan)
-    if "tmin" in values:  # It may be the time of each sample of each trial.
-        times = values["tmin"]
-        values["tmin"] = np.ravel(times[0] if isinstance(times, list) else times)[0]
-    values = {
-        role: value for role, value in values.items() if isinstance(value, list) or np.size(value)
-    }
-    count = len(texts(values.get("channels", options.names)))
-    if (signal := _arranged(values, count)).ndim == 3 and "samples" in values:
-        raise MizooError(f"{path}: it has both cut trials and their places in a continuous signal.")
-    return values | {"signal": signal}
-
-
-def _describe(path: Path, variables: dict[str, Any], options: ReadOptions) -> Contents:
-    given = given_roles(path, options, variables)
-    found = ((layout, _runs(variables, layout)) for layout in LAYOUTS if "signal" not in given)
-    layout, runs = next(((layout, runs) for layout, runs in found if runs), (None, []))
-    if layout is None:
-        roles = usual_roles(variables)
-        runs = [{role: variables[name] for role, name in roles.items()}]
-    values, joins = _joined(path, runs)
-    values |= {role: variables.get(name, name) for role, name in given.items()}  # type: ignore[arg-type]
-    if "signal" not in values:
-        raise MizooError(f"{path}: it is in no known layout.")
-    values = _tidied(path, dict(layout.stated if layout else {}) | values, options)
-    if layout and layout.gain != 1 and values["signal"].dtype.kind == "i":
-        values["signal"] = values["signal"] * np.float32(layout.gain)
-
-    count = values["signal"].shape[-2] if values["signal"].ndim > 1 else 0
-    key = (layout.name if layout else "", count, float(np.ravel(values.get("rate", 0))[0]))
-    known = DATA_SETS.get(key)
-    is_unnamed = "channels" not in values and bool(layout or "signal" in given)
-    if is_unnamed and count <= limits.MAX_CHANNELS:
-        values["channels"] = [f"Channel {row + 1}" for row in range(count)]
-    if known and "cue" not in given:
-        values["cue"] = known.cue
-    if known and known.rate and options.sfreq is None:
-        values["rate"] = known.rate
-    contents = from_variables(str(path), values, options, first_sample=1)
-    contents.format = f"MATLAB, {layout.name}" if layout else "MATLAB"
-    contents.gaps += (joins / contents.sfreq).tolist()
-    if known and known.channels and is_unnamed:
-        electrodes = known.channels.split()
+def _read_run(path: Path, values: dict[str, Any], layout: Layout, options: ReadOptions) -> Contents:
+    values = {role: v for role, v in values.items() if isinstance(v, list) or np.size(v)}
+    values.setdefault("signal", np.zeros(0))
+    _stack(values := dict(layout.stated) | values)
+    signal, given = np.asarray(values["signal"]), options.roles
+    if layout.gain != 1 and signal.dtype.kind == "i":
+        values["signal"] = signal * np.float32(layout.gain)
+    is_by_time = signal.ndim == 3 and len(signal) > max(signal.shape[1:])
+    if layout.axes and is_by_time and np.size(values.get("labels", [])) in (0, signal.shape[2]):
+        values.setdefault("axes", layout.axes)
+    rate = float(np.ravel(values.get("rate", 0))[0])
+    if known := DATA_SETS.get((layout.name, min(signal.shape, default=0), rate)):
+        values.setdefault("cue", known.cue)
+        values |= {"rate": known.rate} if known.rate and options.sfreq is None else {}
+    is_numbered = bool(layout.roles or "signal" in given)
+    contents = from_variables(str(path), values, options, first_sample=1, is_numbered=is_numbered)
+    if known and known.channels and "channels" not in values:
+        electrodes, count = known.channels.split(), len(contents.names)
         contents.electrodes = dict(enumerate(electrodes))
         contents.names[len(electrodes) :] = [f"EOG{n + 1}" for n in range(count - len(electrodes))]
-        contents.guess(
-            f"its channels are those of {known.name}", "--channels", warn=not options.names
-        )
+        taken = f"its channels are those of {known.name}"
+        contents.guess(taken, "--channels", warn=not options.names)
     if known and "cue" not in given:
         taken = f"each cue is {known.cue:g} s after its trial's start, as in {known.name}"
         contents.guess(taken, "--variables cue=SECONDS", warn=bool(known.cue))
-    elif layout is None and not given:
-        taken = listing(f"{role}={name}" for role, name in roles.items())
-        contents.guess(f"its variables are read as {taken}", "--variables")
-    is_cut = values["signal"].ndim == 3 or bool(layout and layout.marks_starts)
-    if is_cut and not {"tmin", "cue"} & set(values):
+    if (signal.ndim == 3 or layout.marks_starts) and not {"tmin", "cue"} & set(values):
         contents.guess("each trial starts at its cue", "--variables cue=SECONDS")
     return contents
 
 
-def read_mat(path: Path, options: ReadOptions) -> Contents:
+def _joined(path: Path, runs: list[Contents]) -> Contents:
+    """Add the later runs to the first: end to end, or trial after trial if they are cut."""
+    whole, is_cut = runs[0], runs[0].n_segments > 1
+    if len({(r.sfreq, *r.names, r.n_segments > 1 and r.n_samples) for r in runs}) > 1:
+        raise MizooError(f"{path}: its structs differ in rate, channels or length of trial.")
+    parts = [(whole.fetch, 0)]
+    for run in runs[1:]:
+        seconds = whole.n_segments * whole.n_samples / whole.sfreq
+        n, offset = (whole.n_segments, 0.0) if is_cut else (0, seconds)
+        pairs = [(whole.markers, run.markers), (whole.bad_spans, run.bad_spans)]
+        for into, own in ((whole.columns, run.columns), (whole.other_markers, run.other_markers)):
+            pairs += [(into.setdefault(name, []), markers) for name, markers in own.items()]
+        for target, m in ((target, m) for target, markers in pairs for m in markers):
+            target += [
+                Marker(m.name, m.onset + seconds, m.duration, m.segment + n, m.offset + offset)
+            ]
+        parts.append((run.fetch, 0 if is_cut else whole.n_samples))
+        whole.gaps += [] if is_cut else [offset]
+        whole.n_segments += run.n_segments * is_cut
+        whole.n_samples += run.n_samples * (not is_cut)
+    whole.fetch = lambda rows, start, stop: np.concatenate(
+        [fetch(rows, max(0, start - n), max(0, stop - n)) for fetch, n in parts], 0 if is_cut else 2
+    )
+    return whole
+
+
+def _describe(path: Path, variables: dict[str, Any], options: ReadOptions) -> Contents:
+    given = given_roles(path, options, variables)
+    # A signal that is named alone picks one of a layout's. With its other roles, it needs none.
+    is_free = "signal" in given and bool({"labels", "samples", "onsets", "rate"} & set(given))
+    for layout in (*([] if is_free else LAYOUTS), Layout("", {}, ())):
+        runs = _runs(variables, layout)
+        if runs := [roles for roles in runs if given.get("signal") in (None, roles["signal"])]:
+            break
+    runs = [roles | given for roles in runs or [usual_roles(variables)]]
+    if "signal" not in runs[0]:
+        raise MizooError(f"{path}: it is in no known layout.")
+    cued = [r for r in runs if np.size(variables.get(r.get("samples") or r.get("labels", ""), []))]
+    signals = {roles["signal"]: variables[roles["signal"]] for roles in cued or runs}
+    if not cued and len(runs) > 1:
+        raise MizooError(f"{path}: each of {listing(signals)} may be the signal.")
+    values = ({role: variables.get(n, n) for role, n in roles.items()} for roles in cued or runs)
+    contents = _joined(path, [_read_run(path, each, layout, options) for each in values])
+    contents.format = f"MATLAB, {layout.name}".rstrip(", ")
+    if len(signals) > 1:
+        contents.guess(f"{listing(signals)} are joined", "--variables signal=NAME", warn=True)
+    elif not layout.roles and not given:
+        taken = listing(f"{role}={name}" for role, name in runs[0].items())
+        contents.guess(f"its variables are read as {taken}", "--variables")
+    used = {name for roles in cued or runs for name in roles.values()}
+    rest = {n: v for n, v in variables.items() if n not in used and not re.search(layout.aside, n)}
+    note_unread(path, contents, signals, {} if "signal" in given else rest)
+    return contents
+
+
+def variables_of(path: Path) -> dict[str, Any]:
     from pymatreader import read_mat as load
 
     check_whole(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        variables = dict(_flattened(load(path)))
+        return dict(_flattened(load(path)))
+
+
+def read_mat(path: Path, options: ReadOptions) -> Contents:
+    variables = variables_of(path)
     try:
         return _describe(path, variables, options)
     except MizooError as error:

@@ -17,7 +17,8 @@ class Layout:
         needs: The roles that tell this layout from others.
         stated: What its description says, and the file does not.
         gain: Microvolts in one step of a signal that is stored as whole numbers.
-        has_runs: Whether several such structs are runs of one recording.
+        axes: The order of its trials' axes, where the counts allow that.
+        aside: A pattern for arrays that are no further signal.
         marks_starts: Whether `samples` are the starts of trials, which may be before their cues.
     """
 
@@ -26,7 +27,8 @@ class Layout:
     needs: Sequence[str]
     stated: Mapping[str, Any] = field(default_factory=dict)
     gain: float = 1.0
-    has_runs: bool = False
+    axes: str = ""
+    aside: str = "^$"
     marks_starts: bool = False
 
 
@@ -35,12 +37,12 @@ def _roles(text: str) -> dict[str, str]:
 
 
 _BNCI, _BIOSIG, _GRAZ = "BNCI Horizon", "BioSig", "BCI Competition II"
+_BY_TIME = "samples-channels-trials"
 LAYOUTS = (
     Layout(
         _BNCI,
-        _roles("signal=X rate=fs samples=trial labels=y classes=classes channels=channels"),
+        _roles("signal=X rate=fs samples=trial labels=y classes=classes rejected=artifacts"),
         ("rate", "samples"),
-        has_runs=True,
         marks_starts=True,
     ),
     Layout(
@@ -56,27 +58,26 @@ LAYOUTS = (
         _BIOSIG,
         _roles(
             "signal=s rate=HDR.SampleRate|h.SampleRate samples=HDR.TRIG|h.TRIG "
-            "labels=HDR.Classlabel|h.Classlabel"
+            "labels=HDR.Classlabel|h.Classlabel rejected=HDR.ArtifactSelection|h.ArtifactSelection"
         ),
         ("rate", "samples"),
         stated={"classes": ["left_hand", "right_hand", "feet", "tongue"]},
         marks_starts=True,
     ),
-    Layout(
-        _GRAZ,
-        _roles("signal=x_train labels=y_train channels=clab"),
-        ("labels",),
-    ),
+    Layout(_GRAZ, _roles("signal=x_train labels=y_train"), ("labels",), axes=_BY_TIME),
+    Layout(_GRAZ, _roles("signal=x_test labels=y_test"), (), axes=_BY_TIME),
     Layout("IDIAP", _roles("signal=X labels=Y rate=nfo.fs channels=nfo.clab"), ("rate",)),
     Layout(
         "OpenBMI",
-        _roles("signal=x rate=fs samples=t labels=y_dec channels=chan"),
+        _roles("signal=x rate=fs samples=t labels=y_dec classes=class|y_class channels=chan"),
         ("rate", "samples", "labels"),
+        aside="smt|y_logic",
     ),
     Layout(
         "FieldTrip",
         _roles("signal=trial rate=fsample channels=label tmin=time labels=trialinfo"),
-        ("rate", "channels"),
+        ("channels", "tmin"),
+        aside=r"cfg\.|hdr\.|elec\.|sampleinfo",
     ),
     Layout(
         "EEGLAB",
@@ -85,6 +86,7 @@ LAYOUTS = (
             "samples=event.latency labels=event.type"
         ),
         ("rate", "channels"),
+        aside="ica",
     ),
 )
 

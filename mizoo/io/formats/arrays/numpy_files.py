@@ -9,61 +9,76 @@ import numpy as np
 
 from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
-from mizoo.io.formats.arrays.variables import from_array, from_variables, given_roles, usual_roles
+from mizoo.io.formats.arrays.variables import (
+    from_array,
+    from_variables,
+    given_roles,
+    note_unread,
+    usual_roles,
+)
 from mizoo.io.formats.contents import Contents
 from mizoo.io.options import ReadOptions
 
 
-def _check_stated_size(path: Path, file: IO[bytes], available: int) -> None:
+def _unsafe(path: Path) -> MizooError:
+    return MizooError(
+        f"{path}: it holds Python objects, which are unsafe to load. "
+        "Save plain arrays, with names as np.array(names, dtype=str)."
+    )
+
+
+def _is_plain(path: Path, file: IO[bytes], available: int) -> bool:
     """Read an array's header only, since NumPy sets aside whatever size it claims."""
     is_first_version = np.lib.format.read_magic(file) == (1, 0)
     formats = np.lib.format
     read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
     shape, _, dtype = read(file)
-    if dtype.hasobject:
-        raise MizooError(
-            f"{path}: it holds Python objects, which are unsafe to load. "
-            "Save plain arrays, with names as np.array(names, dtype=str)."
-        )
-    if math.prod(shape) * max(1, dtype.itemsize) > available:
+    if not dtype.hasobject and math.prod(shape) * max(1, dtype.itemsize) > available:
         raise limits.truncated(path, f"it is too small for an array shaped {shape}")
+    return not dtype.hasobject
 
 
-def read_npy(path: Path, options: ReadOptions) -> Contents:
+def arrays_of(path: Path) -> dict[str, Any]:
+    """Map a `.npy` file, or load the arrays of a `.npz` file but for any of Python objects."""
     with path.open("rb") as file:
-        _check_stated_size(path, file, path.stat().st_size)
-    return from_array(str(path), np.load(path, mmap_mode="r"), list(options.names), options.sfreq)
-
-
-def _load_npz(path: Path, options: ReadOptions) -> dict[str, Any]:
-    """Load the arrays that have a known role, by role."""
-    if not zipfile.is_zipfile(path):
-        with path.open("rb") as file:
-            if file.read(2) == b"PK":
-                raise limits.truncated(path, "its table of contents is missing")
+        if path.suffix.lower() == ".npy":
+            if not _is_plain(path, file, path.stat().st_size):
+                raise _unsafe(path)
+            return {path.stem: np.load(path, mmap_mode="r")}
+        if not zipfile.is_zipfile(path) and file.read(2) == b"PK":
+            raise limits.truncated(path, "its table of contents is missing")
+    arrays = {}
     with zipfile.ZipFile(path) as archive:
-        members = {Path(item.filename).stem: item for item in archive.infolist()}
-        total = sum(item.file_size for item in members.values())
+        total = sum(item.file_size for item in archive.infolist())
         limits.check_size(path, total, limits.MAX_IN_MEMORY_BYTES)
-        arrays: dict[str, Any] = {}
-        for role, key in (usual_roles(members) | given_roles(path, options, members)).items():
-            if not isinstance(key, str):
-                arrays[role] = key
-                continue
-            with archive.open(members[key]) as member:
-                _check_stated_size(path, member, members[key].file_size)
-                member.seek(0)
-                arrays[role] = np.lib.format.read_array(member, allow_pickle=False)
-    if "signal" not in arrays:
-        raise MizooError(
-            f"{path}: none of its arrays ({listing(members)}) is named as the signal. Say which is "
-            "with --variables signal=NAME, or save it with np.savez(path, data=..., channels=..., "
-            "sfreq=..., labels=...)."
-        )
+        for item in (item for item in archive.infolist() if item.filename.endswith(".npy")):
+            with archive.open(item) as member:
+                if _is_plain(path, member, item.file_size):
+                    member.seek(0)
+                    arrays[item.filename[:-4]] = np.lib.format.read_array(member)
+                elif usual_roles([item.filename[:-4]]):
+                    raise _unsafe(path)
     return arrays
 
 
+def read_npy(path: Path, options: ReadOptions) -> Contents:
+    (array,) = arrays_of(path).values()
+    return from_array(str(path), array, list(options.names), options.sfreq)
+
+
 def read_npz(path: Path, options: ReadOptions) -> Contents:
-    contents = from_variables(str(path), _load_npz(path, options), options)
+    arrays = arrays_of(path)
+    given = given_roles(path, options, arrays)
+    if "signal" not in (roles := usual_roles(arrays) | given):
+        raise MizooError(
+            f"{path}: none of its arrays ({listing(arrays)}) is named as the signal. Say which is "
+            "with --variables signal=NAME, or save it with np.savez(path, data=..., channels=..., "
+            "sfreq=..., labels=...)."
+        )
+    values = {role: arrays.get(name, name) for role, name in roles.items()}  # type: ignore[arg-type]
+    contents = from_variables(str(path), values, options)
     contents.format = "NumPy"
+    if "signal" not in given:
+        rest = {name: array for name, array in arrays.items() if name not in roles.values()}
+        note_unread(path, contents, {roles["signal"]: values["signal"]}, rest)
     return contents

@@ -12,6 +12,7 @@ import numpy as np
 from mizoo.common.errors import MizooError
 from mizoo.io import limits
 from mizoo.io.channels.names import squeezed
+from mizoo.io.channels.units import is_smooth
 from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.tables.delimited import Table, parse_number
 from mizoo.io.markers.stamps import (
@@ -40,6 +41,8 @@ _STATED_RATE = re.compile(
     re.IGNORECASE,
 )
 _TOLERANCE = 0.1
+_SLOWEST = 16  # Hz; no rhythm of the EEG above 8 Hz survives a slower rate
+_INTERVALS = (0.1, 0.2, 0.25, 0.5, 1, 2, 3, 5, 10, 15, 30, 60)  # seconds at which apps log
 _DAY = 86_400
 _ON_TIME = 0.01  # seconds by which a clock may drift before markers go by it
 
@@ -84,17 +87,29 @@ def stated_rate(table: Table) -> float | None:
     return parse_number(match[1], table.decimal) * (1000 if match[2] else 1) if match else None
 
 
-def _seconds_per_unit(name: str, stamps: np.ndarray, sfreq: float) -> float | None:
-    """Find a clock's unit. None if it cannot tell the time."""
+def _seconds_per_unit(
+    table: Table, name: str, stamps: np.ndarray, contents: Contents
+) -> float | None:
+    """Find a clock's unit from its name, the stated rate, its date or the signal, or give None."""
     if not 1e-12 < (period := rough_period(stamps)) < 1e12:
         return None
-    match = _CLOCK.fullmatch(squeezed(name))
-    if match and match[1] and not (match[1] == "s" and period > 2):
+    match, sfreq = _CLOCK.fullmatch(squeezed(name)), contents.sfreq
+    if match and match[1] and not (match[1] == "s" and (period > 2 or "stamps" in match[0])):
         return _SECONDS[match[1]]
+    for unit in (1.0, 1e-3, 1e-6, 1e-9):
+        if not sfreq and 9e8 < np.nanmedian(stamps[:1000]) * unit < 4e9 and period * unit < 100:
+            return unit  # It gives a date of this century.
     if math.isclose(period, 1.0, rel_tol=0.05) and sfreq != 1000:
         return None  # It may count samples as well as milliseconds.
     # EEG is sampled at 32 Hz to 32 kHz, which leaves one choice among s, ms, us and ns.
-    return 1000.0 ** round(math.log(1 / (sfreq or 1000) / period, 1000))
+    unit = 1000.0 ** round(math.log(1 / (sfreq or 1000) / period, 1000))
+    rows, slow = [r for r in range(len(contents.names)) if r not in contents.kinds], 1e3 * unit
+    if not sfreq and unit < 1 and not is_smooth(contents.fetch(rows, 0, min(len(stamps), 999)), 2):
+        doubt = f"column {name} has no unit, and the rough signal may be {1 / period / slow:.3g} Hz"
+        if nearest_rate(period * slow, _INTERVALS, 0.02, 0.02):
+            raise MizooError(f"{table.path}: {doubt}: too slow for EEG. Else give its --sfreq.")
+        contents.guess(f"{doubt}, but is taken as {1 / period / unit:.4g}", "--sfreq", warn=True)
+    return unit
 
 
 def _jumps_back(table: Table, name: str, row: int) -> MizooError:
@@ -156,7 +171,7 @@ def _fit(
         return None
     stamps = np.where(np.abs(stamps) < 1e30, stamps, np.nan)
     _check_no_restart(table, name, stamps)
-    if (scale := _seconds_per_unit(name, stamps, contents.sfreq)) is None:
+    if (scale := _seconds_per_unit(table, name, stamps, contents)) is None:
         return None
     origin = float(np.nanmedian(stamps[:: max(1, len(stamps) // 1000) | 1]))
     origin = origin if math.isfinite(origin) else float(np.nanmin(stamps))
@@ -203,6 +218,11 @@ def settle_time(
             contents.sfreq = float(device_rates[0])
             taken = f"its rate is taken to be the device's usual {contents.sfreq:g} Hz"
             contents.guess(taken, "--sfreq", warn=len(device_rates) > 1)
+    elif not stated and clock.rate < _SLOWEST:
+        raise MizooError(
+            f"{table.path}: by column {name}, its rows come at {clock.rate:.2g} Hz, which is too "
+            "slow for EEG. Record every sample (in Mind Monitor, at the interval Constant)."
+        )
     elif not stated:
         usual = likely_rate(clock, device_rates, 0.01 if clock.is_exact else _TOLERANCE)
         contents.sfreq = float(usual or _measured_rate(clock))

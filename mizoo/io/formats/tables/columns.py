@@ -30,6 +30,7 @@ class Columns:
         lines: Marker columns whose numbers change all the time, as an analog input's do.
         markers: The other columns that are named as markers.
         unknown: Columns of other names whose cells could be markers.
+        unnamed: Columns without a name that look like signals.
         clock: The timestamps.
         counter: The sample counter.
         trial: The number of the trial.
@@ -40,6 +41,7 @@ class Columns:
     lines: list[int] = field(default_factory=list)
     markers: list[int] = field(default_factory=list)
     unknown: list[int] = field(default_factory=list)
+    unnamed: list[int] = field(default_factory=list)
     clock: int | None = None
     counter: int | None = None
     trial: int | None = None
@@ -57,6 +59,11 @@ def first_cells(table: Table, index: int) -> list[str]:
 
 def _is_busy(cells: list[str]) -> bool:
     return sum(a != b for a, b in pairwise(cells)) > max(8, len(cells) / 4)
+
+
+def is_coded(cells: list[str]) -> bool:
+    """Tell whether a column's cells could be markers: words or whole numbers that seldom change."""
+    return (any(map(is_text, cells)) or all(map(_CODE.fullmatch, cells))) and not _is_busy(cells)
 
 
 def _clock_merit(table: Table, index: int) -> tuple[bool, bool]:
@@ -83,14 +90,16 @@ def roles(table: Table, names: list[str], markers_from: int | None) -> Columns:
             columns.rate = float(clock_values(table, [next(filter(is_number, cells))])[0]) or None
         elif is_counter(name) and numeric:
             columns.counter = index if columns.counter is None else columns.counter
-        elif squeezed(name) in _TRIALS:
-            columns.trial = index
-        elif is_standard(name) or (numeric and is_placeholder(name)):
+        elif is_standard(name):
             columns.signals.append(index)
-        elif name and not is_auxiliary(name):
-            columns.signals += [index] if numeric else []
-            is_coded = not numeric or all(map(_CODE.fullmatch, cells))
-            if is_coded and markers_from is None and not _is_busy(cells):
+        else:
+            if squeezed(name) in _TRIALS:
+                columns.trial = index
+            elif numeric and name and (is_placeholder(name) or not is_auxiliary(name)):
+                columns.signals.append(index)
+            elif numeric and not name and (np.diff(clock_values(table, cells)) < 0).mean() > 0.25:
+                columns.unnamed.append(index)
+            if markers_from is None and is_coded(cells):
                 columns.unknown.append(index)
     columns.clock = max(clocks, key=lambda index: _clock_merit(table, index), default=None)
     return columns

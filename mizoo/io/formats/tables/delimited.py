@@ -162,6 +162,7 @@ class Table:
         sample: The first rows of data.
         delimiter: The separator.
         decimal: The decimal mark.
+        skipped: How many columns at the left are not read.
     """
 
     path: Path
@@ -170,6 +171,7 @@ class Table:
     sample: list[Row]
     delimiter: str
     decimal: str
+    skipped: int = 0
 
     @property
     def ends_with_newline(self) -> bool:
@@ -182,7 +184,8 @@ class Table:
         first = self.sample[0][0] if self.sample else math.inf
         for number, line in _lines(self.path):
             if number >= first and not _is_comment(line):
-                yield number, _split(line, self.delimiter)
+                cells = _split(line, self.delimiter)
+                yield number, cells[self.skipped :] if self.skipped else cells
 
     def numbers(self, cells: Sequence[str], lines: Sequence[int], column: str) -> np.ndarray:
         """Convert a column, naming the line of any cell that is not a number."""

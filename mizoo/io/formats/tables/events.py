@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.channels.names import squeezed
+from mizoo.io.formats.arrays.label_files import ARRAY_FILES, label_columns
 from mizoo.io.formats.contents import Contents
 from mizoo.io.formats.tables.clock import clock_values, is_clock, seconds_per_unit
 from mizoo.io.formats.tables.delimited import Row, Table, sniff
@@ -29,6 +31,11 @@ _ONSET = re.compile(r"(onset|starttime|start|time|latency)s??(\w*)")
 _DURATION = re.compile(r"(duration)(\w*)")
 _SAMPLE = ("sample", "samples", "sampleindex", "onsetsample")
 _NEVER_NAMES = re.compile(r"time|date|file|urevent|^key$")
+
+
+class _Loaded(Table):
+    def rows(self) -> Iterator[Row]:
+        return iter(self.sample)
 
 
 def _name_rank(name: str) -> float | None:
@@ -92,6 +99,9 @@ def _label_in_order(path: Path, contents: Contents, names: list[str]) -> None:
         for index, marker in enumerate(contents.markers)
         if contents.n_segments > 1 or GDF_CUES.get(marker.name, marker.name) == UNKNOWN
     ]
+    cues = [index for index, marker in enumerate(contents.markers) if marker.name in GDF_CUES]
+    for every in (cues, range(len(contents.markers))):  # The labels may cover known trials too.
+        places = list(every) if len(places) != len(names) == len(every) else places
     if len(places) != len(names):
         kind = "epochs" if contents.n_segments > 1 else "trials of unknown class"
         fix = "" if contents.n_segments > 1 else ", or add a column `onset`, in seconds"
@@ -101,6 +111,7 @@ def _label_in_order(path: Path, contents: Contents, names: list[str]) -> None:
         )
     for index, name in zip(places, names, strict=True):
         contents.markers[index] = dataclasses.replace(contents.markers[index], name=name or UNKNOWN)
+    contents.other_markers = {}
 
 
 def _rows(table: Table, width: int) -> list[Row]:
@@ -185,12 +196,23 @@ def _names(rows: list[Row], columns: list[int]) -> list[str]:
     ]
 
 
-def apply_event_table(path: Path, contents: Contents, wanted: str | None = None) -> None:
-    """Replace a recording's markers with those of a table, named by its column `wanted`."""
+def apply_event_table(
+    path: Path, contents: Contents, wanted: str | None, read_own: Callable[[], None]
+) -> None:
+    """Replace a recording's markers with those of a table, named by its column `wanted`.
+
+    A table without times labels the recording's own cues, which `read_own` then has to find.
+    """
     if not path.is_file():
         raise MizooError(f"{path}: no such file. Check --events-file.")
     limits.check_size(path, path.stat().st_size, limits.MAX_SMALL_TEXT_BYTES)
-    table = sniff(path, _is_column_name)
+    if path.suffix.lower() in ARRAY_FILES:
+        arrays = label_columns(path, wanted, lambda name: _is_column_name(name.rpartition(".")[2]))
+        cells = list(enumerate(map(list, zip(*arrays.values(), strict=True)), start=1))
+        table: Table = _Loaded(path, list(arrays), [], cells, ",", ".")
+        wanted = None
+    else:
+        table = sniff(path, _is_column_name)
     header = _header(table, wanted)
     rows = _rows(table, len(header))
     columns = _name_columns(path, header, wanted)
@@ -199,6 +221,7 @@ def apply_event_table(path: Path, contents: Contents, wanted: str | None = None)
     if onsets is None:
         if not any(_name_rank(name) is not None for name in header) and wanted is None:
             raise _unnamed(table)
+        read_own()
         _label_in_order(path, contents, _names(rows, known))
         return
 

@@ -48,7 +48,7 @@ class Rows:
 
     def __init__(self, table: Table, names: list[str], columns: Columns) -> None:
         self._table, self._width, self._signals = table, len(names), columns.signals
-        self._markers = columns.markers + columns.unknown
+        self._markers = columns.markers + [i for i in columns.unknown if i not in columns.signals]
         self._is_timed = columns.clock is not None or columns.counter is not None
         self._has_clock = columns.clock is not None
         self._damaged: list[Row] = []
@@ -74,6 +74,8 @@ class Rows:
                         count += 1
                         yield line, recent[-1][1]
                     continue
+                if "".join(cells[width:]).strip():
+                    self.asides.append((count, [""] * width + cells[width:]))
                 cells = (cells + [""] * width)[:width]
             if cells[first].strip() == name:  # The header again, after a restart.
                 continue

@@ -1,29 +1,33 @@
 """Text tables with a row for each sample: CSV, TSV, and the exports of headsets."""
 
+import dataclasses
+import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from mizoo.common.errors import MizooError
+from mizoo.common.errors import MizooError, listing
 from mizoo.io import limits
 from mizoo.io.channels.kinds import NOT_EEG, renamed
-from mizoo.io.channels.names import UNIT_SUFFIX, is_placeholder, is_standard
+from mizoo.io.channels.names import UNIT_SUFFIX, is_auxiliary, is_placeholder, is_standard
 from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.contents import MARKERS_READ, TRIGGER, Contents
 from mizoo.io.formats.spool import Spool
 from mizoo.io.formats.tables import vendors
 from mizoo.io.formats.tables.clock import clock_values, settle_time, stated_rate
-from mizoo.io.formats.tables.columns import Columns, is_column_name, roles
-from mizoo.io.formats.tables.delimited import Table, is_number, sniff
+from mizoo.io.formats.tables.columns import Columns, first_cells, is_coded, is_column_name, roles
+from mizoo.io.formats.tables.delimited import Table, is_number, is_text, sniff
 from mizoo.io.formats.tables.rows import Rows, all_names
 from mizoo.io.markers.choice import merit, named
 from mizoo.io.markers.counters import lost_samples
 from mizoo.io.markers.triggers import Runs
 from mizoo.io.options import ReadOptions
+from mizoo.io.recording import Marker
 
 _CELLS_PER_BATCH = 2**14
+_CLASS_WORDS = re.compile(r"^$|^\d+$|label|class|type|cond|cue|code|mark|event|^trial$", re.I)
 _FEWEST_ROWS = 150  # A shorter table without channel names is no recording.
 
 
@@ -37,6 +41,12 @@ def _layout(table: Table, options: ReadOptions) -> tuple[vendors.Vendor, list[st
         cells.pop()
     if len(options.names) == len(cells) and (names is None or not vendor.sign):
         return vendor if names else vendors.PLAIN, list(options.names)
+    if (
+        names is None
+        and len(options.names) == len(cells) - 1 > 0
+        and is_coded(first_cells(table, len(cells) - 1))
+    ):
+        return vendors.PLAIN, [*options.names, ""]
     if names is None:
         raise MizooError(
             f"{table.path}: it has no header row, and its {len(cells)} columns are not a known "
@@ -62,6 +72,7 @@ class _Body:
         self.stored = columns.signals + columns.lines
         self.spool = Spool(len(self.stored))
         self.runs = {index: Runs() for index in columns.markers + columns.unknown}
+        self.runs[len(names)] = Runs()  # for a code that only some rows end with
         clock, counter = [], []
         source = Rows(table, names, columns)
         rows = iter(source)
@@ -70,7 +81,7 @@ class _Body:
             cells = list(zip(*(row for _, row in batch), strict=True))
             numbers = [table.numbers(cells[i], lines, names[i]) for i in self.stored]
             self.spool.append(np.stack(numbers, axis=1))
-            for index, runs in list(self.runs.items()):
+            for index, runs in list(self.runs.items())[:-1]:
                 runs.extend(cells[index], None if columns.trial is None else cells[columns.trial])
                 if index in columns.unknown and runs.is_busy:
                     del self.runs[index]
@@ -91,31 +102,60 @@ class _Body:
                 runs.insert(row, cells[index] if index < len(cells) else "")
 
 
-def _numbers_its_columns(row: list[str]) -> bool:
-    """Spot the header `0,1,2,...` that pandas gives to unnamed columns."""
-    cells = [cell.strip() for cell in row]
-    return len(cells) > 2 and cells == [str(index) for index in range(len(cells))]
+def _without_numbering(table: Table, options: ReadOptions) -> Table:
+    """Set aside the header `0,1,2,...` that pandas gives unnamed columns, and its rows' numbers."""
+    cells = [cell.strip() for cell in table.sample[0][1]] if table.sample else []
+    numbers = [cell for cell in cells if is_number(cell)]
+    counts = (list(map(str, range(first, first + len(numbers)))) for first in (0, 1))
+    if table.header is not None or len(numbers) < 3 or numbers not in counts:
+        return table
+    skipped = int(
+        cells[0].lower() in ("", "index", "unnamed: 0") and len(options.names) != len(cells)
+    )
+    header = cells[skipped:] if any(map(is_text, cells[1:] if skipped else cells[0:])) else None
+    sample = [(line, row[skipped:]) for line, row in table.sample[1:]]
+    return dataclasses.replace(table, header=header, sample=sample, skipped=skipped)
+
+
+def _holds_cues(name: str, markers: list[Marker]) -> bool:
+    """Tell cues from the states of a device. Under an unlikely name, they must look the part."""
+    if not markers or merit(markers) < 2:
+        return False
+    if name and not is_auxiliary(name) and not is_placeholder(name):
+        return True
+    rests = [b.onset - a.onset - a.duration > 1e-6 for a, b in pairwise(markers)]
+    recurs = len(markers) >= 2 * len({marker.name for marker in markers})
+    return recurs and (np.mean(rests) > 0.8 or _CLASS_WORDS.search(name) is not None)
 
 
 def _add_markers(
     path: Path, contents: Contents, body: _Body, columns: Columns, names: list[str]
 ) -> None:
     """Offer the marker columns. Only if they tell no classes apart, offer any other that does."""
+    titles = [name or f"#{index + 1}" for index, name in enumerate([*contents.names, ""])]
     found = {
-        index: runs.markers(f"{path}: column {names[index]}", contents.sfreq)
+        index: runs.markers(f"{path}: column {titles[index]}", contents.sfreq)
         for index, runs in body.runs.items()
     }
     offered = list(columns.markers)
     if not any(found[index] and merit(found[index]) == 2 for index in offered):
-        unknown = [index for index in columns.unknown if found.get(index)]
-        offered += (more := [index for index in unknown if merit(found[index]) == 2])
+        offered += (
+            more := [
+                i for i in found if i not in offered and _holds_cues([*names, ""][i], found[i])
+            ]
+        )
         if more:
-            taken = f"column {names[more[0]]} is read as markers, for what it holds"
-            contents.guess(taken, f"--rename '{names[more[0]]}=other'")
+            taken = f"column {titles[more[0]]} is read as markers, for what it holds"
+            contents.guess(taken, "--markers-from or --events-file")
     for index in offered:
         contents.kinds[index] = MARKERS_READ
-        contents.columns.setdefault(contents.names[index], []).extend(found[index])
+        contents.columns.setdefault(titles[index], []).extend(found[index])
     contents.kinds |= dict.fromkeys(columns.lines, TRIGGER)
+    if columns.unnamed:
+        taken = (
+            f"left out column {listing(titles[index] for index in columns.unnamed)}, with no name"
+        )
+        contents.guess(taken, "naming it in the header", warn=True)
 
 
 def holds_samples(path: Path) -> bool:
@@ -129,9 +169,7 @@ def holds_samples(path: Path) -> bool:
 
 
 def read_table(path: Path, options: ReadOptions) -> Contents:
-    table = sniff(path, is_column_name)
-    if table.header is None and table.sample and _numbers_its_columns(table.sample[0][1]):
-        del table.sample[0]
+    table = _without_numbering(sniff(path, is_column_name), options)
     if not table.sample:
         raise MizooError(f"{path}: it holds no samples. Check that the recording was saved.")
     vendor, spellings = _layout(table, options)
@@ -156,7 +194,7 @@ def read_table(path: Path, options: ReadOptions) -> Contents:
     contents = Contents(
         format=vendor.name,
         names=spellings,
-        sfreq=options.sfreq or stated_rate(table) or columns.rate or 0.0,
+        sfreq=options.sfreq or stated_rate(table) or columns.rate or vendor.rate,
         n_samples=spool.n_samples,
         fetch=lambda rows, start, stop: spool.fetch([place[row] for row in rows], start, stop),
         unit=_stated_unit(table, spellings) or vendor.unit,

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from mizoo.io.channels.units import unit_named
 from mizoo.io.formats.tables.delimited import Table, is_number, is_text, parse_number
+from mizoo.io.text import decode_text
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Vendor:
         needs_sign: Whether a layout alone is too common to tell the vendor.
         listed: A pattern whose group lists the columns, above the data.
         rates: The rates at which the device runs. The first is assumed if nothing else tells.
+        rate: The rate that a file beside the table states.
         unit: The unit that it writes.
         electrodes: Where its EEG channels are, if the user cannot move them.
         ignored: Columns that hold neither EEG nor cues, although their names suggest it.
@@ -31,6 +34,7 @@ class Vendor:
     needs_sign: bool = False
     listed: str = ""
     rates: Sequence[float] = ()
+    rate: float = 0.0
     unit: str | None = "uV"
     electrodes: str = ""
     ignored: str = ""
@@ -138,11 +142,32 @@ def _columns(layout: str, kinds: str) -> list[str] | None:
     return [name.format(names[:index].count(name)) for index, name in enumerate(names)]
 
 
+def _with_info(vendor: Vendor, table: Table) -> Vendor:
+    """Add what Neuroelectrics' `.info` says of the `.easy` table beside it."""
+    if (
+        table.path.suffix.lower() != ".easy"
+        or not (info := table.path.with_suffix(".info")).is_file()
+    ):
+        return vendor
+    text = decode_text(info)
+    names = re.findall(r"^\s*Channel \d+\s*:[ \t]*(\S+)", text, re.MULTILINE)
+    rate = re.search(r"EEG sampling rate\s*:\s*(\d+)", text)
+    unit = re.search(r"EEG units\s*:\s*(\S+)", text)
+    return replace(
+        vendor,
+        layouts=[f"eeg*{len(names)} other* marker time"] * bool(names) + [*vendor.layouts],
+        electrodes=" ".join(names),
+        rate=float(rate[1]) if rate else 0.0,
+        unit=(unit and unit_named(unit[1])) or vendor.unit,
+    )
+
+
 def identify(table: Table) -> tuple[Vendor, list[str] | None]:
     """Recognise a table's vendor, and name its columns if its header or its layout allows."""
     above = "\n".join(table.preamble)
     text = "\n".join([above, ",".join(table.header or []), table.path.suffix])
     signed = [v for v in VENDORS if v.sign and re.search(v.sign, text, re.I | re.MULTILINE)]
+    signed = [_with_info(vendor, table) for vendor in signed]
     for vendor in signed:
         if vendor.listed and (match := re.search(vendor.listed, text)):
             return vendor, match[1].split()
