@@ -2,8 +2,8 @@
 
 import logging
 import math
-import time
 from collections.abc import Iterator, Sequence
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +80,7 @@ class Windows:
 
     def age(self, moment: float) -> float:
         """Give the seconds since a sample of this time came, had it come as the quickest do."""
-        return time.monotonic() - moment - self._least_lag
+        return monotonic() - moment - self._least_lag
 
     def cut(self, start: int, recipe: Recipe, late: bool = False, trace: bool = True) -> Window:
         """Make the window of `recipe` that begins at the sample `start`; `late` flags a gap."""
@@ -116,7 +116,7 @@ class Windows:
             yield
         # Only now, so that a sender that runs ahead of real time makes no sample look old.
         allowed = self._least_lag + CLOCK_DRIFT * abs(passed)
-        self._least_lag, self._newest = min(allowed, time.monotonic() - times[-1]), times[-1]
+        self._least_lag, self._newest = min(allowed, monotonic() - times[-1]), times[-1]
 
     def _checked(
         self, samples: ArrayLike, timestamps: ArrayLike | None

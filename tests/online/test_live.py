@@ -1,4 +1,6 @@
+import gc
 import json
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -198,10 +200,12 @@ def test_memory_does_not_grow(decoder):
         sizes = []
         for _ in range(3):
             assert sum(len(live.push(second)) for _ in range(100)) >= 99
+            gc.collect()
+            sys._clear_type_cache()  # which keeps thousands of names that torch looks up
             sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
-    assert sizes[2] - sizes[1] < 30_000  # the samples alone would be 120 kB
+    assert sizes[2] - sizes[1] < 10_000  # the samples alone would be 120 kB
 
 
 def test_json_format_1_is_unchanged():

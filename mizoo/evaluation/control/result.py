@@ -10,7 +10,7 @@ from mizoo.decoder.commands import CommandRule
 from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.control.scoring import Scorecard
 
-SIGNIFICANCE = 0.02  # under the usual 0.05, as the same runs weighed the sources of the weights
+SIGNIFICANCE = 0.01  # under the usual 0.05, as the same runs weighed the sources of the weights
 _RATES = (0.5, 1, 2, 3, 4, 6)  # the rows of the summary's curve
 
 
@@ -89,7 +89,9 @@ class ControlResult:
             verdict=self._verdict(),
             setup=self._setup(),
             sentences=str(self.scores).splitlines(),
-            frame=Frame((0, max(1.0, *(point["false_per_minute"] for point in points))), (0, 1)),
+            frame=Frame(
+                (0, max(self.false_rate, *(point["false_per_minute"] for point in points))), (0, 1)
+            ),
             curve={key: [point[key] for point in points] for key in points[0]},
             chosen=self.curve[self.threshold].figures(),
             table=self._table(),
@@ -101,14 +103,14 @@ class ControlResult:
         return (
             f"A detector of {listing(recipe.classes[:-1])} on {len(recipe.channels)} channels; the "
             f"pretrained decoder counts for {self.prior_share:.0%}. Its threshold, "
-            f"{self.threshold:.3f}, allows {self.false_rate:g} false commands a minute.\n"
+            f"{self.threshold:.3f}, is for a false rate of {self.false_rate:g} a minute.\n"
             f"Each {part} was scored with weights and a threshold from the others."
         )
 
     def _verdict(self) -> list[str]:
         found, p = self.scores.figures(), self.scores.p_value()
         said = [
-            f"Control is possible: luck seldom hits as often (p = {p:.3f})."
+            f"Control is possible: luck seldom hits as often (p = {p:.1g})."
             if self.possible
             else f"Control is not possible with these recordings: luck could hit as often "
             f"(p = {p:.2f}). Record more trials, and check the markers and the electrodes."
@@ -121,18 +123,24 @@ class ControlResult:
         return said
 
     def _points(self) -> list[dict[str, float]]:
-        """Give the curve, down to the threshold at which false commands are most frequent."""
-        points = [{"threshold": at, **card.figures()} for at, card in self.curve.items()][::-1]
-        rates = [point["false_per_minute"] for point in points]
-        return points[: rates.index(max(rates)) + 1]
+        """Give the thresholds, from the highest, that no other beats in hits and false commands."""
+        points = [{"threshold": at, **card.figures()} for at, card in self.curve.items()]
+        kept: list[dict[str, float]] = []
+        most_false = 0.0
+        for point in reversed(points):
+            # A very low threshold is never fallen below, so it also fires seldom.
+            most_false = max(most_false, point["false_per_minute"])
+            if not kept or (
+                point["hits"] > kept[-1]["hits"] and not point["false_per_minute"] < most_false
+            ):
+                same_rate = kept and kept[-1]["false_per_minute"] == point["false_per_minute"]
+                kept[len(kept) - bool(same_rate) :] = [point]
+        return kept
 
     def _table(self) -> list[dict[str, float]]:
-        points, rows = self._points(), []
-        for rate in sorted({*_RATES, self.false_rate}):
-            within = [point for point in points if not point["false_per_minute"] > rate]
-            best = max(within or points[:1], key=lambda point: point["hits"])
-            rows += [] if best in rows else [best]
-        return rows
+        points = self._points()
+        rows = {sum(point["false_per_minute"] <= rate for point in points) - 1 for rate in _RATES}
+        return [points[row] for row in sorted(rows - {-1})]
 
 
 def _finite(values: dict[str, float]) -> dict[str, float | None]:

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
 from mizoo.signal.trials import UNKNOWN
 
 ATTEMPT, GRACE = (0.5, 4.0), 1.0
 """A command answers a cue in these seconds after it, or in the grace that a window lags by."""
-SHIFTS = 199
+SHIFTS = 100  # which measure luck to about 0.01
 
 
 class Command(NamedTuple):
@@ -100,21 +101,19 @@ class Scorecard:
     """The scores of some commands, and of the same commands shifted round in time: luck."""
 
     real: CommandScores
-    shifted: tuple[CommandScores, ...] = ()
+    luck: CommandScores
 
     def __add__(self, other: "Scorecard") -> "Scorecard":
-        pairs = zip(self.shifted, other.shifted, strict=True)
-        return Scorecard(self.real + other.real, tuple(a + b for a, b in pairs))
+        return Scorecard(self.real + other.real, self.luck + other.luck)
 
     def p_value(self) -> float:
-        """Give the share of shifts that hit as often."""
-        as_good = sum(len(each.latencies) >= len(self.real.latencies) for each in self.shifted)
-        return (1 + as_good) / (1 + len(self.shifted))
+        """Give the chance of as many hits, if each attempt were hit at luck's rate."""
+        hits, luck = len(self.real.latencies), self.figures()["luck"]
+        return float(bdtrc(hits - 1, self.real.attempts, luck)) if hits else 1.0
 
     def figures(self) -> dict[str, float]:
         """Give the rates, with luck's. The delay counts from the cue. An undefined one is NaN."""
-        luck = sum(self.shifted, CommandScores())
-        own = self.real.rates()
+        own, luck = self.real.rates(), self.luck
         return {
             "hits": own["hit_rate"],
             "luck": luck.rates()["hit_rate"],
@@ -169,6 +168,5 @@ def score_by_cues(
     def shifted(by: float) -> list[Command]:
         return sorted(Command(first + (t - first + by) % length, label) for t, label in emitted)
 
-    # Seeded by the stream, so that pooled runs do not all shift alike.
-    offsets = np.random.default_rng(len(emitted)).uniform(0, length, shifts).tolist()
-    return Scorecard(scores(emitted), tuple(scores(shifted(by)) for by in offsets))
+    offsets = ((np.arange(shifts) + 0.5) * length / shifts).tolist()
+    return Scorecard(scores(emitted), sum((scores(shifted(by)) for by in offsets), CommandScores()))

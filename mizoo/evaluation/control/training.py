@@ -18,7 +18,7 @@ from mizoo.decoder.decoder import Decoder, Events
 from mizoo.evaluation.control.fitting import Fit, commands_at, logits_on
 from mizoo.evaluation.control.result import ControlResult
 from mizoo.evaluation.control.runs import Run, cues_of, log_odds
-from mizoo.evaluation.control.scoring import SHIFTS, Command, Scorecard, score_by_cues
+from mizoo.evaluation.control.scoring import SHIFTS, Scorecard, score_by_cues
 from mizoo.io.channels.names import is_standard
 from mizoo.io.recording import Recording
 from mizoo.nets.band.tangent import hand_area_focus
@@ -43,6 +43,7 @@ STORED_WINDOWS = 240  # The stored alignment is worth a minute of a new session.
 LEAST_SEPARATION = 0.05  # so that both sources of weights count alike where neither shows any
 FOLDS = (3, 5)  # of a single recording, and at most
 LEVELS = torch.cat([torch.arange(-2, 2, 0.04), torch.arange(2, 10, 0.25)])  # log odds to try
+_CURVE_SHIFTS = 7
 
 
 @torch.no_grad()
@@ -156,9 +157,14 @@ def _threshold(
     """Choose a level. Score each run at the one that the others choose, and all at every level."""
     fired = [commands_at(RULE, LEVELS, *pair) for pair in zip(logits, runs, strict=True)]
 
-    def scores(rows: Sequence[int], level: int, shifts: int = 0) -> Scorecard:
-        cards = (_score(runs[row], fired[row][level], shifts) for row in rows)
-        return functools.reduce(operator.add, cards)
+    @functools.cache
+    def score(row: int, level: int, shifts: int) -> Scorecard:
+        run, idle = runs[row], logits[row].shape[1] - 1
+        cues = [(cue.offset, cue.label) for cue in run.cues]
+        return score_by_cues(fired[row][level], cues, idle, (run.times[0], run.times[-1]), shifts)
+
+    def scores(rows: Sequence[int], level: int, shifts: int = _CURVE_SHIFTS) -> Scorecard:
+        return functools.reduce(operator.add, (score(row, level, shifts) for row in rows))
 
     def chosen(rows: Sequence[int]) -> int:
         cards = [scores(rows, level).real for level in range(len(LEVELS))]
@@ -171,13 +177,8 @@ def _threshold(
 
     rows = range(len(runs))
     nested = (scores([row], chosen([r for r in rows if r != row]), SHIFTS) for row in rows)
-    curve = {_share(float(level)): scores(rows, i, shifts=10) for i, level in enumerate(LEVELS)}
+    curve = {_share(float(level)): scores(rows, i) for i, level in enumerate(LEVELS)}
     return float(LEVELS[chosen(rows)]), functools.reduce(operator.add, nested), curve
-
-
-def _score(run: Run, commands: Sequence[Command], shifts: int) -> Scorecard:
-    cues = [(cue.offset, cue.label) for cue in run.cues]
-    return score_by_cues(commands, cues, run.prior.shape[1], (run.times[0], run.times[-1]), shifts)
 
 
 def _share(level: float) -> float:
