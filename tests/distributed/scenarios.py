@@ -11,6 +11,7 @@ from unittest import mock
 
 import torch
 from lightning import Trainer, seed_everything
+from torch._dynamo.utils import counters
 
 from mizoo.cli.main import main
 from mizoo.common.configs import config_names, load_config
@@ -35,6 +36,15 @@ OBJECTIVES = {
 TERMINATE = ("--trainer.callbacks+", "tests.distributed.probes.Sabotage")
 TERMINATE += ("--trainer.callbacks.rank=1", "--trainer.callbacks.epoch=0")
 TERMINATE += ("--trainer.callbacks.send=SIGTERM",)
+OWN_NETWORK = """
+from torch import nn
+class Net(nn.Module):
+    def __init__(self, n_chans, n_times, n_outputs):
+        super().__init__()
+        self.unused, self.head = nn.Linear(1, 1), nn.Linear(n_chans * n_times, n_outputs)
+    def forward(self, x):
+        return self.head(x.flatten(1))
+"""
 CLOSED_FORM = ("csp-lda", "tangent-space", "xdawn-svm")
 
 
@@ -164,6 +174,14 @@ def run_all(recordings, folder):
     assert main(brief_run("distil", recordings, folder / "seeds", *seeds)) == 0
     start = ("--model.pretrained", str(folder / "unbroken"), *nodes, *check)
     assert main(brief_run("adapt", recordings, folder / "adapted", *start)) == 0
+    (folder / f"own{os.environ['RANK']}.py").write_text(OWN_NETWORK)
+    own = ("--model.net", f"{folder}/own{os.environ['RANK']}.py:Net", "--data.batch_size=14")
+    own += ("--trainer.limit_train_batches=1.0", "--trainer.max_epochs=2", *nodes, *check)
+    assert main(brief_run("transfer/coral", recordings, folder / "own", *own)) == 0
+    with torch.compiler.set_stance(force_backend="aot_eager"):
+        for name, more in (("plain", ()), ("compiled", ("--model.compile=true",))):
+            assert main(brief_run("eegnet", recordings, folder / name, *own, *more)) == 0
+    results["compiled"] = {key: dict(counters[key]) for key in ("graph_break", "stats")}
     torch.save(results, folder / f"rank{os.environ['RANK']}.pt")
 
 

@@ -142,6 +142,15 @@ def test_the_online_elm_equals_its_one_process_run(nodes, recordings, run_cli):
     torch.testing.assert_close(shared, alone)
 
 
+def test_a_users_module_trains_and_compiles_once(ranks, nodes):
+    plain, compiled, _ = (mizoo.load(nodes / n, True) for n in ("plain", "compiled", "own"))
+    torch.testing.assert_close(compiled.net.state_dict(), plain.net.state_dict(), atol=1e-4, rtol=0)
+    for rank in ranks:
+        assert (
+            not rank["compiled"]["graph_break"] and rank["compiled"]["stats"]["unique_graphs"] == 1
+        )
+
+
 def test_ranks_draw_different_noise(ranks):
     assert len({tuple(rank["noise"]) for rank in ranks}) == NODES
 

@@ -26,6 +26,15 @@ class Compiled:
         self.mode = mode
         self._shapes: dict[Any, list[torch.Size]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Compiled, (self.mode,)
+
+    @functools.cached_property
+    def _call(self) -> Callable[..., Any]:
+        # With torch's own generator, dropout draws what it would without compiling.
+        options = {"fallback_random": True, **MODES[self.mode]}
+        return torch.compile(_call, dynamic=False, options=options)
+
     def __call__(
         self, trainer: Trainer, function: Callable[..., Any], inputs: tuple[Any, ...], varying: bool
     ) -> Any:
@@ -40,18 +49,12 @@ class Compiled:
             return function(*inputs)
         try:
             with torch._dynamo.config.patch(recompile_limit=_MOST_GRAPHS):
-                return _compiled(self.mode)(function, *inputs)
+                return self._call(function, *inputs)
         except torch._dynamo.exc.TorchDynamoException as error:
             raise MizooError(
                 f"torch.compile failed: {' '.join(str(error).split()):.300} On a CPU it needs a "
                 "C++ compiler. Leave --model.compile out to train without it."
             ) from error
-
-
-@functools.cache
-def _compiled(mode: str) -> Callable[..., Any]:
-    # With torch's own generator, dropout draws what it would without compiling.
-    return torch.compile(_call, dynamic=False, options={"fallback_random": True, **MODES[mode]})
 
 
 def _call(function: Callable[..., Any], *inputs: Any) -> Any:
