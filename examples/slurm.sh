@@ -6,7 +6,7 @@
 #SBATCH --gpus-per-node=4
 #SBATCH --cpus-per-task=4
 #SBATCH --time=04:00:00
-# On this signal Lightning writes a checkpoint and requeues the job, which then resumes.
+# On this signal the job requeues itself. After that, or pre-emption, it goes on from its last step.
 #SBATCH --signal=SIGUSR1@120
 #SBATCH --requeue
 set -euo pipefail

@@ -1,14 +1,20 @@
-"""Checkpoints that a kill or a full disk cannot damage."""
+"""Checkpoints that a kill or a full disk cannot damage, and that cost little time."""
 
 import io
+import math
+import time
 from pathlib import Path
 from typing import Any
 
 import torch
+from lightning import LightningModule, Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.plugins import TorchCheckpointIO
 
 from mizoo.common.errors import MizooError
 from mizoo.common.files import StrPath, atomic_file
+
+_SECONDS_BETWEEN_SAVES = 5.0  # set by hand: little to lose, and a hundred times what a save takes
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):
@@ -28,6 +34,20 @@ class AtomicCheckpointIO(TorchCheckpointIO):
         torch.save(checkpoint, content)
         with atomic_file(path) as temporary:
             temporary.write_bytes(content.getbuffer())
+
+
+class SparingCheckpoint(ModelCheckpoint):
+    """Lightning's default, but it skips an epoch that ends soon after a save, unless the last."""
+
+    _saved_at = -math.inf
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        ends = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
+        due = time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES
+        due = ends or trainer.global_step == trainer.max_steps or due
+        if trainer.strategy.reduce_boolean_decision(due, all=False):
+            super().on_train_epoch_end(trainer, pl_module)
+            self._saved_at = time.monotonic()
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:

@@ -2,11 +2,14 @@
 
 import logging
 import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn
 
 import torch
-from lightning import LightningDataModule, LightningModule, Trainer
+from lightning import Callback, LightningDataModule, LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint, ProgressBar, RichProgressBar
 from lightning.pytorch.cli import (
     LightningArgumentParser,
     LightningCLI,
@@ -18,7 +21,7 @@ from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 import mizoo.signal.augment.batch  # noqa: F401 (lets configs name augmentations without a module)
-from mizoo.callbacks.checkpoints import AtomicCheckpointIO
+from mizoo.callbacks.checkpoints import AtomicCheckpointIO, SparingCheckpoint
 from mizoo.callbacks.export import ExportDecoder
 from mizoo.callbacks.predictions import WritePredictions
 from mizoo.callbacks.stopping import CheckpointOnStop
@@ -108,7 +111,9 @@ class _CLI(LightningCLI):
             callbacks.append(WritePredictions(config.out))
         if self.subcommand == "fit":
             self._dump_config()
-            callbacks += [CheckpointOnStop(), RecordRun(self.arguments, self.config_dump["data"])]
+            record = RecordRun(self.arguments, self.config_dump["data"])
+            callbacks = [record, *callbacks, CheckpointOnStop()]
+            callbacks += _cheaper_defaults(config.trainer, callbacks)
         kwargs |= suited_settings(self.model, config.trainer)
         plugins = as_list(config.trainer.plugins) or [AtomicCheckpointIO()]
         try:
@@ -200,6 +205,19 @@ class _CLI(LightningCLI):
         schedule = config.get("lr_scheduler")
         scheduler = instantiate_class(optimizer, schedule.as_dict()) if schedule else None
         return self.configure_optimizers(self.model, optimizer, scheduler)
+
+
+def _cheaper_defaults(settings: Any, callbacks: list[Callback]) -> Iterator[Callback]:
+    """Lightning's own would take a tenth of an epoch that lasts a fraction of a second."""
+
+    def wanted(flag: bool | None, kind: type) -> bool:
+        off = flag is False or settings.barebones
+        return not off and not any(isinstance(callback, kind) for callback in callbacks)
+
+    if wanted(settings.enable_checkpointing, Checkpoint):
+        yield SparingCheckpoint()
+    if wanted(settings.enable_progress_bar, ProgressBar) and find_spec("rich"):
+        yield RichProgressBar(refresh_rate=4)
 
 
 def _agrees(asked: Any, kept: Any) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import SLURMEnvironment
 
+from mizoo.callbacks import AverageWeights, BestEpoch, CheckpointVote
 from mizoo.callbacks.checkpoints import read_checkpoint
 from mizoo.callbacks.stopping import STOPPED
 from mizoo.cli.training.arguments import Arguments
@@ -29,6 +30,8 @@ _FOLDER = re.compile(r"""(?:dirpath|save_dir)["']?: *["']?([^"',}]+)""")
 class RecordRun(Callback):
     """Note the command in each checkpoint. When the fit ends, remove the job's interim ones."""
 
+    _trained = False
+
     def __init__(self, arguments: Arguments, data: dict[str, Any]) -> None:
         self.arguments, self.data = arguments, data
 
@@ -42,7 +45,18 @@ class RecordRun(Callback):
             "finished": trainer.fit_loop.done,
         }
 
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._trained = True
+
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        # With no step left to resume, Lightning skips the hook that chooses the final weights.
+        if trainer.ckpt_path and not self._trained:
+            for callback in trainer.callbacks:  # type: ignore[attr-defined]
+                if isinstance(callback, AverageWeights | BestEpoch | CheckpointVote):
+                    callback.on_train_end(trainer, pl_module)
+            pl_module.on_train_end()
+
+    def teardown(self, trainer: Trainer, pl_module: LightningModule, stage: str) -> None:
         if _job() and trainer.is_global_zero:
             for path, _ in _of_this_job(self.arguments):
                 if _is_interim(path):

@@ -1,5 +1,7 @@
 import os
+import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 import torch
@@ -7,6 +9,7 @@ import yaml
 
 import mizoo
 from mizoo.callbacks.checkpoints import AtomicCheckpointIO
+from tests.support import CLASSES, simulate_raw
 
 QUIET = ("--trainer.enable_progress_bar", "false", "--trainer.accelerator", "cpu")
 
@@ -66,6 +69,12 @@ def test_lightnings_own_flags_work(run_cli, recordings, tmp_path):
         ("fit --config eegnet --data.channels C3,Oz", "--data.reading.rename"),
         ("fit --config eegnet --data.reading.sfreq 99", "Drop --data.reading.sfreq"),
         ("fit --config finetune", "--model.pretrained"),
+        ("fit --config eegnet --model.criterion focl", "Did you mean 'focal'"),
+        ("fit --config eegnet --model.class_weights [1]", "for each of left_hand, right_hand"),
+        ("fit --config eegnet --model.metrics [F1Scor]", "Did you mean 'F1Score'"),
+        ("fit --config eegnet --model.metrics [ConfusionMatrix]", "neither one number"),
+        ("fit --config eegnet --model.compile fast", "reduce-overhead"),
+        ("fit --config eegnet --data.band 3", "a pair"),
         ("test --config eegnet", "no weights"),
     ],
 )
@@ -109,3 +118,52 @@ def test_a_setting_that_a_checkpoint_overrules_is_named(run_cli, recordings, tmp
     resume = ["--trainer.max_epochs", "2", "--ckpt_path", next(tmp_path.rglob("*.ckpt"))]
     code, _, err = run_cli(*common, *resume, "--model.lr", "0.5")
     assert code == 0 and "settings: model.lr stays 0.02, not 0.5. " in err
+
+
+@pytest.mark.parametrize("name", ["eegnet.left-right-v2", "motor", "elm.left-right-v2"])
+def test_predict_gives_what_decode_does_for_any_decoder(run_cli, tmp_path, name):
+    """Also calibrated, narrowed and adapting, on a recording with an artefact and dead stretch."""
+    decoder = mizoo.load(name).calibrate(simulate_raw(20, seed=1), classes=CLASSES)
+    decoder.save("m")
+    raw = simulate_raw(16)
+    raw._data[2, 1200] = 0.1
+    raw._data[:, -7 * 128 :] = 0
+    raw.save("a_raw.fif", verbose="error")
+    assert run_cli("decode", "m", "a_raw.fif", "--out", "q.csv")[0] == 0
+    start = ("--config", "finetune", "--model.pretrained", "m", "--data.recordings", "a_raw.fif")
+    code, _, err = run_cli("predict", *start, *QUIET, "--out", "p.csv")
+    assert code == 0, err
+    pd.testing.assert_frame_equal(pd.read_csv("p.csv"), pd.read_csv("q.csv"), atol=1e-5)
+
+
+def test_validation_scores_what_decode_gives(run_cli, recordings, tmp_path):
+    data = ("--data.recordings", f"{recordings}/sub-0[123]_ses-1*", "--data.val", "[3]")
+    more = ("--trainer.max_epochs", "1", "--model.metrics", "[F1Score]", "--out", "m")
+    assert run_cli("fit", "--config", "strong", *data, *more, *QUIET)[0] == 0
+    logged = pd.read_csv(next(tmp_path.rglob("metrics.csv"))).max()
+    table = mizoo.load("m").predict(next(recordings.glob("sub-03_ses-1*")))
+    right = table.p_left_hand.where(table.label == "left_hand", table.p_right_hand)
+    assert logged.val_loss == pytest.approx(-np.log(right).mean(), abs=1e-5)
+    assert logged[["val_F1Score", "val_auc", "train_itr"]].notna().all()
+
+
+def test_tensorboard_is_an_extra(run_cli, recordings, tmp_path, monkeypatch):
+    fit = ("fit", "--config", "classical/csp-lda", "--data.recordings", f"{recordings}/sub-01*")
+    board = ("--trainer.logger", "TensorBoardLogger", "--trainer.logger.save_dir", "board")
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "tensorboard", None)
+        assert "mizoo[tensorboard]" in run_cli(*fit, *QUIET, *board)[2]
+    pytest.importorskip("tensorboard")
+    assert run_cli(*fit, *QUIET)[0] == 0
+    written = {path.name.split(".")[0] for path in tmp_path.glob("lightning_logs/version_0/*")}
+    assert {"events", "metrics", "checkpoints"} <= written
+
+
+def test_a_torchvision_for_another_torch_is_explained(run_cli, monkeypatch):
+    def importing(*_):
+        fault = "raise RuntimeError('operator torchvision::nms does not exist')"
+        exec(fault, {"__name__": "torchvision"})
+
+    monkeypatch.setattr("mizoo.cli.commands.fit.run", importing)
+    code, _, err = run_cli("fit", "--config", "eegnet")
+    assert code == 1 and "nms" in err and "pip install --upgrade torch torchvision" in err
