@@ -12,6 +12,7 @@ from mizoo.common.files import write_text
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.predictions import as_csv, check_table_destination, prediction_columns
 from mizoo.methods.base import Method
+from mizoo.signal.trials import UNKNOWN
 
 
 class WritePredictions(Callback):
@@ -52,7 +53,10 @@ class WritePredictions(Callback):
             if first + len(trials) - 1 not in rows:  # the Trainer was told to stop early
                 break
             probabilities = np.array([rows[first + offset] for offset in range(len(trials))])
-            tables.append(prediction_columns(trials, probabilities, pl_module.data.recipe.classes))
+            # As in `decode`, a trial with no working channel near a hand area is left open.
+            chosen = np.where(np.ptp(probabilities, axis=1) > 0, probabilities.argmax(1), UNKNOWN)
+            classes = pl_module.data.recipe.classes
+            tables.append(prediction_columns(trials, probabilities, classes, chosen))
             first += len(trials)
         if self.path is None:
             sys.stdout.write(as_csv(tables))

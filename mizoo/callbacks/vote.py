@@ -16,7 +16,7 @@ from mizoo.nets.wrappers.ensemble import MOST_MEMBERS, Ensemble
 
 log = logging.getLogger(__name__)
 
-_SHARES_OF_TRAINING = (45 / 55, 50 / 55, 1.0)
+_SHARES_OF_TRAINING = (45 / 55, 50 / 55, 1.0)  # the default voting epochs; set by hand
 
 
 class _Model(NamedTuple):

@@ -1,5 +1,6 @@
 """YAML configs, by name or by path."""
 
+import functools
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -87,16 +88,16 @@ def load_config(name: StrPath, short: bool = False) -> dict[str, Any]:
     unless it has an `extends` of its own.
     """
     first = find_config(name)
-    path, config, parent = first, dict[str, Any](), name
+    path, layers, parent = first, list[dict[str, Any]](), name
     for _ in range(MAX_EXTENDS):
         layer = _read(path)
         cut = layer.pop("short", None)
         if short or (str(parent) in SHORT_NAMES and path.stem != Path(parent).name):
             layer = _shortened(layer, cut, path)
         parent, short = layer.pop("extends", None), False
-        config = merge(layer, config)
+        layers.insert(0, layer)
         if parent is None:
-            return config
+            return functools.reduce(merge, layers)
         parent = str(parent)
         path = find_config(parent, beside=path.parent)
     raise MizooError(f"{first}: its `extends` chain loops or is too long.")

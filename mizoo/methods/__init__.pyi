@@ -3,6 +3,7 @@ from .closed_form import ClosedForm
 from .distillation import Distillation
 from .domain_adaptation import DomainAdaptation
 from .few_shot import FewShot
+from .finetuning import FineTuning
 from .hscnn import DenseDecay
 from .online_elm import OnlineELM
 from .pretraining import Pretraining
@@ -14,6 +15,7 @@ __all__ = [
     "Distillation",
     "DomainAdaptation",
     "FewShot",
+    "FineTuning",
     "Method",
     "OnlineELM",
     "Pretraining",

@@ -19,7 +19,7 @@ from mizoo.nets.terl.few_shot import FewShotNetwork
 from mizoo.signal.recipe import Recipe
 
 FALLBACKS = ("subject", "everyone")
-_MOST_FALLBACK_SHOTS = 256
+_MOST_FALLBACK_SHOTS = 256  # bounds the cost of renewing the support each epoch; set by hand
 
 
 class FewShot(Supervised):

@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from mizoo.common import user_code
 from mizoo.common.errors import MizooError
 from mizoo.data.modules.stream import StreamBatch, StreamDataModule
 from mizoo.decoder.decoder import Decoder
@@ -20,6 +21,7 @@ from mizoo.signal.trials import UNKNOWN
 
 log = logging.getLogger(__name__)
 
+# To warn of collapse: one class took this share of at least so many trials. Set by hand.
 COLLAPSE_SHARE, COLLAPSE_TRIALS = 0.9, 30
 
 
@@ -54,7 +56,8 @@ class OnlineELM(Method):
             settings = base.net_args | base.net.fitted_args()
             backbone = {"backbone": base.net_name, "backbone_args": settings}
             self.net_args = (settings if self._continues else backbone) | self.net_args
-        net = registry.create(self.net_name, **recipe.net_shape, **self.net_args)
+        shape, plain = recipe.net_shape, user_code.named_in(self.net_name)
+        net = None if plain else registry.create(self.net_name, **shape, **self.net_args)
         if not isinstance(net, SemiSupervisedELM):
             raise MizooError(
                 f"OnlineELM trains `elm`, not {self.net_asked!r}. To use another network's "

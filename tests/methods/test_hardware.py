@@ -3,10 +3,11 @@ from types import SimpleNamespace
 
 import pytest
 from lightning.pytorch.accelerators import CUDAAccelerator, MPSAccelerator
+from lightning.pytorch.strategies import DDPStrategy
 
 from mizoo import Recipe
 from mizoo.methods import ClosedForm, OnlineELM, Supervised
-from mizoo.methods.hardware import note_unasked_devices, suited_settings
+from mizoo.methods.hardware import note_unasked_devices, suit_backend, suited_settings
 from tests.support import CHANNELS, CLASSES
 
 
@@ -45,3 +46,11 @@ def test_taking_every_gpu_unasked_is_said(caplog, found, asked, told):
     with caplog.at_level(logging.WARNING):
         note_unasked_devices(SimpleNamespace(num_devices=found), {"devices": asked})
     assert ("all 4 GPUs" in caplog.text) == told
+
+
+@pytest.mark.parametrize(("has_nccl", "backend"), [(True, None), (False, "gloo")])
+def test_gpus_meet_through_gloo_where_there_is_no_nccl(monkeypatch, has_nccl, backend):
+    monkeypatch.setattr("torch.distributed.is_nccl_available", lambda: has_nccl)
+    trainer = SimpleNamespace(strategy=DDPStrategy(), accelerator=CUDAAccelerator())
+    suit_backend(trainer)
+    assert trainer.strategy.process_group_backend == backend

@@ -10,29 +10,9 @@ from torch import Tensor, nn
 
 from mizoo.common.errors import MizooError
 from mizoo.nets.base import Network
+from mizoo.nets.layers.features import Tap
 
 _WEIGHTED_LAYERS = (nn.Linear, nn.Conv1d, nn.Conv2d)
-
-
-class Tap:
-    """A forward hook that keeps what passes its layer, but only within `with tap as passed`.
-
-    It stays on the layer, since `torch.compile` cannot follow the adding and removing of a hook.
-    """
-
-    def __init__(self) -> None:
-        self.passed: list[tuple[Any, Any]] | None = None
-
-    def __call__(self, _layer: nn.Module, inputs: Any, output: Any) -> None:
-        if self.passed is not None:
-            self.passed.append((inputs, output))
-
-    def __enter__(self) -> list[tuple[Any, Any]]:
-        self.passed = []
-        return self.passed
-
-    def __exit__(self, *_: object) -> None:
-        self.passed = None
 
 
 class Traced(Network):
