@@ -1,4 +1,8 @@
-"""Our networks and the accelerated ones against braindecode's, on the same weights and batch."""
+"""Our networks and the accelerated ones against braindecode's, on the same weights and batch.
+
+braindecode runs as it comes, with channels-last weights, and under `torch.compile`, which takes
+a minute for each network and size until its cache is warm. Compiling is not timed.
+"""
 
 import copy
 import warnings
@@ -25,10 +29,11 @@ from mizoo import nets
 BATCH = 64
 OURS = ("eegnet", "shallow")
 ACCELERATED = ("ATCNet", "EEGConformer", "CTNet", "EEGITNet", "EEGTCNet")
+PEERS = ("default", "channels-last", "compiled")
 CASES = {
-    "step-64x480": (training_step, 64, 480),
-    "step-22x1000": (training_step, 22, 1000),
     "step-3x1000": (training_step, 3, 1000),
+    "step-22x1000": (training_step, 22, 1000),
+    "step-64x480": (training_step, 64, 480),
     "inference-64x480": (inference, 64, 480),
 }
 
@@ -51,12 +56,22 @@ def rows(args: Namespace) -> Iterator[list[object]]:
         inputs = (x,) if task is inference else (x, torch.randint(2, (BATCH,), device=args.device))
         for name in args.nets:
             ours, theirs = ours_and_theirs(name, n_chans, n_times)
-            turned = copy.deepcopy(theirs).to(memory_format=torch.channels_last)
-            models = {"ours": ours, "default": theirs, "channels-last": turned}
-            work = {key: task(model, *inputs) for key, model in models.items()}
-            fast, default, last = compare(work, args).values()
-            memory = " / ".join(peak_memory(work[key], args.device) for key in ("ours", "default"))
-            yield [name, case, fast, default, ratio(default, fast), last, ratio(last, fast), memory]
+            work = {"ours": task(ours, *inputs)}
+            work |= {peer: task(as_peer(theirs, peer), *inputs) for peer in args.peers}
+            times = compare(work, args)
+            best = min((times[peer] for peer in args.peers), key=lambda timing: timing.median)
+            memory = [peak_memory(one, args.device) for one in work.values() if args.memory]
+            yield [name, case, *times.values(), ratio(best, times["ours"]), " / ".join(memory)]
+
+
+def as_peer(model: nn.Module, how: str) -> nn.Module:
+    model = copy.deepcopy(model)
+    if how == "channels-last":
+        model.to(memory_format=torch.channels_last)
+    elif how == "compiled":
+        torch.compiler.reset()  # or the next size would be compiled with dynamic shapes
+        model.compile()
+    return model
 
 
 def report_arithmetic_rate(args: Namespace) -> None:
@@ -83,13 +98,11 @@ if __name__ == "__main__":
     options.add_argument(
         "--nets", nargs="+", default=[*OURS, *ACCELERATED], help="ours, or braindecode's classes"
     )
-    usual = [case for case in CASES if case != "step-3x1000"]
-    options.add_argument("--cases", nargs="+", default=usual, choices=CASES)
-    options.add_argument(
-        "--all", dest="cases", action="store_const", const=list(CASES), help="run every case"
-    )
+    options.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
+    options.add_argument("--peers", nargs="+", default=PEERS, choices=PEERS)
+    options.add_argument("--memory", action="store_true", help="also give each one's peak memory")
     arguments = setup(options)
-    header = ["mizoo", "braindecode", "Speed-up", "Its channels-last", "Speed-up", "Peak memory"]
+    header = ["mizoo", *arguments.peers, "Speed-up over their best", "Peak memory"]
     print_table(["Network", f"Batch of {BATCH}", *header], rows(arguments))
     if "eegnet" in arguments.nets:
         report_arithmetic_rate(arguments)
