@@ -1,5 +1,6 @@
 """Attention for narrow heads, and a post-norm encoder that can also show its weights."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,11 +11,13 @@ from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
 from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, without_autocast
-from mizoo.nets.layers.pointwise import LEAST_EXPONENT, LOG2_E, Dropout, Linear, dropout_mask
+from mizoo.nets.layers.pointwise import LEAST_EXPONENT, LOG2_E, Dropout, Linear, dropout_draw
 from mizoo.nets.layers.position_codes import PositionCode
 
 # Measured crossover: fewer tokens do not fill a vector either.
 _TOKENS_FROM = 12
+# Below this, to base 2, a softmax and its gradient stay far inside float32 with no shift.
+_SAFE_SCORE = 40
 
 
 def attend(queries: Tensor, keys: Tensor, values: Tensor, dropout: float = 0.0) -> Tensor:
@@ -28,9 +31,12 @@ def attend(queries: Tensor, keys: Tensor, values: Tensor, dropout: float = 0.0) 
         return F.scaled_dot_product_attention(queries, keys, values, dropout_p=dropout)
     scaled = at_least_float32(queries) * (LOG2_E / math.sqrt(keys.shape[-1]))
     q, k, v = (at_least_float32(x).mT.contiguous().flatten(0, 1) for x in (scaled, keys, values))
-    mask = dropout_mask((len(q), k.shape[2], q.shape[2]), dropout, q.dtype) if dropout else None
+    kept = None
+    if dropout:
+        kept, gain = dropout_draw((len(q), k.shape[2], q.shape[2]), dropout)
+        v = v * gain
     with without_autocast(q):
-        mixed = _Attention.apply(q, k, v, mask)
+        mixed = _Attention.apply(q, k, v, kept)
     return mixed.unflatten(0, queries.shape[:2]).mT.to(queries.dtype)
 
 
@@ -38,40 +44,35 @@ class _Attention(torch.autograd.Function):
     """Softmax to base 2 over `(heads, width, n_tokens)`. Weights are recomputed, never stored."""
 
     @staticmethod
-    def forward(ctx: Any, q: Tensor, k: Tensor, v: Tensor, mask: Tensor | None) -> Tensor:
+    def forward(ctx: Any, q: Tensor, k: Tensor, v: Tensor, kept: Tensor | None) -> Tensor:
         mixed = q.new_empty(len(q), v.shape[1], q.shape[2])
-        top, total = q.new_empty(2, len(q), 1, q.shape[2])
-        for heads, weights, _ in _pieces(q, k):
-            torch.bmm(k[heads].mT, q[heads], out=weights)
-            top[heads] = _largest(weights)
-            weights.sub_(top[heads]).clamp_min_(LEAST_EXPONENT).exp2_()
-            torch.sum(weights, 1, keepdim=True, out=total[heads])
-            if mask is not None:
-                weights.mul_(mask[heads])
-            torch.bmm(v[heads], weights, out=mixed[heads])
-        ctx.save_for_backward(q, k, v, mask, mixed.div_(total), top, total)
+        total = q.new_empty(len(q), 1, q.shape[2])
+        bounds = q.square().sum(1).amax(1) * k.square().sum(1).amax(1)
+        ctx.bounded = bool(bounds.max() < _SAFE_SCORE**2)
+        pieces = _pieces(q, k, kept, ctx.bounded, v, mixed, total)
+        for weights, mask, _, values, out, sums in pieces:
+            torch.sum(weights, 1, keepdim=True, out=sums)
+            torch.bmm(values, weights if mask is None else weights.mul_(mask), out=out)
+        ctx.save_for_backward(q, k, v, kept, mixed.div_(total), total)
         return mixed
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor, Tensor, None]:
-        q, k, v, mask, mixed, top, total = ctx.saved_tensors
+        q, k, v, kept, mixed, total = ctx.saved_tensors
         grad = grad.contiguous() / total
         expected = (grad * mixed).sum(1, keepdim=True)
         grad_q, grad_k, grad_v = map(torch.empty_like, (q, k, v))
         with without_autocast(grad):
-            for heads, weights, grad_scores in _pieces(q, k):
-                torch.bmm(k[heads].mT, q[heads], out=weights)
-                weights.sub_(top[heads]).clamp_min_(LEAST_EXPONENT).exp2_()
-                torch.bmm(v[heads].mT, grad[heads], out=grad_scores)
-                if mask is not None:
-                    grad_scores.mul_(mask[heads])
-                grad_scores.sub_(expected[heads]).mul_(weights)
-                if mask is not None:
-                    weights.mul_(mask[heads])
-                torch.bmm(grad[heads], weights.mT, out=grad_v[heads])
-                torch.bmm(k[heads], grad_scores, out=grad_q[heads])
-                torch.bmm(q[heads], grad_scores.mT, out=grad_k[heads])
+            others = (q, k, v.mT, grad, expected, grad_q, grad_k, grad_v)
+            for weights, mask, grad_scores, *rest in _pieces(q, k, kept, ctx.bounded, *others):
+                queries, keys, values, incoming, mean, to_q, to_k, to_v = rest
+                used = weights if mask is None else mask.mul_(weights)
+                torch.bmm(incoming, used.mT, out=to_v)
+                torch.bmm(values, incoming, out=grad_scores)
+                grad_scores.mul_(used).addcmul_(weights, mean, value=-1)
+                torch.bmm(keys, grad_scores, out=to_q)
+                torch.bmm(queries, grad_scores.mT, out=to_k)
         return grad_q.div_(LOG2_E), grad_k.div_(LOG2_E), grad_v, None
 
 
@@ -82,13 +83,20 @@ def _largest(scores: Tensor) -> Tensor:
     return scores.amax(1, keepdim=True)
 
 
-def _pieces(q: Tensor, k: Tensor) -> Iterator[tuple[slice, Tensor, Tensor]]:
-    """Cut the heads into pieces that fit the cache, each with room for two sets of weights."""
-    step = min(len(q), max(1, CACHE_SIZED // (q.shape[2] * k.shape[2])))
-    scratch = q.new_empty(2, step, k.shape[2], q.shape[2])
-    for start in range(0, len(q), step):
-        first, second = scratch[:, : len(q) - start]
-        yield slice(start, start + step), first, second
+def _pieces(
+    q: Tensor, k: Tensor, kept: Tensor | None, bounded: bool, *others: Tensor
+) -> Iterator[tuple[Any, ...]]:
+    """Yield a cache's worth of heads: unnormalised weights, their mask, spare room, `others`."""
+    step = min(len(q), max(1, CACHE_SIZED // 2 // (q.shape[2] * k.shape[2])))
+    room = q.new_empty(3, step, k.shape[2], q.shape[2]).unbind()
+    masks = itertools.repeat(None) if kept is None else kept.split(step)
+    parts = (x.split(step) for x in (q, k.mT, *others))
+    for own, queries, keys, *rest in zip(masks, *parts, strict=False):
+        weights, mask, spare = room if len(keys) == step else (x[: len(keys)] for x in room)
+        torch.bmm(keys, queries, out=weights)
+        if not bounded:
+            weights.sub_(_largest(weights)).clamp_min_(LEAST_EXPONENT)
+        yield weights.exp2_(), None if own is None else mask.copy_(own), spare, *rest
 
 
 class EncoderBlock(nn.Module):

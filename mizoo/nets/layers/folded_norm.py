@@ -14,7 +14,14 @@ from torch.nn import SyncBatchNorm
 from torch.nn import functional as F
 from torch.nn.modules.batchnorm import _BatchNorm
 
-from mizoo.nets.layers.fused import CACHE_SIZED, at_least_float32, eager_cpu, fft_size, widest_float
+from mizoo.nets.layers.fused import (
+    BLOCK,
+    CACHE_SIZED,
+    at_least_float32,
+    eager_cpu,
+    fft_size,
+    widest_float,
+)
 
 
 def filtered_affine(norm: _BatchNorm, x: Tensor, kernels: Tensor) -> tuple[Tensor, Tensor]:
@@ -88,18 +95,18 @@ def window_moments(x: Tensor, taps: int) -> tuple[Tensor, Tensor, Tensor]:
     lags = torch.arange(taps, device=x.device)
     gram = _autocorrelation(rows, taps, exact)[(lags[:, None] - lags).abs()]
     if overhang := taps - 1 - padding:
-        head, tail = rows[:, :overhang], rows[:, -overhang:]
-        gram = gram - _overhang_gram((head.T @ head).to(exact), taps, overhang)
-        gram = gram - _overhang_gram((tail.T @ tail).to(exact).flip(0, 1), taps, overhang).flip(
-            0, 1
-        )
+        wide = -(-overhang // BLOCK) * BLOCK  # whole vectors multiply twice as fast
+        head, tail = rows[:, :wide], rows[:, -wide:]
+        first, last = (head.T @ head).to(exact), (tail.T @ tail).to(exact).flip(0, 1)
+        gram = gram - _overhang_gram(first, taps, overhang)
+        gram = gram - _overhang_gram(last, taps, overhang).flip(0, 1)
     return sums.new_full((), rows.shape[0] * n_out), sums, gram
 
 
 def _autocorrelation(rows: Tensor, n_lags: int, exact: torch.dtype) -> Tensor:
     size = fft_size(rows.shape[1] + n_lags - 1)
     chunks = rows.split(max(1, CACHE_SIZED // size)) if eager_cpu(rows) else [rows]
-    powers = [torch.view_as_real(torch.fft.rfft(chunk, size)).square().sum(0) for chunk in chunks]
+    powers = [torch.view_as_real(torch.fft.rfft(chunk, size)).square_().sum(0) for chunk in chunks]
     return torch.fft.irfft(torch.stack(powers).to(exact).sum((0, 2)), size)[:n_lags]
 
 

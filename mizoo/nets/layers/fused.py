@@ -23,6 +23,7 @@ _FFT_FROM = 400
 _FFT_ROWS = 64
 # Work on pieces of this many values stays in a core's own cache and touches no new pages.
 CACHE_SIZED = 1 << 17
+BLOCK = 16  # samples; the widest vector of floats
 
 
 def eager_cpu(x: Tensor) -> bool:
@@ -102,28 +103,33 @@ class _Depthwise(torch.autograd.Function):
         taps = kernels.shape[1]
         with without_autocast(grad):
             grad_maps = _depthwise(grad, kernels.flip(1), None, (taps - 1) // 2)
-            step = max(1, CACHE_SIZED // grad[0].numel())
+            step = max(1, 2 * CACHE_SIZED // grad[0].numel())
             pieces = zip(maps.split(step), grad.split(step), strict=True)
-            grad_kernels = torch.stack([_kernel_gradient(*piece, taps) for piece in pieces]).sum(0)
+            products = torch.stack([_block_products(*piece, taps) for piece in pieces]).sum(0)
+            grad_kernels = products.unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
         return grad_maps, grad_kernels, grad.sum((0, 2, 3)) if ctx.needs_input_grad[2] else None
 
 
-def _kernel_gradient(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
-    """Correlate each map with its gradient: multiply blocks of both, then sum the diagonals."""
-    block = 16 if taps <= 32 else 32
-    n_shifts = math.ceil((taps - 1) / block) + 1
-    length = math.ceil((maps.shape[-1] + taps // 2) / block) * block
+def _block_products(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
+    """Multiply blocks of each map by those of its gradient. The diagonals sum to the kernel's.
 
-    def blocks(x: Tensor, lead: int) -> Tensor:
+    With a block's samples as channels, this is the weight gradient of a grouped convolution.
+    """
+    n_maps, reach = maps.shape[1], math.ceil((taps - 1) / BLOCK) + 1
+    length = math.ceil((maps.shape[-1] + taps // 2) / BLOCK) * BLOCK
+
+    def blocks(x: Tensor, lead: int, extra: int) -> Tensor:
         # Trials lie end to end, so one trial's leading zeros also pad the one before it.
-        line = x.new_zeros(x.shape[1], len(x) * length + n_shifts * block)
-        trials = line[:, : len(x) * length].unflatten(1, (len(x), length))
-        trials[..., lead : lead + x.shape[-1]] = x[:, :, 0].transpose(0, 1)
-        return line.unflatten(1, (-1, block))
+        line = x.new_zeros(len(x) * length + extra * BLOCK, n_maps)
+        trials = line[: len(x) * length].unflatten(0, (len(x), length))
+        trials[:, lead : lead + x.shape[-1]] = x[:, :, 0].mT
+        return F.channel_shuffle(as_maps(line.view(1, -1, BLOCK * n_maps)), BLOCK)
 
-    inputs, grads = blocks(maps, taps // 2), blocks(grad, 0)[:, :-n_shifts].mT
-    products = [grads @ inputs[:, shift : shift - n_shifts] for shift in range(n_shifts)]
-    return torch.cat(products, 2).unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
+    inputs, grads = blocks(maps, taps // 2, reach - 1), blocks(grad, 0, 0)
+    products = torch.nn.grad.conv2d_weight(
+        inputs, (n_maps * BLOCK, BLOCK, 1, reach), grads, groups=n_maps
+    )
+    return products[:, :, 0].mT.reshape(n_maps, BLOCK, -1)
 
 
 def average(maps: Tensor, width: int, stride: int) -> Tensor:

@@ -37,24 +37,25 @@ class _Elu(torch.autograd.Function):
         return torch.ops.aten.elu_backward(grad, 1, 1, 1, True, *ctx.saved_tensors)
 
 
-def dropout_mask(shape: Sequence[int], p: float, dtype: torch.dtype) -> Tensor:
-    """Draw dropout's factors, four or eight from a random number; `p` is met to 1 in 65,536."""
+def dropout_draw(shape: Sequence[int], p: float) -> tuple[Tensor, float]:
+    """Give 1 for each value kept, and their gain. A random number decides four or eight of them,
+    and `p` is met to 1 in 65,536."""
     dropped, count = min(round(p * _LEVELS), _LEVELS - 1), math.prod(shape)
     kind, coarser = (torch.int16, 1) if dropped % 256 else (torch.int8, 256)
     words = torch.empty(-(-count * kind.itemsize // 8), dtype=torch.int64).random_(-(2**63), None)
     kept = words.view(kind)[:count].ge_((dropped - _LEVELS // 2) // coarser)
-    return kept.to(dtype).mul_(_LEVELS / (_LEVELS - dropped)).view(*shape)
+    return kept.view(*shape), _LEVELS / (_LEVELS - dropped)
 
 
 class Dropout(nn.Dropout):
-    """`nn.Dropout` by `dropout_mask`."""
+    """`nn.Dropout` by `dropout_draw`."""
 
     def forward(self: nn.Dropout, input: Tensor) -> Tensor:
         if not (self.training and eager_cpu(input) and 0 < self.p < 1) or self.inplace:
             return nn.Dropout.forward(self, input)
         layout = torch.empty_like(input, device="meta").stride()
-        mask = dropout_mask([input.numel()], self.p, input.dtype)
-        return input * mask.as_strided(input.shape, layout)
+        kept, gain = dropout_draw([input.numel()], self.p)
+        return input * kept.to(input.dtype).mul_(gain).as_strided(input.shape, layout)
 
 
 def linear(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:

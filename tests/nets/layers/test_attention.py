@@ -20,17 +20,31 @@ def assert_same_function(ours, theirs, inputs):
 
 
 @pytest.mark.parametrize("gain", [1, 100])
-@pytest.mark.parametrize("sizes", [(1, 1), (7, 19), (170, 180)])  # the last in pieces of 4 heads
+@pytest.mark.parametrize("sizes", [(1, 1), (7, 19), (170, 180)])  # the last in pieces of 2 heads
 def test_attend_is_scaled_dot_product_attention(sizes, gain):
     inputs = heads(*sizes, gain)
     assert_same_function(attend(*inputs), F.scaled_dot_product_attention(*inputs), inputs)
 
 
+@pytest.mark.parametrize("score", [-41, -39.9, 39.9, 41])
+def test_float32_holds_on_both_sides_of_the_scores_that_need_no_shift(score):
+    exact = heads(13, 13)
+    with torch.no_grad():
+        size = (2 * abs(score) / attention.LOG2_E) ** 0.5
+        for x, sign in zip(exact[:2], (1, score / abs(score)), strict=True):
+            x.copy_(sign * size * F.normalize(x + 4, dim=-1))
+    single = [x.detach().float().requires_grad_() for x in exact]
+    direction = 1e-9 * torch.randn(5, 3, 13, 2)
+    ours = torch.autograd.grad(attend(*single), single, direction)
+    theirs = torch.autograd.grad(F.scaled_dot_product_attention(*exact), exact, direction.double())
+    assert_close(ours, theirs, check_dtype=False, rtol=0, atol=1e-13)
+
+
 def test_dropout_acts_on_the_weights_after_the_softmax(monkeypatch):
     queries, keys, values = inputs = heads(170, 180)
-    mask = attention.dropout_mask((15, 180, 170), 0.5, torch.float64)
-    monkeypatch.setattr(attention, "dropout_mask", lambda *_: mask)
-    weights = (queries @ keys.mT / 2).softmax(-1) * mask.mT.unflatten(0, (5, 3))
+    kept, gain = attention.dropout_draw((15, 180, 170), 0.5)
+    monkeypatch.setattr(attention, "dropout_draw", lambda *_: (kept, gain))
+    weights = (queries @ keys.mT / 2).softmax(-1) * 2 * kept.mT.unflatten(0, (5, 3))
     assert_same_function(attend(*inputs, dropout=0.5), weights @ values, inputs)
 
 
