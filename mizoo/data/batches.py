@@ -1,7 +1,7 @@
 """Normalised trials of many recordings, indexed a whole batch at a time."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,8 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from mizoo.common.errors import MizooError
+from mizoo.data.findings import aligned_rows
+from mizoo.signal.aligner import Aligner
 from mizoo.signal.trials import UNKNOWN, Trials
 
 MAX_BYTES_IN_MEMORY = 64 << 20
@@ -40,12 +42,12 @@ class TrialSet(Dataset[Batch]):
 
     Args:
         recordings: The trials of each recording.
-        normalize: Applied to each recording's signals by themselves, and given its `rest` if it
-            has any.
+        aligner: Normalises each recording by itself.
         scratch: Where a large set keeps its nameless file.
         labelled: Leave out trials of unknown class, after they have served in normalising.
         n_times: The length to give all trials. A `labelled` set takes the shortest by default. In
             any other each recording keeps its own, and `x` is padded.
+        online: Align each trial by its recording's trials up to itself.
     """
 
     targets: Tensor | None = None
@@ -54,10 +56,11 @@ class TrialSet(Dataset[Batch]):
     def __init__(
         self,
         recordings: Sequence[Trials],
-        normalize: Callable[..., Tensor],
+        aligner: Aligner,
         scratch: Path | None = None,
         labelled: bool = False,
         n_times: int | None = None,
+        online: bool = False,
     ) -> None:
         self.recordings = [t for t in recordings if len(t)]
         """As they were given. Unless the set is `labelled`, its rows are all their trials."""
@@ -79,7 +82,15 @@ class TrialSet(Dataset[Batch]):
         self.subject = torch.tensor([self.subjects.index(t.subject) for t, _ in parts])[
             self.recording
         ]
-        blocks = (_whole(t, normalize)[slice(None) if rows.all() else rows] for t, rows in parts)
+        self.clean: Tensor | None = None
+        """In an `online` set, the trials that may teach."""
+        blocks = (aligned_rows(t, aligner, rows) for t, rows in parts)
+        if not isinstance(aligner, Aligner):  # SHIM
+            blocks = (aligner(t.signals)[rows] for t, rows in parts)
+        if online:
+            found = [(aligner.online(t), rows) for t, rows in parts]
+            self.clean = torch.from_numpy(np.concatenate([a.clean[rows] for a, rows in found]))
+            blocks = (a.x[rows] for a, rows in found)
         self._lengths = np.repeat([t.signals.shape[-1] for t, _ in parts], sizes.numpy())
         self.breaks = np.flatnonzero(np.diff(self._lengths)) + 1
         """The positions at which the length changes, which no batch may cross."""
@@ -110,14 +121,11 @@ def shortest(recordings: Iterable[Trials]) -> int:
 
 def with_length(trials: Trials, n_times: int) -> Trials:
     """End long trials early, and repeat short ones."""
-    if trials.signals.shape[-1] >= n_times:
+    if trials.signals.shape[-1] == n_times:
+        return trials
+    if trials.signals.shape[-1] > n_times:
         return replace(trials, signals=trials.signals[..., :n_times])
     return replace(trials, signals=trials.signals.take(np.arange(n_times), -1, mode="wrap"))
-
-
-def _whole(trials: Trials, normalize: Callable[..., Tensor]) -> Tensor:
-    rest = trials.rest()
-    return normalize(trials.signals) if rest is None else normalize(trials.signals, rest=rest)
 
 
 def _store(blocks: Iterable[Tensor], shape: tuple[int, ...], scratch: Path | None) -> Tensor:

@@ -12,6 +12,7 @@ from mizoo.data.sources import Source
 from mizoo.decoder.foundation.backbone import Backbone
 from mizoo.io.channels.names import SENSORIMOTOR, canonical
 from mizoo.signal.recipe import Recipe, as_lists
+from mizoo.signal.screening import Limits
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class Needs:
         any_length: Whether its network takes trials of any length.
         reference: The training covariance that its input was scaled by.
         masks_classes: Whether only the classes of a trial's own data set compete for it.
+        limits: When it flags a trial, if not by default.
     """
 
     recipe: Recipe | None = None
@@ -39,6 +41,7 @@ class Needs:
     any_length: bool = False
     reference: Tensor | None = None
     masks_classes: bool = False
+    limits: Limits | None = None
 
 
 @runtime_checkable
@@ -114,14 +117,3 @@ def _inherited(source: Source, given: Mapping[str, Any], own: Recipe, any_length
     if all(name.casefold() in known for name in classes) and len(classes) in (0, 1, len(known)):
         return own
     return replace(own, classes=classes)
-
-
-def backbone_recipe(source: Source, given: Mapping[str, Any], fit: Any) -> Recipe:
-    return resolve_recipe(source, given, Needs(backbone=fit.__self__))
-
-
-def inherited_recipe(source: Source, given: Mapping[str, Any], trained: Recipe) -> Recipe:
-    return _inherited(source, given, trained, False)
-
-
-new_recipe = _new

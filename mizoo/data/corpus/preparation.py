@@ -18,10 +18,12 @@ from mizoo.common.errors import MizooError
 from mizoo.common.progress import track
 from mizoo.data.cache import read_trials, trials_stem
 from mizoo.data.corpus.members import Member
+from mizoo.data.findings import findings
 from mizoo.data.sources import Source
 from mizoo.io.entry import Entry
 from mizoo.io.finding import find
 from mizoo.io.markers.events import UNKNOWN
+from mizoo.signal.aligner import Aligner
 from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -84,6 +86,7 @@ class Record(NamedTuple):
         name: What messages call it.
         counts: Its trials of each of the classes of `person.recipe`.
         n_chans: How many of the Recipe's channels it has.
+        flagged: How many of its labelled trials must teach nothing.
     """
 
     person: Person
@@ -91,6 +94,7 @@ class Record(NamedTuple):
     name: str
     counts: list[int]
     n_chans: int
+    flagged: int
 
     def trials(self) -> Trials:
         """Read it from the cache, or cut it again if it has been damaged."""
@@ -189,7 +193,7 @@ def _outcome(person: Person, attempt: str, build: bool = True, wait: bool = True
 
     source = person.source
     settings = [
-        "person",
+        "screened person",
         [source.dataset, person.subject, source.runs, str(source.events), asdict(source.options)],
         [entry.name for entry in person.files or ()],
         person.recipe.to_dict(),
@@ -214,7 +218,9 @@ def _cut_everything(person: Person) -> dict[str, Any]:
                     raise MizooError(f"{entry.name}: it has no labelled trial.")
                 counts = np.bincount(labels, minlength=len(person.recipe.classes)).tolist()
                 n_chans = int(trials.signals.any(axis=(0, 2)).sum())
-                records.append([person.key(entry), entry.name, counts, n_chans])
+                clean = findings(trials, Aligner(person.recipe)).clean
+                flagged = int((~clean & (trials.labels >= 0)).sum())
+                records.append([person.key(entry), entry.name, counts, n_chans, flagged])
     keys = [person.key(entry) for entry in entries]
     return {"keys": keys, "records": records, "failures": failures, "warnings": warnings}
 

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,13 +15,14 @@ from mizoo.common.errors import check_option
 from mizoo.data.batches import Batch, TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.corpus.loaders import CorpusBatch
+from mizoo.data.findings import cleaned, findings
 from mizoo.data.recipes import Auto, HasNeeds, Needs
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
 from mizoo.data.splits import hold_out
 from mizoo.decoder.decoder import Decoder
 from mizoo.io.entry import Entry
-from mizoo.signal.alignment import normalize
+from mizoo.signal.aligner import Aligner, pooled
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -41,6 +42,8 @@ class DataModule(LightningDataModule, abc.ABC):
 
     A model that already has a Recipe, being pretrained or from a checkpoint, imposes it. If its
     network takes any length, `window` still applies, and ends where the trials do.
+
+    A trial with an artefact teaches nothing, but is scored and predicted like any other.
 
     Args:
         recordings: Paths or globs, or MNE objects.
@@ -137,7 +140,7 @@ class DataModule(LightningDataModule, abc.ABC):
     @functools.cached_property
     @abc.abstractmethod
     def covariance(self) -> Tensor:
-        """The mean covariance of the training trials, before augmentation."""
+        """The mean covariance of the clean training trials, before augmentation."""
 
     @abc.abstractmethod
     def own_recordings(self, any_length: bool) -> Iterator[tuple[CorpusBatch, float]]:
@@ -191,12 +194,7 @@ class DataModule(LightningDataModule, abc.ABC):
         self, recordings: Sequence[Trials], labelled: bool = False, n_times: int | None = None
     ) -> TrialSet:
         """Normalise each recording as the Recipe says, and join them. See `TrialSet`."""
-        how, reference = self.recipe.normalize, None
-        if how in ("global", "channel"):
-            reference = self._needs.reference
-            reference = self.covariance if reference is None else reference
-        apply = functools.partial(normalize, how=how, reference=reference)
-        return TrialSet(recordings, apply, cache_folder(self.cache_dir), labelled, n_times)
+        return TrialSet(recordings, self._aligner, cache_folder(self.cache_dir), labelled, n_times)
 
     def loader(
         self, trials: TrialSet, shuffle: bool = False, on_epoch: Callable[[int], None] | None = None
@@ -223,15 +221,33 @@ class DataModule(LightningDataModule, abc.ABC):
     def _needs(self) -> Needs:
         """What the Trainer's model needs now: training gives it a Recipe and a reference."""
         model = self.trainer.lightning_module if self.trainer else None
-        if not isinstance(model, HasNeeds) and hasattr(model, "about"):  # SHIM
-            any_length = model.recipe is not None and model.net.any_length
-            masks = hasattr(model, "masked_logits")
-            return Needs(model.recipe, model.backbone, any_length, model.reference, masks)
         return model.needs() if isinstance(model, HasNeeds) else self._followed
+
+    @property
+    def _screen(self) -> Aligner:
+        """An Aligner that is good for `findings` alone, as it may lack its reference."""
+        return Aligner(self.recipe, limits=self._needs.limits)
+
+    @property
+    def _aligner(self) -> Aligner:
+        needs, reference = self._needs, None
+        if self.recipe.normalize in ("global", "channel"):
+            reference = self.covariance if needs.reference is None else needs.reference
+        return Aligner(self.recipe, reference, limits=needs.limits)
 
     @property
     def _on_gpu(self) -> bool:
         return bool(self.trainer and self.trainer.strategy.root_device.type == "cuda")
+
+    def _pooled(self, recordings: Iterable[Trials]) -> Tensor:
+        screen = self._screen
+        return pooled(findings(trials, screen) for trials in recordings if len(trials))
+
+    def _cleaned(self, recordings: Iterable[Trials]) -> list[Trials]:
+        screen = self._screen
+        return [
+            kept for trials in recordings if len(trials) and len(kept := cleaned(trials, screen))
+        ]
 
     def _start_anew(self, needs: Needs) -> None:
         self._forget()

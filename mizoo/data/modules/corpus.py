@@ -23,13 +23,11 @@ from mizoo.data.corpus.members import Member, default_datasets, read_members, sh
 from mizoo.data.corpus.preparation import Record, people_of, prepare, report
 from mizoo.data.corpus.roles import check_amount, hold_out_people, shares
 from mizoo.data.modules.base import Audited, DataModule
-from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.recipes import Needs, name_list, resolve_recipe
 from mizoo.data.sources import Source, in_usual_order
 from mizoo.decoder.card_scores import decoded, score_entry, uses_of
 from mizoo.decoder.decoder import Decoder
 from mizoo.io.channels.names import SENSORIMOTOR
-from mizoo.signal.alignment import pooled_covariance
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.cues import USUAL_CLASSES
 from mizoo.signal.recipe import Recipe
@@ -173,7 +171,7 @@ class CorpusDataModule(DataModule):
         records = self.records("train")
         most = max(record.n_chans for record in records)
         dense = _spread([record for record in records if record.n_chans == most])
-        return pooled_covariance(self.trials(record).signals for record in dense)
+        return self._pooled(map(self.trials, dense))
 
     def own_recordings(self, any_length: bool) -> Iterator[tuple[CorpusBatch, float]]:
         records, sizes, chances = self._training
@@ -196,7 +194,7 @@ class CorpusDataModule(DataModule):
             {
                 "sources": [self.members[name].public_name],
                 "n_subjects": len({record.person.subject for record in records}),
-                "n_trials": sum(map(self.size, records)),
+                "n_trials": sum(self.size(record) - record.flagged for record in records),
             }
             for name, records in self._by_dataset("train").items()
         ]
@@ -331,12 +329,16 @@ class CorpusDataModule(DataModule):
     @functools.cached_property
     def _training(self) -> tuple[list[Record], np.ndarray, np.ndarray]:
         """The training recordings, with their sizes and shares."""
-        records = self.records("train")
-        if not records:
+        given = self.records("train")
+        if lost := sum(record.flagged for record in given):
+            log.warning(
+                "Leaving %d trials out of training, for artefacts or failed electrodes.", lost
+            )
+        if not (records := [record for record in given if self.size(record) > record.flagged]):
             raise MizooError("--data.val and --data.test leave no trial to train on.")
-        sizes = np.array([self.size(record) for record in records])
+        sizes = np.array([self.size(record) - record.flagged for record in records])
         if watchers := [item for item in self.augment if _works_on_batches(item)]:
-            sample = [self.filled(self.trials(record)) for record in _spread(records)]
+            sample = [*map(self.filled, self._cleaned(map(self.trials, _spread(records))))]
             for augmentation in watchers:
                 augmentation.expand(sample, self.recipe, np.random.default_rng(self.seed))
         people = len({(self.members[r.person.dataset].people, r.person.subject) for r in records})
@@ -348,7 +350,7 @@ class CorpusDataModule(DataModule):
 
     def _versions(self, record: Record, rng: np.random.Generator) -> list[Trials]:
         """A recording and its augmented copies, which are made anew at each reading."""
-        versions = [self.trials(record)]
+        versions = self._cleaned([self.trials(record)])
         for augmentation in self.augment:
             if not _works_on_batches(augmentation):
                 versions = augmentation.expand(versions, self.recipe, rng)
@@ -373,12 +375,9 @@ class CorpusDataModule(DataModule):
         )
 
 
-TrialDataModule.register(CorpusDataModule)  # SHIM
-
-
 def _classes_by_dataset(records: Iterable[Record]) -> dict[str, set[str]]:
     found: dict[str, set[str]] = defaultdict(set)
-    for person, _, _, counts, _ in records:
+    for person, _, _, counts, *_ in records:
         found[person.dataset].update(itertools.compress(person.recipe.classes, counts))
     return found
 

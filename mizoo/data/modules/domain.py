@@ -17,7 +17,6 @@ from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
-from mizoo.signal.alignment import pooled_covariance
 from mizoo.signal.trials import Trials
 
 log = logging.getLogger(__name__)
@@ -94,14 +93,20 @@ class DomainDataModule(TrialDataModule):
         """The mean covariance of the source or, if there is none, of the target."""
         if not self.source_free:
             return super().covariance
-        return pooled_covariance(trials.signals for trials in self.split.target if len(trials))
+        return self._pooled(self.split.target)
 
     @functools.cached_property
     def target_set(self) -> TrialSet | None:
-        """The normalised target trials; None for an empty support."""
+        """The clean target trials, normalised; None for an empty support."""
         if not self._target:
             return None
-        return self.normalized(self._target, self.target_is_labelled, self._n_times)
+        clean = self._cleaned(self._target)
+        if lost := sum(map(len, self._target)) - sum(map(len, clean)):
+            level = logging.INFO if self._imposed else logging.WARNING
+            log.log(
+                level, "Leaving out %d target trials, for artefacts or failed electrodes.", lost
+            )
+        return self.normalized(clean, self.target_is_labelled, self._n_times)
 
     def train_dataloader(self) -> Any:
         source, target = None if self.source_free else self.train_set, self.target_set

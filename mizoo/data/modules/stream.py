@@ -15,7 +15,6 @@ from mizoo.data.batches import TrialSet, shortest
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.splits import Split, earliest, shuffled_if_sorted
-from mizoo.signal.alignment import OnlineAlignment, as_tensor
 from mizoo.signal.trials import UNKNOWN, Trials
 
 log = logging.getLogger(__name__)
@@ -29,12 +28,14 @@ class StreamBatch(NamedTuple):
         y: The labels that may be learned from: those of the initial set, and -1 after it.
         truth: The real labels, where known. They are for scores only.
         number: 0 for the initial set, then 1, 2, ... for the chunks.
+        clean: The trials of a chunk that may teach. The others are only predicted.
     """
 
     x: Tensor
     y: Tensor
     truth: Tensor
     number: int
+    clean: Tensor | None = None
 
 
 class StreamLoader:
@@ -47,11 +48,11 @@ class StreamLoader:
     def __init__(self, initial: TrialSet, stream: TrialSet | None, chunk_size: int) -> None:
         self._batches = [StreamBatch(initial.x, initial.y, initial.y, 0)]
         if stream is not None:
-            for x, truth in zip(
-                stream.x.split(chunk_size), stream.y.split(chunk_size), strict=True
-            ):
+            for rows in torch.arange(len(stream)).split(chunk_size):
+                x, truth, *_ = stream[rows]
                 hidden = torch.full_like(truth, UNKNOWN)
-                self._batches.append(StreamBatch(x, hidden, truth, len(self._batches)))
+                clean = None if stream.clean is None else stream.clean[rows]
+                self._batches.append(StreamBatch(x, hidden, truth, len(self._batches), clean))
         self._next = 0
 
     def __len__(self) -> int:
@@ -73,8 +74,8 @@ class StreamDataModule(TrialDataModule):
     """Trains on an initial labelled set, followed by a stream whose labels are hidden.
 
     Under an imposed Split, `train` is the initial set and `target` the stream, whose real labels
-    are taken from `support` or `test` if either holds the same trials. With `normalize:
-    euclidean`, a streamed trial is aligned by its recording's trials up to itself.
+    are taken from `support` or `test` if either holds the same trials. A streamed trial
+    is screened and aligned by its recording's trials up to itself.
 
     Args:
         initial: How many of the first labelled trials keep their labels; all other trials are
@@ -133,11 +134,8 @@ class StreamDataModule(TrialDataModule):
             part for part in (split.support, split.test) if _same_trials(split.target, part)
         )
         stream = next(labelled, split.target)
-        if self.recipe.normalize == "euclidean":
-            return TrialSet(
-                stream, _align_by_the_past, cache_folder(self.cache_dir), False, self._n_times
-            )
-        return self.normalized(stream, n_times=self._n_times)
+        cache = cache_folder(self.cache_dir)
+        return TrialSet(stream, self._aligner, cache, n_times=self._n_times, online=True)
 
 
 def _same_trials(first: Sequence[Trials], second: Sequence[Trials]) -> bool:
@@ -145,11 +143,3 @@ def _same_trials(first: Sequence[Trials], second: Sequence[Trials]) -> bool:
         (a.subject, a.name) == (b.subject, b.name) and np.array_equal(a.onsets, b.onsets)
         for a, b in zip(first, second, strict=True)
     )
-
-
-def _align_by_the_past(signals: np.ndarray) -> Tensor:
-    alignment, aligned = OnlineAlignment(signals.shape[1]), []
-    for trial in as_tensor(signals):
-        alignment.update(trial)
-        aligned.append(alignment(trial))
-    return torch.stack(aligned)

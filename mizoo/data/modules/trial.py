@@ -11,16 +11,17 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError, listing
-from mizoo.data.batches import TrialSet, shortest
+from mizoo.data.batches import TrialSet, shortest, with_length
 from mizoo.data.cache import cache_folder
 from mizoo.data.corpus.loaders import CorpusBatch
+from mizoo.data.findings import unlabel_flagged
 from mizoo.data.modules.base import Audited, DataModule
 from mizoo.data.recipes import Needs, resolve_recipe
 from mizoo.data.sources import Source
 from mizoo.data.splits import Split
 from mizoo.decoder.card_scores import held_out_scores
 from mizoo.decoder.decoder import Decoder
-from mizoo.signal.alignment import pooled_covariance
+from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
@@ -58,7 +59,10 @@ class TrialDataModule(DataModule):
     def add_soft_targets(self, windows: Sequence[tuple[Trials, Tensor]]) -> None:
         """Train on these windows too, each with its row of class probabilities."""
         self.__dict__.pop("train_set", None)
-        self._soft_targets = list(windows)
+        screen, self._soft_targets = self._screen, []
+        for part, rows in (pair for pair in windows if len(pair[0])):
+            part = unlabel_flagged(replace(part, labels=rows.argmax(1).numpy()), screen)
+            self._soft_targets.append((part, rows[part.labels >= 0]))
 
     teach = add_soft_targets
 
@@ -77,19 +81,29 @@ class TrialDataModule(DataModule):
     def covariance(self) -> Tensor:
         if not any(map(len, self.split.train)):
             raise MizooError("--data.val and --data.test leave no trial to train on.")
-        return pooled_covariance(trials.signals for trials in self.split.train if len(trials))
+        return self._pooled(self.split.train)
 
     @functools.cached_property
     def train_set(self) -> TrialSet:
-        """The labelled training trials, augmented and normalised."""
+        """The clean, labelled training trials, augmented and normalised."""
+        pairs = zip(filter(len, self.split.train), self._teaching, strict=True)
+        lost = [(given.name, int((given.labels != own.labels).sum())) for given, own in pairs]
+        if n_lost := sum(count for _, count in lost):
+            log.log(
+                logging.INFO if self._imposed else logging.WARNING,  # a benchmark has many folds
+                "Leaving %d of %d trials out of training, for artefacts or failed electrodes: %s.",
+                n_lost,
+                sum(int((part.labels >= 0).sum()) for part in self.split.train),
+                listing((f"{count} of {name}" for name, count in lost if count), 4),
+            )
         trials = self._expanded(epoch=0)
-        labels = trials.y[: len(trials) - sum(len(part) for part, _ in self._soft_targets)]
+        labels = trials.y[: len(trials) - sum(len(rows) for _, rows in self._soft_targets)]
         counts = labels.bincount(minlength=len(self.recipe.classes)).tolist()
         by_class = dict(zip(self.recipe.classes, counts, strict=True))
         if absent := [name for name, count in by_class.items() if not count]:
             raise MizooError(
-                f"The training set has no trial of {listing(absent)}. Check --data.events and "
-                "--data.classes, or add a recording."
+                f"The training set has no {'clean ' * bool(n_lost)}trial of {listing(absent)}. "
+                "Check --data.events and --data.classes, or add a recording."
             )
         log.info("Training on %s trials.", listing(f"{n} {name}" for name, n in by_class.items()))
         return trials
@@ -122,7 +136,7 @@ class TrialDataModule(DataModule):
             {
                 "sources": list(dict.fromkeys(names)),
                 "n_subjects": len({trials.subject for trials in self.split.train}),
-                "n_trials": sum(int((trials.labels >= 0).sum()) for trials in self.split.train),
+                "n_trials": sum(int((trials.labels >= 0).sum()) for trials in self._teaching),
             }
         ]
 
@@ -168,6 +182,11 @@ class TrialDataModule(DataModule):
     def _recordings(self) -> list[Trials]:
         return self._load(self.source)
 
+    @functools.cached_property
+    def _teaching(self) -> list[Trials]:
+        screen = self._screen
+        return [unlabel_flagged(trials, screen) for trials in self.split.train if len(trials)]
+
     @property
     def _labelled(self) -> list[Trials]:
         """The recordings whose labels are learned."""
@@ -210,15 +229,17 @@ class TrialDataModule(DataModule):
 
     def _expanded(self, epoch: int) -> TrialSet:
         rng = np.random.default_rng([self.seed, epoch, 1])
-        recordings = self.split.train
-        for augmentation in self.augment:
+        recordings = self._teaching
+        if any(type(item).expand is not Augmentation.expand for item in self.augment):
+            # Copies and splices would spread what is wrong with a trial.
+            recordings = [with_length(part, self._n_times) for part in self._cleaned(recordings)]
+        for augmentation in self.augment if recordings else ():
             recordings = augmentation.expand(recordings, self.recipe, rng)
-        if not self._soft_targets:
-            return self.normalized(recordings, True, self._n_times)
-        rows = [torch.eye(len(self.recipe.classes))[t.labelled().labels] for t in recordings]
-        windows = [replace(t, labels=found.argmax(1).numpy()) for t, found in self._soft_targets]
+        windows = [part for part, _ in self._soft_targets]
         trials = self.normalized([*recordings, *windows], True, self._n_times)
-        trials.targets = torch.cat([*rows, *(found for _, found in self._soft_targets)])
+        if windows:
+            rows = [torch.eye(len(self.recipe.classes))[t.labelled().labels] for t in recordings]
+            trials.targets = torch.cat([*rows, *(found for _, found in self._soft_targets)])
         return trials
 
     def _redraw(self, epoch: int) -> None:

@@ -128,21 +128,23 @@ def _mirror_tables(recipe: Recipe, device: torch.device) -> tuple[Tensor, Tensor
 
 
 def mirror_channels(channels: Sequence[str]) -> list[int]:
-    """Index each channel's twin on the other hemisphere."""
-    return _twins("channel", channels, [mirrored(name) for name in channels])
+    """Index each channel's homologue on the other hemisphere."""
+    return _mirrored("channel", channels, [mirrored(name) for name in channels])
 
 
 def mirror_classes(classes: Sequence[str]) -> list[int]:
-    """Index each class's twin on the other side of the body."""
+    """Index each class's counterpart on the other side of the body."""
     swapped = [
         name.replace("left", "right") if "left" in name else name.replace("right", "left")
         for name in map(str.lower, classes)
     ]
-    return _twins("class", [name.lower() for name in classes], swapped)
+    return _mirrored("class", [name.lower() for name in classes], swapped)
 
 
-def _twins(kind: str, names: Sequence[str], twins: Sequence[str]) -> list[int]:
-    missing = [twin for twin in twins if twin not in names]
+def _mirrored(kind: str, names: Sequence[str], images: Sequence[str]) -> list[int]:
+    missing = [image for image in images if image not in names]
     if missing:
-        raise MizooError(f"Mirroring needs each {kind}'s twin, and lacks {listing(missing)}.")
-    return [names.index(twin) for twin in twins]
+        raise MizooError(
+            f"Mirroring needs each {kind}'s mirror image, and lacks {listing(missing)}."
+        )
+    return [names.index(image) for image in images]

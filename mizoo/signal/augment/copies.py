@@ -33,6 +33,7 @@ class NoisyCopies(Augmentation):
         made = []
         for real in filter(len, trials):
             spread = self.level * real.signals.std(axis=(0, 2), keepdims=True)
+            spread = spread * real.signals.any(-1, keepdims=True)  # a failed electrode stays out
             for _ in range(self.rounds):
                 noise = rng.standard_normal(real.signals.shape, dtype=np.float32)
                 made.append(replace(real, signals=real.signals + spread * noise))

@@ -61,8 +61,10 @@ class Recombine(Augmentation):
         made = []
         for pool in _pools(trials, by_recording=recipe.normalize == "euclidean"):
             for _ in range(self.rounds):
-                bands, rest = self.pieces(pool.signals, self.draw(pool.labels, rng), recipe.sfreq)
-                made.append(replace(pool, signals=bands.sum(1) + rest))
+                bands, remainder = self.pieces(
+                    pool.signals, self.draw(pool.labels, rng), recipe.sfreq
+                )
+                made.append(replace(pool, signals=bands.sum(1) + remainder))
         return [*trials, *made]
 
     def draw(self, labels: np.ndarray, rng: np.random.Generator) -> Donors:
@@ -104,4 +106,8 @@ def _pools(recordings: list[Trials], by_recording: bool) -> Iterator[Trials]:
             signals=np.concatenate([trials.signals for trials in group]),
             labels=np.concatenate([trials.labels for trials in group]),
             onsets=np.concatenate([trials.onsets for trials in group]),
+            baseline=group[0].baseline if by_recording else None,  # only alignment reads it
+            flags=None,
+            fingerprints=None,
+            cues=None,
         )

@@ -213,3 +213,18 @@ def test_events_that_yaml_split_at_a_comma_are_joined():
 def test_mistakes(labs, change, settings, message):
     with pytest.raises(MizooError, match=message):
         corpus([labs[0] | change, *labs[1:]], **settings).setup()
+
+
+def test_readers_that_cut_again_leave_logging_as_it_was(labs, tmp_path, monkeypatch):
+    logger, seen, cut = logging.getLogger("mizoo"), [], Recipe.cut
+
+    def state():
+        return list(logger.handlers), logger.propagate
+
+    data, before = corpus(labs[:1], workers=4, cache_dir=str(tmp_path)), state()
+    data.setup()
+    for path in tmp_path.glob("*.f32"):
+        path.unlink()
+    monkeypatch.setattr(Recipe, "cut", lambda *args: seen.append(state()) or cut(*args))
+    list(data.train_dataloader())
+    assert seen and all(found == before for found in [*seen, state()])
