@@ -28,7 +28,7 @@ from mizoo.signal.augment import batch, copies, montages
 from mizoo.signal.augment.recombine import Recombine
 from tests.support import simulate_raw
 
-SETTINGS = {"sfreq": 64, "baseline": (-1, 0), "required": [["C3", "CP3"], ["C4", "CP4"]]}
+SETTINGS = {"sfreq": 80, "baseline": (-1, 0), "required": [["C3", "CP3"], ["C4", "CP4"]]}
 BURST, MARKED, DEAD = 3, 8, range(14, 17)
 
 

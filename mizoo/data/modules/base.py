@@ -25,6 +25,7 @@ from mizoo.io.entry import Entry
 from mizoo.signal.aligner import Aligner, pooled
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.recipe import Recipe
+from mizoo.signal.screening import Limits
 from mizoo.signal.trials import Trials
 
 
@@ -131,6 +132,7 @@ class DataModule(LightningDataModule, abc.ABC):
         self.batch_size, self.seed, self.cache_dir = batch_size, seed, cache_dir
         self._recipe: Recipe | None = None
         self._followed = Needs()
+        self._limits: Limits | None = None
 
     @property
     @abc.abstractmethod
@@ -175,10 +177,8 @@ class DataModule(LightningDataModule, abc.ABC):
 
     def follow(self, needs: Needs) -> None:
         """Make trials as a model needs them. Under a Trainer, `setup` does this."""
-        trained, own, before = needs.recipe, self._recipe, self._followed
-        if trained and own and replace(trained, classes=own.classes) == own:
-            return
-        if trained != before.recipe or needs.backbone is not before.backbone:
+        self._limits = needs.limits
+        if self._is_stale(needs):
             self._start_anew(needs)
 
     def setup(self, stage: str | None = None) -> None:
@@ -226,14 +226,15 @@ class DataModule(LightningDataModule, abc.ABC):
     @property
     def _screen(self) -> Aligner:
         """An Aligner that is good for `findings` alone, as it may lack its reference."""
-        return Aligner(self.recipe, limits=self._needs.limits)
+        return Aligner(self.recipe, limits=self._limits)
 
     @property
     def _aligner(self) -> Aligner:
-        needs, reference = self._needs, None
+        reference = None
         if self.recipe.normalize in ("global", "channel"):
-            reference = self.covariance if needs.reference is None else needs.reference
-        return Aligner(self.recipe, reference, limits=needs.limits)
+            reference = self._needs.reference
+            reference = self.covariance if reference is None else reference
+        return Aligner(self.recipe, reference, limits=self._limits)
 
     @property
     def _on_gpu(self) -> bool:
@@ -248,6 +249,12 @@ class DataModule(LightningDataModule, abc.ABC):
         return [
             kept for trials in recordings if len(trials) and len(kept := cleaned(trials, screen))
         ]
+
+    def _is_stale(self, needs: Needs) -> bool:
+        trained, own, before = needs.recipe, self._recipe, self._followed
+        if trained and own and replace(trained, classes=own.classes) == own:
+            return False
+        return trained != before.recipe or needs.backbone is not before.backbone
 
     def _start_anew(self, needs: Needs) -> None:
         self._forget()

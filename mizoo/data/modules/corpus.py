@@ -233,8 +233,7 @@ class CorpusDataModule(DataModule):
                 "A braindecode model reads one montage, and a corpus has many. Fine-tune it on "
                 "one data set first, with --config finetune."
             )
-        if needs.recipe not in (None, self._recipe):
-            self._start_anew(needs)
+        super().follow(needs)
 
     def setup(self, stage: str | None = None) -> None:
         super().setup(stage)
@@ -297,6 +296,9 @@ class CorpusDataModule(DataModule):
             given.setdefault("required", groups if all(groups) else [channels])
             given.setdefault("sfreq", DEFAULT_SFREQ)
         return resolve_recipe(Source(), given, self._followed)
+
+    def _is_stale(self, needs: Needs) -> bool:
+        return needs.recipe not in (None, self._recipe)  # its classes are the model's, and more
 
     def _by_dataset(self, role: str) -> dict[str, list[Record]]:
         groups = itertools.groupby(self.records(role), lambda record: record.person.dataset)

@@ -35,6 +35,12 @@ def eager_cpu(x: Tensor) -> bool:
     )
 
 
+def own_cpu(x: Tensor) -> bool:
+    """Whether those of our CPU routes apply that `torch.compile` can take too."""
+    compiled = torch.compiler.is_compiling() and not torch.compiler.is_exporting()
+    return eager_cpu(x) or (compiled and x.device.type == "cpu")
+
+
 def without_autocast(x: Tensor) -> AbstractContextManager[Any]:
     kind = x.device.type
     active = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
@@ -75,11 +81,11 @@ def mix(x: Tensor, weight: Tensor) -> Tensor:
 
 def depthwise(maps: Tensor, kernels: Tensor, bias: Tensor | None = None) -> Tensor:
     """Filter each map with its row of `kernels`, with `taps // 2` zeros at each end."""
-    if eager_cpu(maps) and maps.dtype.itemsize < 4:
+    if own_cpu(maps) and maps.dtype.itemsize < 4:
         # oneDNN's half-precision depthwise convolution can loop forever on long kernels.
         wide_bias = None if bias is None else bias.float()
         return depthwise(maps.float(), kernels.float(), wide_bias).to(maps.dtype)
-    if eager_cpu(maps) and kernels.requires_grad and torch.is_grad_enabled():
+    if own_cpu(maps) and kernels.requires_grad and torch.is_grad_enabled():
         return _Depthwise.apply(maps, kernels, bias)
     return _depthwise(maps, kernels, bias, kernels.shape[1] // 2)
 
@@ -103,8 +109,10 @@ class _Depthwise(torch.autograd.Function):
         taps = kernels.shape[1]
         with without_autocast(grad):
             grad_maps = _depthwise(grad, kernels.flip(1), None, (taps - 1) // 2)
-            step = max(1, 2 * CACHE_SIZED // grad[0].numel())
-            pieces = zip(maps.split(step), grad.split(step), strict=True)
+            pieces: Any = [(maps, grad)]
+            if eager_cpu(maps):
+                step = max(1, 2 * CACHE_SIZED // grad[0].numel())
+                pieces = zip(maps.split(step), grad.split(step), strict=True)
             products = torch.stack([_block_products(*piece, taps) for piece in pieces]).sum(0)
             grad_kernels = products.unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
         return grad_maps, grad_kernels, grad.sum((0, 2, 3)) if ctx.needs_input_grad[2] else None

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from mizoo.nets.layers.fused import as_maps, eager_cpu
+from mizoo.nets.layers.fused import as_maps, eager_cpu, own_cpu
 
 LOG2_E = 1 / math.log(2)
 # Exponents are held above this, since exp2 and what follows it are slow on subnormal numbers.
@@ -38,8 +38,10 @@ class _Elu(torch.autograd.Function):
 
 
 def dropout_draw(shape: Sequence[int], p: float) -> tuple[Tensor, float]:
-    """Give 1 for each value kept, and their gain. A random number decides four or eight of them,
-    and `p` is met to 1 in 65,536."""
+    """Give 1 for each value kept, and their gain. `p` is met to 1 in 65,536.
+
+    One random number decides four or eight values.
+    """
     dropped, count = min(round(p * _LEVELS), _LEVELS - 1), math.prod(shape)
     kind, coarser = (torch.int16, 1) if dropped % 256 else (torch.int8, 256)
     words = torch.empty(-(-count * kind.itemsize // 8), dtype=torch.int64).random_(-(2**63), None)
@@ -51,11 +53,26 @@ class Dropout(nn.Dropout):
     """`nn.Dropout` by `dropout_draw`."""
 
     def forward(self: nn.Dropout, input: Tensor) -> Tensor:
-        if not (self.training and eager_cpu(input) and 0 < self.p < 1) or self.inplace:
+        if not (self.training and own_cpu(input) and 0 < self.p < 1) or self.inplace:
             return nn.Dropout.forward(self, input)
-        layout = torch.empty_like(input, device="meta").stride()
-        kept, gain = dropout_draw([input.numel()], self.p)
-        return input * kept.to(input.dtype).mul_(gain).as_strided(input.shape, layout)
+        draw = _mask_like if eager_cpu(input) else _opaque_mask_like
+        return input * draw(input.detach(), self.p)
+
+
+def _mask_like(x: Tensor, p: float) -> Tensor:
+    kept, gain = dropout_draw([x.numel()], p)
+    layout = torch.empty_like(x, device="meta").stride()
+    return kept.to(x.dtype).mul_(gain).as_strided(x.shape, layout)
+
+
+# As an operator of its own, it draws the same masks under `torch.compile`.
+_opaque_mask_like = torch.library.custom_op(
+    "mizoo::mask_like",
+    _mask_like,
+    mutates_args=(),
+    tags=(torch.Tag.nondeterministic_seeded, torch.Tag.needs_exact_strides),
+)
+_opaque_mask_like.register_fake(lambda x, p: torch.empty_like(x))
 
 
 def linear(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:

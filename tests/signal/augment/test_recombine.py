@@ -104,12 +104,12 @@ def test_the_random_state_decides_the_result(augmentation):
 @pytest.mark.parametrize("redraw", [False, True])
 def test_held_out_trials_are_never_donors_and_never_augmented(redraw, tmp_path):
     data = TrialDataModule(augment=[Recombine(bands=[], redraw=redraw)], cache_dir=str(tmp_path))
-    data.use(Split([recording("a", 0)], [recording("a", 100)], [recording("a", 200)]), RECIPE)
+    data.use(Split([recording("a", 4)], [recording("a", 100)], [recording("a", 200)]), RECIPE)
     loader, epochs = data.train_dataloader(), []
     for epoch in range(2):
         loader.sampler.set_epoch(epoch)
         (batch,) = loader
-        assert len(batch.x) == 24 and batch.x.max() == 7
+        assert len(batch.x) == 24 and batch.x.max() == 11
         epochs.append(batch.x[batch.position.argsort()])
     assert torch.equal(*epochs) != redraw
     assert [len(each.dataset) for each in (data.val_dataloader(), data.test_dataloader())] == [8, 8]
