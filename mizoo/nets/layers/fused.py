@@ -159,9 +159,9 @@ def convolve(x: Tensor, kernel: Tensor, bias: Tensor | None = None, stride: int 
         stride: Step between outputs, in samples.
     """
     _, channels, taps = kernel.shape
-    if not eager_cpu(x):
+    if not own_cpu(x):
         return F.conv2d(x[:, :, None], kernel[:, :, None], bias, (1, stride))
-    if channels * taps < _FFT_FROM or x.shape[0] < 8:
+    if not eager_cpu(x) or channels * taps < _FFT_FROM or x.shape[0] < 8:
         return F.conv2d(as_maps(x.mT), kernel[:, :, None], bias, (1, stride))
     n_out = (x.shape[-1] - taps) // stride + 1
     with without_autocast(x):

@@ -6,6 +6,7 @@ from torch import nn
 from torch.nn import functional as F
 from torch.testing import assert_close
 
+from mizoo import nets
 from mizoo.nets.layers import fused
 from mizoo.nets.layers.folded_norm import filtered_affine, window_moments
 from mizoo.nets.layers.pointwise import Dropout, elu, linear
@@ -101,3 +102,20 @@ def test_dropout_drops_its_share_independently_and_keeps_the_mean(p):
     torch.manual_seed(0)
     assert torch.equal(Dropout(p)(x), out)
     assert torch.equal(Dropout(p).eval()(x), x)
+
+
+@pytest.mark.parametrize("name", ["eegnet", "shallow"])
+def test_a_compiled_step_is_one_graph_for_any_batch_with_the_same_gradients(name):
+    torch._dynamo.reset()
+    net = nets.create(name, n_chans=3, n_outputs=2, n_times=128, sfreq=64).double()
+    compiled = torch.compile(net, fullgraph=True, backend="eager")
+    for batch, stance in [(5, "default"), (7, "fail_on_recompile")]:
+        x, gradients = random(batch, 3, 128).detach(), []
+        torch._dynamo.mark_dynamic(x, 0)
+        for forward in (net, compiled):
+            torch.manual_seed(0)
+            with torch.compiler.set_stance(stance):
+                gradients.append(
+                    torch.autograd.grad(forward(x).square().sum(), [*net.parameters()])
+                )
+        assert_close(*gradients)
