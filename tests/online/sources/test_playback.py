@@ -4,12 +4,15 @@ import mne
 import numpy as np
 import pytest
 
-from mizoo import nets
+from mizoo import load, nets
 from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
 from mizoo.io import SENSORIMOTOR, read
-from mizoo.online import replay
+from mizoo.online import LiveDecoder, replay
+from mizoo.online.sources.base import feed
+from mizoo.online.sources.playback import Replay
 from mizoo.signal.recipe import Recipe
+from tests.support import simulate_raw
 
 
 def assert_equals_predict(decoder, source, events=None):
@@ -60,3 +63,33 @@ def test_a_gap_that_the_file_reports_flags_its_trial(decoder, raw):
 def test_a_recording_with_no_whole_trial_is_refused(decoder, raw):
     with pytest.raises(MizooError, match="no trial fits"):
         replay(decoder, raw.crop(tmax=1.9))
+
+
+@pytest.mark.parametrize("adapt", ["online", "feedback"])
+def test_dirty_signal_gets_the_flags_and_probabilities_of_decode(adapt, caplog):
+    raw, decoder = simulate_raw(14), load("left-right")
+    trial = lambda number: slice(round((2.5 + 7 * number) * 128), (5 + 7 * number) * 128)  # noqa: E731
+    raw._data[2, trial(3)] = 0.1875
+    raw._data[4, trial(5)] *= 40
+    raw._data[:, trial(7)] *= 40
+    raw._data[[0, 2, 5], trial(9)] = 0
+    raw.annotations.append(2 + 7 * 11, 1, "BAD_cough")
+    table = decoder.predict(raw, adapt=adapt, columns=["flags"])
+    caplog.clear()
+    decisions = list(replay(decoder, raw, adapt=adapt))
+    assert [" ".join(d.flags) for d in decisions] == list(table["flags"])
+    words = [decisions[row].flags[0] for row in (3, 5, 7, 9, 11)]
+    assert words == ["flat:C3", "noisy:C4", "artefact", "flat:FC3", "bad"]
+    found = [list(decision.probabilities.values()) for decision in decisions]
+    np.testing.assert_allclose(found, table.filter(like="p_"), atol=1e-5)
+    assert [row for row, d in enumerate(decisions) if d.prediction is None] == [9]
+    assert [row for row, d in enumerate(decisions) if not d.learned] == [7, 9, 11]
+    assert "no channel is left near a hand area" in caplog.text
+
+
+@pytest.mark.parametrize("adapt", ["online", "feedback"])
+def test_only_trials_whose_labels_taught_are_remembered(decoder, raw, adapt):
+    source = Replay(read(raw), decoder.epoching)
+    live = LiveDecoder(decoder, source.channels, source.sfreq, adapt=adapt)
+    assert sum(len(feed(live, chunk)) for chunk in source) == 24
+    assert live.decoder().has_learned(decoder.trials(raw)).tolist() == [adapt == "feedback"] * 24
