@@ -77,7 +77,7 @@ def test_dirty_signal_gets_the_flags_and_probabilities_of_decode(adapt, caplog):
     table = decoder.predict(raw, adapt=adapt, columns=["flags"])
     caplog.clear()
     decisions = list(replay(decoder, raw, adapt=adapt))
-    assert [" ".join(d.flags) for d in decisions] == list(table["flags"])
+    assert [";".join(d.flags) for d in decisions] == list(table["flags"])
     words = [decisions[row].flags[0] for row in (3, 5, 7, 9, 11)]
     assert words == ["flat:C3", "noisy:C4", "artefact", "flat:FC3", "bad"]
     found = [list(decision.probabilities.values()) for decision in decisions]
