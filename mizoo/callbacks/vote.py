@@ -62,7 +62,7 @@ class CheckpointVote(Callback):
             raise MizooError(
                 f"CheckpointVote needs a mizoo Method, not {type(pl_module).__name__}."
             )
-        if self._last is not None and self._vote in pl_module.children():
+        if self._last and self._vote and self._vote in pl_module.children():
             self._last.install(pl_module)  # a second fit goes on from the last epoch
         self._last = None
         total = trainer.max_epochs if trainer.max_epochs and trainer.max_epochs > 0 else None

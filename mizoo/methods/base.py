@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import sys
 from dataclasses import replace
 from typing import Any, Self
 
@@ -99,10 +100,12 @@ class Method(LightningModule):
             self._start(Recipe.from_dict(_plain(recipe)))
 
     @classmethod
-    def load_from_checkpoint(  # type: ignore[override]
+    def load_from_checkpoint(
         cls, checkpoint_path: Any, *args: Any, trust_code: bool = False, **kwargs: Any
     ) -> Self:
         """As in Lightning. A checkpoint that holds a Python file needs `trust_code`."""
+        for name in (package := sys.modules["mizoo.methods"]).__all__:
+            getattr(package, name)  # Lightning builds the saved subclass only if it is imported
         with user_code.guarded(str(checkpoint_path), trust_code, kwargs):
             method = super().load_from_checkpoint(checkpoint_path, *args, **kwargs)
         method.trust_code = trust_code
@@ -156,7 +159,8 @@ class Method(LightningModule):
         """Tell the DataModule how to make trials for this model."""
         any_length = self.recipe is not None and self.net.any_length
         recipe = self._scored_as_it_is.recipe if self._scored_as_it_is else self.recipe
-        return Needs(recipe, self.backbone, any_length, self.reference)
+        limits = self.policy.limits if self.policy else None
+        return Needs(recipe, self.backbone, any_length, self.reference, limits=limits)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.net(x)
@@ -229,7 +233,7 @@ class Method(LightningModule):
         checkpoint["hyper_parameters"] = saved | {"code": dict(user_code.code_of(saved)) or None}
         checkpoint["mizoo"] = {
             "format_version": CHECKPOINT_VERSION,
-            "method": f"{type(self).__module__}.{type(self).__qualname__}",
+            "method": next(c.__name__ for c in type(self).__mro__ if c.__module__[:6] == "mizoo."),
             "window": list(self.recipe.window),
             "reference": self.reference,
             "about": self.about,

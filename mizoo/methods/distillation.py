@@ -16,6 +16,7 @@ from mizoo.common.errors import MizooError, listing
 from mizoo.common.progress import track
 from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder, cached
+from mizoo.data.findings import findings, unlabel_flagged
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.origins import identity, recut, sliding_windows
 from mizoo.decoder.decoder import Decoder
@@ -23,7 +24,7 @@ from mizoo.decoder.loading import load
 from mizoo.methods.supervised import Supervised
 from mizoo.nets import registry
 from mizoo.nets.layers.checks import check_positive
-from mizoo.signal.alignment import normalize, pooled_covariance
+from mizoo.signal.aligner import Aligner, pooled
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
 from mizoo.zoo.credits import UNPUBLISHED, has_seen, passed_down
@@ -127,7 +128,7 @@ class Distillation(Supervised):
                 )
             tensors = [*base.net.state_dict().values(), base.reference, *(base.correction or ())]
             weights = [t.double().numpy().tobytes() for t in tensors if t is not None]
-            key = _digest(base.recipe, base.net_name, base.net_args, weights)
+            key = _digest(base.recipe, base.net_name, base.net_args, base.policy, weights)
             return base.recipe, lambda: base, key
         if not base.net.can("fit"):
             raise MizooError(
@@ -167,11 +168,9 @@ class Distillation(Supervised):
 def _fit(
     name: str, args: dict[str, Any], recipe: Recipe, parts: list[Trials], cache: Path
 ) -> Decoder:
-    reference = pooled_covariance(part.signals for part in parts)
-    shared = None if recipe.normalize == "euclidean" else reference
-    trials = TrialSet(
-        parts, functools.partial(normalize, how=recipe.normalize, reference=shared), cache
-    )
+    reference = pooled(findings(part, Aligner(recipe)) for part in parts)
+    aligner = Aligner(recipe, reference)
+    trials = TrialSet([unlabel_flagged(p, aligner) for p in parts], aligner, cache, labelled=True)
     with torch.no_grad(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)  # a cached answer and a fresh one must lead to the same student
         net = registry.create(name, **recipe.net_shape, **args)

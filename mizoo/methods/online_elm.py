@@ -15,7 +15,7 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.methods.base import Method
 from mizoo.nets import registry
 from mizoo.nets.base import Network
-from mizoo.nets.elm.network import SemiSupervisedELM
+from mizoo.nets.elm.network import SemiSupervisedELM, Update
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN
 
@@ -101,12 +101,8 @@ class OnlineELM(Method):
         if not batch.number:
             begin = self.net.calibrate if self._continues else self.net.fit
             update = begin(batch.x, batch.y)
-        elif self.true_labels:
-            known = batch.truth != UNKNOWN
-            update = self.net.partial_fit(batch.x[known], batch.truth[known])
-            update = update._replace(given=batch.truth)
         else:
-            update = self.net.partial_fit(batch.x)
+            update = self._learn_chunk(batch)
         # Lightning counts optimiser steps; without a count it would never write a checkpoint.
         steps = self.trainer.fit_loop.epoch_loop.manual_optimization.optim_step_progress
         steps.increment_ready()
@@ -134,3 +130,15 @@ class OnlineELM(Method):
     def validation_step(self, batch: Any, batch_idx: int) -> None:
         if not self.trainer.sanity_checking:
             super().validation_step(batch, batch_idx)
+
+    def _learn_chunk(self, batch: StreamBatch) -> Update:
+        given = torch.full_like(batch.truth, UNKNOWN)
+        rows = given == UNKNOWN if batch.clean is None else batch.clean
+        rows = rows & (batch.truth != UNKNOWN) if self.true_labels else rows
+        if not rows.any():
+            return Update(given, self.net.mean.expand(0, -1), given[:0], rows[:0])
+        update = self.net.partial_fit(
+            batch.x[rows], batch.truth[rows] if self.true_labels else None
+        )
+        given[rows] = update.given
+        return update._replace(given=given)

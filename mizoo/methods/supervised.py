@@ -125,7 +125,7 @@ class Supervised(Method):
         if self.class_weights is not None:
             labels = self.data.train_set.y if isinstance(self.data, TrialDataModule) else None
             weight = class_weights(self.class_weights, self.recipe.classes, labels)
-            self._set_criterion(weight=weight.to(self.device, self.dtype))
+            self._set_criterion(weight=weight.to(next(self.parameters())))
         if isinstance(self._criterion, nn.Module):
             self._criterion.to(self.device)
         if self.trainer.world_size > 1:  # with one seed, all would draw the same noise and dropout

@@ -14,6 +14,7 @@ from mizoo.data import Split, StreamDataModule, TrialDataModule
 from mizoo.decoder.decoder import Decoder
 from mizoo.methods import OnlineELM
 from mizoo.signal.trials import Trials
+from tests.support import simulate_raw
 
 SETTINGS = {"sfreq": 64, "window": (0.5, 1.0), "normalize": "none"}
 
@@ -192,3 +193,17 @@ def test_mistakes_are_explained(data, fit, recordings):
         fit(data(), OnlineELM(net="csp-lda"))
     with pytest.raises(MizooError, match="at least 2 trials"):
         data(initial=1)
+
+
+@pytest.mark.parametrize("true_labels", [False, True])
+def test_a_flagged_trial_is_predicted_and_teaches_nothing(true_labels, quick_trainer):
+    raw, history = simulate_raw(40), StreamHistory()
+    for trial in (22, 30, 31, 32, 33, 34):  # one in a chunk, and a whole chunk
+        raw._data[:, (7 * trial + 2) * 128 : (7 * trial + 4) * 128] *= 300
+    method = OnlineELM(true_labels=true_labels)
+    quick_trainer(callbacks=[history]).fit(
+        method, StreamDataModule(20, 5, recordings=raw, sfreq=64)
+    )
+    found = history.collected()
+    assert len(found["probabilities"]) == 20
+    assert found["accepted"][0] <= 0.8 and found["accepted"][2] == 0 < found["accepted"][3]

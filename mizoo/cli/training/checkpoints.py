@@ -83,13 +83,19 @@ def choose_checkpoint(command: str, arguments: Arguments) -> None:
     verb = "Resuming from" if command == "fit" else "Using the weights of"
     log.info("%s %s (step %s).", verb, shell_line([path]), checkpoint.get("global_step"))
     if command != "fit":
-        arguments.words[:0] = ["--config", arguments.written(_implied(checkpoint, arguments))]
+        implied = _implied(checkpoint, arguments)
+        data = implied["data"].get("init_args", {})
+        only_val = data.get("val") and not data.get("test")
+        if command != "validate" and only_val and not arguments.part("data.val", "data.test"):
+            log.warning("That run held out no test trials, so these are its validation trials.")
+            data["val"], data["test"] = 0.0, data["val"]
+        arguments.words[:0] = ["--config", arguments.written(implied)]
 
 
 def _implied(checkpoint: Checkpoint, arguments: Arguments) -> dict[str, Any]:
     """The checkpoint's method; and its data and split, unless the command names other data."""
     method = checkpoint.get("hyper_parameters", {}).get("_class_path")
-    method = method or checkpoint["mizoo"].get("method", "mizoo.methods.Supervised")
+    method = method or f"mizoo.methods.{checkpoint['mizoo'].get('method', 'Supervised')}"
     run = checkpoint.get("mizoo_run")
     same = run and _agrees(checkpoint, arguments, _SOURCE)
     data = run["data"] if run and same else {"class_path": "mizoo.data.TrialDataModule"}

@@ -32,7 +32,7 @@ class Compiled:
     @functools.cached_property
     def _call(self) -> Callable[..., Any]:
         # With torch's own generator, dropout draws what it would without compiling.
-        options = {"fallback_random": True, **MODES[self.mode]}
+        options: dict[str, Any] = {"fallback_random": True, **MODES[self.mode]}
         return torch.compile(_call, dynamic=False, options=options)
 
     def __call__(

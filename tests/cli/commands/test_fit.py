@@ -144,6 +144,8 @@ def test_validation_scores_what_decode_gives(run_cli, recordings, tmp_path):
     table = mizoo.load("m").predict(next(recordings.glob("sub-03_ses-1*")))
     right = table.p_left_hand.where(table.label == "left_hand", table.p_right_hand)
     assert logged.val_loss == pytest.approx(-np.log(right).mean(), abs=1e-5)
+    assert run_cli("predict", "--ckpt_path", "last", "--out", "p.csv")[0] == 0
+    np.testing.assert_allclose(pd.read_csv("p.csv").p_left_hand, table.p_left_hand, atol=1e-5)
     assert logged[["val_F1Score", "val_auc", "train_itr"]].notna().all()
 
 
