@@ -3,6 +3,7 @@ extends: elm/pretrained
 model:
   init_args:
     pretrained: eegnet.left-right-v2
+    net_args: {prior_trials: 0}
 data:
   init_args:
     dataset: eegmmidb

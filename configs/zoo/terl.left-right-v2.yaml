@@ -3,6 +3,7 @@ extends: terl/pretrained
 model:
   init_args:
     pretrained: eegnet.left-right-v2
+    net_args: {centre: false}
 data:
   init_args:
     dataset: eegmmidb

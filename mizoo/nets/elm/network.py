@@ -62,6 +62,7 @@ class SemiSupervisedELM(Network, Float64Module):
         backbone_args: That network's arguments.
         evidence: Read only this many components of the backbone: its logits, and the main ways
             in which its features disagree. With 0, all its features are read.
+        prior_trials: Calibration on n trials weighs n / (n + prior_trials) of the initial fit.
         seed: Of the hidden layer and SMOTE. None draws one from torch's global generator.
     """
 
@@ -90,6 +91,7 @@ class SemiSupervisedELM(Network, Float64Module):
         backbone_args: dict[str, Any] | None = None,
         seed: int | None = None,
         evidence: int = 0,
+        prior_trials: int = 0,
         **signal: Any,
     ) -> None:
         super().__init__(**signal)
@@ -98,11 +100,12 @@ class SemiSupervisedELM(Network, Float64Module):
         check_option("classifier", classifier, ("elm", "distance"))
         nodes = UNREGULARISED_NODES if n_hidden is None else n_hidden
         _check_whole(1, n_hidden=nodes, chunk_size=chunk_size, n_filters=n_filters)
-        _check_whole(0, seed=0 if seed is None else seed)
+        _check_whole(0, seed=0 if seed is None else seed, prior_trials=prior_trials)
         if c is not None and not (isinstance(c, int | float) and 0 < c < math.inf):
             raise MizooError(f"c must be a positive number, or null for no ridge, not {c!r}.")
         if not (isinstance(recentre, int | float) and 0 <= recentre < 1):
             raise MizooError(f"recentre must be at least 0 and below 1, not {recentre!r}.")
+        self.prior_trials = prior_trials
         self.c, self.weights, self.pseudo_labels = c, weights, pseudo_labels
         self.classifier, self.smote_enn, self.recentre = classifier, smote_enn, recentre
         self.chunk_size, self._sized_by_fit = chunk_size, n_hidden is None
@@ -181,11 +184,12 @@ class SemiSupervisedELM(Network, Float64Module):
 
     @torch.no_grad()
     def calibrate(self, x: Tensor, y: Tensor) -> Update:
-        """Learn a person from labelled trials, which weigh as much as the initial fit's did."""
+        """Learn a person from labelled trials, which weigh at most as the initial fit's did."""
         if not self.fitted:
             return self.fit(x, y)
         self._check_trials(x, y)
-        return self._learn(self.features(x), y, "none" if self.weights == "none" else "chunk")
+        weighting = "none" if self.weights == "none" else "chunk"
+        return self._learn(self.features(x), y, weighting, len(x) / (len(x) + self.prior_trials))
 
     @torch.no_grad()
     def adapt(self, x: Tensor) -> None:
@@ -217,7 +221,7 @@ class SemiSupervisedELM(Network, Float64Module):
         """Z-score the output of `features`."""
         return (raw - self.mean) / self.spread
 
-    def _learn(self, raw: Tensor, y: Tensor | None, weighting: str) -> Update:
+    def _learn(self, raw: Tensor, y: Tensor | None, weighting: str, share: float = 1.0) -> Update:
         if self.recentre and len(raw):
             self.mean = self.mean.lerp(raw.mean(dim=0), 1 - (1 - self.recentre) ** len(raw))
         rows = self.scale(raw)
@@ -226,7 +230,7 @@ class SemiSupervisedELM(Network, Float64Module):
             targets = one_hot(update.labels, self.n_outputs).double()
             self.distance.update(update.rows, targets)
             if self.classifier == "elm" or self.pseudo_labels == "agree":
-                weights = self._row_weights(targets, weighting)
+                weights = share * self._row_weights(targets, weighting)
                 self.head.readout.update(self.head.hidden(update.rows), targets, weights)
             self.n_updates += 1
         return update

@@ -7,8 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from mizoo.common.errors import MizooError
-from mizoo.nets.base import Network, samples
+from mizoo.nets.base import Ability, Network, samples
 from mizoo.nets.eegnet import EEGNetEmbedding
+from mizoo.nets.layers.centring import PRIOR_TRIALS, has_signal, running_mean, weighted_mean
 from mizoo.nets.layers.checks import check_sizes
 from mizoo.nets.layers.evidence import Evidence
 from mizoo.nets.registry import register
@@ -71,7 +72,8 @@ class FewShotNetwork(Holder):
         shots: The support trials of each class in training.
         min_shots: The fewest trials of a class that `calibrate` accepts (at most `shots`).
         centre: Subtract the mean of the support's class means from every embedding, which
-            removes what is constant about a person.
+            removes what is constant about a person. With `evidence`, that mean then follows the
+            unlabelled trials, which assumes balanced classes.
         prior: Add a linear classifier of the query to the comparison, which by itself knows
             the classes only through the support. Every episode must then hold all classes.
         evidence: Keep a trained embedding frozen, and read this many components of it: its logits,
@@ -82,6 +84,7 @@ class FewShotNetwork(Holder):
     inner_args = "embedding_args"
     class_vectors: Tensor
     origin: Tensor
+    seen: Tensor
 
     def __init__(
         self,
@@ -118,6 +121,22 @@ class FewShotNetwork(Holder):
         # Random until calibrated, so that the network can also be trained as a plain classifier.
         self.register_buffer("class_vectors", torch.randn(self.n_outputs, self.n_features))
         self.register_buffer("origin", torch.zeros(self.n_features))
+        self.recentres = bool(centre and evidence)
+        if self.recentres:
+            self.register_buffer("seen", torch.tensor(0))
+
+    def can(self, ability: Ability) -> bool:
+        return super().can(ability) and (self.recentres or "adapt" not in ability)
+
+    def adapted(
+        self, x: Tensor, baseline: Tensor | None = None, whole: bool = False
+    ) -> dict[str, Tensor]:
+        if not self.recentres:
+            return {}
+        present, seen = has_signal(x), 0 * self.seen if whole else self.seen
+        mean = weighted_mean(self.forward_features(x), present[:, None].to(x.dtype))
+        origin = running_mean(self.origin, seen + PRIOR_TRIALS, mean, present.sum())
+        return {"origin": origin, "seen": seen + present.sum()}
 
     def inner(self) -> dict[str, Network]:
         return {"embedding": self.embedding}
@@ -189,6 +208,8 @@ class FewShotNetwork(Holder):
                 module.training = training
         self.class_vectors.copy_(vectors[0])
         self.origin.copy_(origin[0])
+        if self.recentres:
+            self.seen.zero_()
 
     def reset_classifier(self, n_outputs: int) -> None:
         """Forget the support. The comparison does not depend on the classes, so it stays."""
@@ -208,6 +229,7 @@ class FewShotNetwork(Holder):
         if self.evidence is not None:
             gaps = vectors.index_select(0, episode) - queries[:, None]
             logits = logits + self.evidence.logits(queries) - self.nearness * gaps.square().sum(-1)
+            logits = logits - self.recentres * self.evidence.bias  # the training set's class shares
         return logits if self.prior is None else logits + self.prior(queries)
 
     def _summarise(self, support: Tensor, labels: Tensor, ways: int) -> tuple[Tensor, Tensor]:

@@ -130,8 +130,8 @@ class TERL(_RelationNetwork):
             **signal,
         )
         check_option("pooling", pooling, POOLINGS)
-        if evidence and (pooling, loss, centre) != ("mean", "cross-entropy", False):
-            raise MizooError("evidence needs pooling: mean and loss: cross-entropy, and no centre.")
+        if evidence and (pooling, loss) != ("mean", "cross-entropy"):
+            raise MizooError("evidence needs pooling: mean and loss: cross-entropy.")
         if evidence:  # so that training starts from the trained network's own answers
             nn.init.zeros_(self.head.get_parameter("dense.2.weight"))
         self.gain = shots if pooling == "sum" else 1
