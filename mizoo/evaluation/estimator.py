@@ -17,13 +17,14 @@ from mizoo.decoder.adaptation.modes import ADAPT_MODES
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.loading import load
 from mizoo.decoder.model import class_names
-from mizoo.evaluation.benchmark.setups import training_config
+from mizoo.evaluation.benchmark.setups import SOURCE_KEYS, training_config
 from mizoo.evaluation.benchmark.training import Blueprint, quiet_trainers
 from mizoo.io.formats.mne_objects import quiet
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.signal.cues import USUAL_CLASSES
 from mizoo.signal.epoching import Epoching
+from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials, say
 
 log = logging.getLogger(__name__)
@@ -91,17 +92,7 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         people = people if subjects is None else np.asarray(subjects).astype(str)
         if not y.shape == people.shape == sessions.shape:
             raise MizooError(f"y and subjects need one value for each of {len(sessions)} trials.")
-        trains = base is None or self.learn == "finetune"
-        if trains:
-            name = "finetune" if base else str(self.config)
-            blueprint = Blueprint(training_config(name, self.overrides or {}))
-            known = blueprint.method(base).recipe
-        elif self.overrides:
-            raise MizooError('overrides set a training: add learn="finetune", or drop them.')
-        else:
-            known = base.recipe  # type: ignore[union-attr]
         classes, labels = np.unique(y, return_inverse=True)
-        names = self._names(X, y, classes, known.classes if known else (), required=not trains)
 
         def parts(epoching: Epoching) -> list[Trials]:
             places = np.array([epoching.recipe.classes.index(name) for name in names])
@@ -111,22 +102,31 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
                 for rows in _groups(people, sessions)
             ]
 
-        if base is None or trains:
-            data = blueprint.datamodule(self.random_state, recordings=recording, classes=names)
-            if known is None:
+        if base is None or self.learn == "finetune":
+            config = training_config("finetune" if base else str(self.config), self.overrides or {})
+            blueprint = Blueprint(config)
+            needs = blueprint.method(base).needs()
+            names = self._names(X, y, classes, needs.recipe, required=False)
+            source = dict.fromkeys(SOURCE_KEYS) | {"recordings": recording, "classes": names}
+            data = blueprint.datamodule(self.random_state, **source)
+            if needs.recipe is None:
                 start = -recording.markers[0].offset
                 whole = (max(start, 0.0), start + recording.n_samples / recording.sfreq)
                 data.recipe_settings.setdefault("window", whole)
             with quiet_trainers():
-                data.follow(blueprint.method(base).needs())
+                data.follow(needs)
                 split = Split(*data.hold_out(parts(data.epoching), data.val))
                 decoder = blueprint.fit(split, data.recipe, self.random_state, base).decoder
-        elif self.learn == "calibrate":
-            decoder = with_classes_of(base, [], None, names)
-            decoder = decoder.calibrate(parts(decoder.epoching))
+        elif self.overrides:
+            raise MizooError('overrides set a training: add learn="finetune", or drop them.')
         else:
-            decoder = base if {*names} == {*base.recipe.classes} else base.narrowed(classes=names)
-            if self.adapt == "none":
+            names = self._names(X, y, classes, base.recipe, required=True)
+            if self.learn == "calibrate":
+                decoder = with_classes_of(base, [], None, names)
+                decoder = decoder.calibrate(parts(decoder.epoching))
+            else:
+                decoder = base if {*names} == {*base.recipe.classes} else base.narrowed(None, names)
+            if (self.learn, self.adapt) == ("nothing", "none"):
                 decoder = _aligned_by(decoder, _cut(recording, decoder.epoching))
         self.decoder_, self.classes_, self._class_names = decoder, classes, names
         return self
@@ -167,9 +167,10 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         return None
 
     def _names(
-        self, X: Any, y: np.ndarray, labels: np.ndarray, known: Sequence[str], required: bool
+        self, X: Any, y: np.ndarray, labels: np.ndarray, recipe: Recipe | None, required: bool
     ) -> list[str]:
-        """Find the class that each label stands for. `known` are a pretrained model's."""
+        """Find the class that each label stands for. `recipe` is a pretrained model's."""
+        known = recipe.classes if recipe else ()
         if self.classes is not None:
             given = self.classes
             names = [given.get(k) for k in labels] if isinstance(given, Mapping) else [*given]

@@ -1,5 +1,6 @@
 """Run one job: train once, then give each of its cells what that cell allows."""
 
+import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -19,8 +20,11 @@ from mizoo.evaluation.benchmark.setups import LEAKED
 from mizoo.evaluation.benchmark.store import TRIAL_COLUMNS, Outcome
 from mizoo.evaluation.benchmark.training import Blueprint, Trained
 from mizoo.evaluation.benchmark.tuning import find_optuna
+from mizoo.signal.quality import spoils
+from mizoo.signal.trials import Trials
 
 T = TypeVar("T")
+Cost = tuple[float, float]  # seconds on the clock, and on the processor
 
 
 class Diverged(MizooError):
@@ -60,13 +64,23 @@ class _Sheet:
 
     job: Job
     cell: PlannedCell
+    split: Split
+    artefacts: int = 0
     rows: list[dict[str, np.ndarray]] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
-    costs: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    costs: dict[str, list[Cost]] = field(default_factory=dict)
 
-    def add(
-        self, person: SubjectSplit, probabilities: np.ndarray, cost: tuple[float, float]
-    ) -> None:
+    def score(self, trained: Trained, person: SubjectSplit, cost: Cost = (0.0, 0.0)) -> None:
+        """Let the Decoder learn what the cell allows of one person, and decode the rest."""
+        job, cell = self.job, self.cell
+        decoder = trained.other_decoder(cell.method.use) if cell.method.use else trained.decoder
+        if cell.learns and not job.support:
+            decoder, cost = _timed(self._learner, decoder, person.support or self.split.support)
+        found = list(decode(decoder, person, cell.evaluation, job.setup.device))
+        self.artefacts += sum(spoils(flags) for part in found for flags in part.flags)
+        self.add(person, np.concatenate([part.probabilities for part in found]), cost)
+
+    def add(self, person: SubjectSplit, probabilities: np.ndarray, cost: Cost) -> None:
         if not np.isfinite(probabilities).all():
             raise Diverged(
                 f"its probabilities for subject {person.subject} are not finite. Training "
@@ -98,10 +112,19 @@ class _Sheet:
         classes = list(trained.decoder.recipe.classes)
         return Outcome(classes, self._uses(trained), trials, scalars, arrays, self._record(trained))
 
+    @functools.cached_property
+    def _learner(self) -> Callable[[Decoder, list[Trials]], Decoder]:
+        if self.cell.method.learner:
+            return find_function(self.cell.method.learner)
+        if self.cell.finetuning is None:
+            return Decoder.calibrate
+        fit = Blueprint(self.cell.finetuning, self.job.setup.device).fit
+        return lambda base, trials: fit(Split(trials), base.recipe, self.job.repeat, base).decoder
+
     def _uses(self, trained: Trained) -> str:
         """Say what the predictions used of the test person."""
         job, method, evaluation = self.job, self.cell.method, self.cell.evaluation
-        used = [exposure := job.setup.exposure(trained.split.test)]
+        used = [exposure := job.setup.exposure(self.split.test)]
         if method.uses:
             return f"{LEAKED} + {method.uses}" if exposure == LEAKED else method.uses
         trains = job.protocol.personal and job.support != "only" and not job.setup.pretrained
@@ -120,10 +143,11 @@ class _Sheet:
             "network": {"net": decoder.net_name, "net_args": decoder.net_args},
             "parameters": sum(p.numel() for p in decoder.net.parameters()),
             "evaluation": asdict(cell.evaluation),
-            "windows": sorted({part.window for part in trained.split.test if part.window}),
+            "windows": sorted({part.window for part in self.split.test if part.window}),
+            "artefacts": self.artefacts,
             "base": decoder.about.get("base") or decoder.public_name,
         }
-        if (cell.evaluation.shots and cell.method.support != "ignore") or cell.learns_from_fold:
+        if cell.learns:
             how = "finetune" if cell.finetuning else self.job.support or "calibrate"
             record["labels"] = cell.method.learner or how
         if setup.pretrained:
@@ -149,7 +173,7 @@ def _train_once(
     collections = {name: find_function(name)(trained) for name in names}
     after_test: dict[str, Any] | None = None
     for cell in cells:
-        evaluation, sheet, values = cell.evaluation, _Sheet(job, cell), dict(after_fit)
+        evaluation, sheet, values = cell.evaluation, _Sheet(job, cell, split), dict(after_fit)
         drawn = subject_splits(split.test, evaluation, setup.recipe, job.repeat)
         if evaluation.through == "trainer":
             if after_test is None:  # testing may change the method, so it happens once
@@ -158,11 +182,8 @@ def _train_once(
             values = dict(after_test)
         own = values.pop("probabilities", None)
         if evaluation.through == "decoder":
-            decoder = trained.other_decoder(cell.method.use) if cell.method.use else trained.decoder
-            learn = _learner(job, cell, decoder, split)
             for person in drawn:
-                personal, cost = _timed(learn, person) if learn else (decoder, (0.0, 0.0))
-                sheet.add(person, decode(personal, person, evaluation, setup.device), cost)
+                sheet.score(trained, person)
         else:
             _add_own_predictions(sheet, list(drawn), own, split)
         for name in cell.method.collect:
@@ -174,17 +195,13 @@ def _train_for_each_draw(
     job: Job, split: Split, cells: Sequence[PlannedCell], start: Decoder | None
 ) -> Iterator[Any]:
     """The cells share their draws. What the method collects is kept from the last training."""
-    sheets, recipe, seconds = [_Sheet(job, cell) for cell in cells], job.setup.recipe, []
+    sheets, recipe, seconds = [_Sheet(job, cell, split) for cell in cells], job.setup.recipe, []
     draws = [subject_splits(split.test, cell.evaluation, recipe, job.repeat) for cell in cells]
     for alike in zip(*draws, strict=True):
         trained, cost = _timed(_fit, job, _with_support(job, split, alike[0]), start)
         seconds.append(cost[0])
         for sheet, person in zip(sheets, alike, strict=True):
-            use = sheet.cell.method.use
-            decoder = trained.other_decoder(use) if use else trained.decoder
-            sheet.add(
-                person, decode(decoder, person, sheet.cell.evaluation, job.setup.device), cost
-            )
+            sheet.score(trained, person, cost)
     for sheet in sheets:
         values = trained.collected()
         for name in sheet.cell.method.collect:
@@ -214,21 +231,6 @@ def _with_support(job: Job, split: Split, person: SubjectSplit) -> Split:
     return Split(source + person.support, split.val, person.scored, [], target)
 
 
-def _learner(
-    job: Job, cell: PlannedCell, base: Decoder, split: Split
-) -> Callable[[SubjectSplit], Decoder] | None:
-    """How the cell's method learns from a test person's labelled trials, if it does."""
-    if not (cell.evaluation.shots or cell.learns_from_fold) or cell.method.support == "ignore":
-        return None
-    if cell.method.learner:
-        learner = find_function(cell.method.learner)
-        return lambda person: learner(base, person.support or split.support)
-    if cell.finetuning is None:
-        return lambda person: base.calibrate(person.support or split.support)
-    fit = Blueprint(cell.finetuning, job.setup.device).fit
-    return lambda p: fit(Split(p.support or split.support), base.recipe, job.repeat, base).decoder
-
-
 def _add_own_predictions(sheet: _Sheet, drawn: list[SubjectSplit], own: Any, split: Split) -> None:
     expected = (len(labels_of(split.test)), len(sheet.job.setup.recipe.classes))
     if own is None or tuple(np.shape(own)) != expected:
@@ -242,8 +244,7 @@ def _add_own_predictions(sheet: _Sheet, drawn: list[SubjectSplit], own: Any, spl
         sheet.add(person, np.asarray(own)[owners == person.subject], (0.0, 0.0))
 
 
-def _timed(function: Callable[..., T], *arguments: Any) -> tuple[T, tuple[float, float]]:
-    """Return a call's result, with its seconds on the clock and on the processor."""
+def _timed(function: Callable[..., T], *arguments: Any) -> tuple[T, Cost]:
     clock, processor = time.perf_counter(), time.process_time()
     result = function(*arguments)
     return result, (time.perf_counter() - clock, time.process_time() - processor)

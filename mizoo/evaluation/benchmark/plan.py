@@ -55,6 +55,12 @@ class PlannedCell:
     terms: tuple[Any, ...]
     learns_from_fold: bool
 
+    @property
+    def learns(self) -> bool:
+        """Whether it takes labelled trials of the test person, besides the protocol's own."""
+        takes_shots = bool(self.evaluation.shots) and self.method.support != "ignore"
+        return takes_shots or self.learns_from_fold
+
 
 @dataclass
 class Job:

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from mizoo.common.errors import MizooError
+from mizoo.decoder.adaptation.modes import Decoded
 from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.benchmark.protocols import (
     draw_support,
@@ -102,22 +103,19 @@ def decode(
     person: SubjectSplit,
     evaluation: Evaluation,
     device: torch.device | None = None,
-) -> np.ndarray:
-    """Return the probabilities of the scored trials. Only `feedback` is given their labels."""
+) -> Iterator[Decoded]:
+    """Decode each recording's scored trials. Only `feedback` is given their labels."""
     decoder = decoder if device is None else decoder.to(device)
     adapt, tta = evaluation.adapt, evaluation.tta
     for part in person.block:
         decoder = decoder.decode(part, "online", tta).decoder
     if person.block:
         adapt, tta = "none", None
-    found = []
     for part in person.scored:
-        shown = part if adapt == "feedback" else part.without_labels()
-        decoded = decoder.decode(shown, adapt, tta)
-        found.append(decoded.probabilities)
+        found = decoder.decode(part if adapt == "feedback" else part.without_labels(), adapt, tta)
+        yield found
         if evaluation.reset == "subject" and adapt != "offline":
-            decoder = decoded.decoder
-    return np.concatenate(found)
+            decoder = found.decoder
 
 
 def unlabelled_use(decoder: Decoder, evaluation: Evaluation, as_target: bool) -> str | None:

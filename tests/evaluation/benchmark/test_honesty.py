@@ -64,6 +64,9 @@ def test_it_gives_the_probabilities_of_decode(run, tmp_path, change):
     modes = {mode: {"adapt": mode} for mode in ("offline", "online", "none", "feedback")}
     data = write_people(tmp_path / "data", change)
     results = run(data=data, protocols=ONE, evaluations=modes, methods={"Zoo": ZOO})
+    assert [cell.outcome.record["artefacts"] for cell in results.cells][:2] == [
+        change is popped
+    ] * 2
     for mode, rows in results.trials.groupby("evaluation"):
         expected = mizoo.load("left-right").predict(min(tmp_path.glob("data/*")), adapt=mode)
         np.testing.assert_allclose(rows[P], expected[P], atol=1e-6)

@@ -105,6 +105,9 @@ def _method(name: str, cells: list[Cell]) -> Iterator[Sentence]:
         yield f"It was {verb} labelled trials of the test person that were not scored", []
     for tta in dict.fromkeys(filter(None, (record["evaluation"]["tta"] for record in records))):
         yield f"Its weights were also adapted at test time by {tta}", [tta]
+    if spoiled := sum(record.get("artefacts", 0) for record in records):
+        share = spoiled / sum(len(cell.outcome.trials["label"]) for cell in cells)
+        yield f"Trials with artefacts ({share:.1%}) were scored, but taught it nothing", []
     uses = dict.fromkeys(cell.outcome.uses.replace(" + ", " and ") for cell in cells)
     yield f"Of the test person it used {'; or '.join(uses)}", []
 
