@@ -33,21 +33,10 @@ def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
     """Serialise a Decoder; `name` is what its card calls it."""
     from mizoo.zoo.card import render_card
 
-    tensors = {_NET + key: value for key, value in decoder.net.state_dict().items()}
-    if decoder.reference is not None:
-        tensors["reference"] = decoder.reference
-    if decoder.correction is not None:
-        tensors |= {
-            f"correction.{key}": value for key, value in decoder.correction._asdict().items()
-        }
-    if len(decoder.fingerprints):
-        tensors["fingerprints"] = torch.from_numpy(decoder.fingerprints)
     probe = _probe(decoder)
     if not probe.isfinite().all():
         raise MizooError("The network gives NaN, so it was not saved. Try a lower learning rate.")
-    weights = safetensors.torch.save(
-        {key: value.detach().cpu().contiguous().clone() for key, value in tensors.items()}
-    )
+    weights = _weights(decoder)
     config = {
         "library": "mizoo",
         "format_version": FORMAT_VERSION,
@@ -74,6 +63,25 @@ def decoder_files(decoder: Model, name: str) -> dict[str, bytes]:
     for code in code_of(config["network"]).values():  # there is one file at most
         files[CODE] = code.encode()
     return files
+
+
+def identity(decoder: Model) -> str:
+    """Hash all that decides a Decoder's answers."""
+    settings = [decoder.recipe.to_dict(), decoder.policy.to_dict(), decoder.shortens]
+    return hashlib.sha256(_weights(decoder) + json.dumps(settings).encode()).hexdigest()
+
+
+def _weights(decoder: Model) -> bytes:
+    tensors = {_NET + key: value for key, value in decoder.net.state_dict().items()}
+    if decoder.reference is not None:
+        tensors["reference"] = decoder.reference
+    if decoder.correction is not None:
+        tensors |= {f"correction.{k}": value for k, value in decoder.correction._asdict().items()}
+    if len(decoder.fingerprints):
+        tensors["fingerprints"] = torch.from_numpy(decoder.fingerprints)
+    return safetensors.torch.save(
+        {key: value.detach().cpu().contiguous().clone() for key, value in tensors.items()}
+    )
 
 
 def read_decoder(kind: type[M], folder: Path, name: str, trusted: bool = False) -> M:

@@ -4,6 +4,7 @@ With nothing to flag, this is plain Euclidean alignment. An electrode that fails
 trials, which are whitened by the covariance of the other electrodes.
 """
 
+import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from torch import Tensor
 from mizoo.common.errors import MizooError
 from mizoo.signal import quality
 from mizoo.signal.alignment import as_tensor, in_use, masked, normalize, summed, whiten, whiteners
+from mizoo.signal.covariance import covariances
 from mizoo.signal.cues import USUAL_TRIAL_SECONDS
 from mizoo.signal.quality import Flags, electrode_flags
 from mizoo.signal.recipe import Recipe
@@ -26,6 +28,7 @@ QUARTILE = 0.6
 """A channel's usual level, its lower quartile, is about this share of its mean power."""
 _TYPICAL_LOG_LEVEL = -0.5  # of a trial that is whitened by a covariance which suits it
 _SAMPLES_PER_CHANNEL = 20  # a regression that is fitted to fewer does not hold for new trials
+_RECENT = 16  # the trials over which a residual's usual power is averaged
 _LAST_RESORT = 1e-9  # the weight of a flagged trial, which then counts only if none is clean
 
 
@@ -141,6 +144,7 @@ class Aligner:
         if not 0 <= forgetting <= 1:
             raise MizooError(f"forgetting must lie between 0 and 1, not {forgetting!r}.")
         self._forgetting = forgetting
+        self._last: tuple[Tensor, Tensor] | None = None
         self._windows_a_trial = max(1.0, USUAL_TRIAL_SECONDS / hop) if hop else 1.0
         self.recipe, self.reference, self.limits = recipe, reference, limits or Limits()
         self.reference_trials = 0 if reference is None else reference_trials
@@ -175,9 +179,10 @@ class Aligner:
             torch.cat([part.working for part in parts]),
         )
 
+    @torch.inference_mode()
     def step(self, state: Running, trial: Trials, learn: bool) -> tuple[Aligned, Running]:
         """Align one more trial. Unless `learn`, it is only judged, and leaves no trace."""
-        result, after = self.align_next(state, self.raw(trial), torch.tensor(learn))
+        result, after = self.align_next(state, self.raw(trial), learn)
         return self._worded(result, trial.flags), after
 
     def raw(self, trials: Trials) -> Raw:
@@ -199,7 +204,7 @@ class Aligner:
         power = Power.of(raw.x, self._frame)
         working = power.working(self.limits)
         everything = summed(raw.x, torch.ones(1, raw.x.shape[0]), working)[0] / raw.x.shape[0]
-        usual = Usual.of(everything)
+        usual = Usual.of(whiteners(everything, in_use(everything)))
         residual = Power.of(usual.filter @ (raw.x * working[..., None]), self._frame)
         complete = (usual.channels & ~working).sum(-1, keepdim=True) == 0
         usual = usual._replace(
@@ -222,23 +227,23 @@ class Aligner:
         else:
             found = screen(raw.x, raw.baseline, survey.usual, self._frame, self.limits)
         montages, index = _distinct(found.working)
-        covariances = survey.covariances(montages)
-        fullest = (montages.sum(1) * (covariances.abs().amax((1, 2)) > 0)).argmax()
-        covariance = covariances.index_select(0, fullest[None])[0]
-        return self._result(raw, found, covariances, montages, index, covariance), survey
+        means = survey.covariances(montages)
+        fullest = (montages.sum(1) * (means.abs().amax((1, 2)) > 0)).float().argmax()
+        matrices, covariance = whiteners(means, montages), means.index_select(0, fullest[None])[0]
+        return self._result(found, *self._clean(raw, found), matrices, index, covariance), survey
 
     def align_stored(self, raw: Raw) -> Result:
         if self.reference is None and self.whitens:
             raise MizooError("This decoder stores no covariance to align by. Use --adapt online.")
-        reference = self.reference
-        if reference is None:
-            reference = torch.eye(raw.x.shape[1], dtype=torch.float64)
-        usual = Usual.of(reference)
-        if self.reference_trials:
-            usual = usual._replace(power=QUARTILE * reference.diagonal().float())
+        reference, usual, matrices = self._stored
         found = screen(raw.x, None, usual, self._frame, self.limits)
-        montages, index = _distinct(found.working)
-        result = self._result(raw, found, reference[None], montages, index, reference)
+        index = None
+        # A graph for a fixed montage keeps one constant matrix, which small runtimes can take.
+        exporting = torch.compiler.is_exporting()
+        if self.recipe.required if exporting else (usual.channels & ~found.working).any():
+            montages, index = _distinct(found.working)
+            matrices = whiteners(reference[None], montages)
+        result = self._result(found, *self._clean(raw, found), matrices, index, reference)
         if not self.whitens:
             return result
         level = Power.of(result.x, self._frame).level
@@ -259,59 +264,67 @@ class Aligner:
             torch.zeros(2),
         )
 
-    def align_next(self, state: Running, raw: Raw, learn: Tensor) -> tuple[Result, Running]:
-        """Judge one trial by the past, take it in if it is clean, and align it."""
+    def align_next(self, state: Running, raw: Raw, learn: bool = True) -> tuple[Result, Running]:
+        """Judge one trial by the past, take it in if it is clean and to `learn`, and align it."""
         limits, power = self.limits, Power.of(raw.x, self._frame)
-        working, known = power.working(limits)[0], in_use(state.means[0])
-        variances = state.means[0].diagonal().float()
+        working, variances = power.working(limits)[0], state.means[0].diagonal().float()
         # A mean from another montage, or from before a change of gain, says nothing of this trial.
-        absent = (known & (power.mean[0] <= 0) & ~raw.failed[0]).any() & (state.taught[1] == 0)
-        weak = learn & (working & (power.level[0] * limits.step < QUARTILE * variances)).any()
-        patience = limits.patience * self._windows_a_trial
-        restarted = learn & (state.streaks[0] >= patience)
-        restarted |= weak & (state.streaks[1] + 1 >= state.counts[0].clamp_max(patience / 2))
-        fresh = restarted | (working & ~known).any() | (learn & absent)
-        means, counts = state.means * ~fresh, state.counts * ~fresh
-        n_own = state.taught[2] * ~(learn & fresh)
+        fresh, restarted = (working & (variances <= 0)).any(), torch.tensor(False)
+        if learn:
+            absent = ((variances > 0) & (power.mean[0] <= 0) & ~raw.failed[0]).any()
+            weak = (working & (power.level[0] * limits.step < QUARTILE * variances)).any()
+            patience = limits.patience * self._windows_a_trial
+            fallen = weak & (state.streaks[1] + 1 >= state.counts[0].clamp_max(patience / 2))
+            restarted = fallen | (state.streaks[0] >= patience)
+            fresh = fresh | restarted | (absent & (state.taught[1] == 0))
+        means, counts, n_own = state.means * ~fresh, state.counts * ~fresh, state.taught[2] * ~fresh
 
-        own = summed(raw.x, torch.ones(1, 1), working[None])[0]
-        n_samples = counts[0] * raw.x.shape[-1] / self._windows_a_trial
-        enough = n_samples >= _SAMPLES_PER_CHANNEL * working.sum()
-        regression = torch.where(enough, means[0], means[0].lerp(own, 1 / (counts[0] + 1)))
-        usual = Usual.of(regression)._replace(
+        n_samples = counts[0] * (raw.x.shape[-1] / self._windows_a_trial)
+        enough, regression = n_samples >= _SAMPLES_PER_CHANNEL * working.sum(), means[0]
+        if torch.compiler.is_exporting() or not enough:  # then the trial joins the regression
+            own = masked(covariances(raw.x[0]), working)
+            regression = regression.lerp(own, ~enough / (counts[0] + 1))
+        usual = Usual.of(self._whitener(regression))._replace(
             power=QUARTILE * variances * ~fresh, residual=state.residual * (enough & (n_own > 0))
         )
         found = screen(raw.x, raw.baseline, usual, self._frame, limits, power)
         clean, trust = self._clean(raw, found)
-        teaches, working = learn & clean[0], found.working[0]
 
-        latest = summed(found.x, torch.ones(1, 1))[0]
+        working, latest = found.working[0], covariances(found.x[0])
         if found.baseline is not None:
-            share = found.has_baseline[0].double() / 2
-            latest = latest.lerp(summed(found.baseline, torch.ones(1, 1))[0], share)
+            latest = latest.lerp(covariances(found.baseline[0]), found.has_baseline[0].double() / 2)
         same = (in_use(means[1]) == working).all()
-        complete = (in_use(means[0]) & ~working).sum() == 0
-        before = torch.stack([means[0], torch.where(same, means[1], masked(means[0], working))])
-        joins = torch.stack([teaches & complete, teaches])
-        after = torch.stack([counts[0], torch.where(same, counts[1], counts[0])]) + joins
-        weights = (1 / after.clamp_min(1)).clamp_min(self._forgetting) * joins
-        updated = before.lerp(latest.expand_as(before), weights[:, None, None])
-        covariance = torch.where(after[1] > 0, updated[1], latest)
-        result = self._result(raw, found, covariance[None], working[None], None, covariance)
-
-        # An electrode that is merely stronger than it was may be so for good; a noisy one is not.
-        lost = (trust[0] == 0) & (found.noisy[0] & ~stands_out(power.level, limits)[0]).any()
-        streaks = (state.streaks * ~restarted + 1) * torch.stack([found.artefact[0] | lost, weak])
-        drift = (found.residual[0] - state.residual) / (n_own + 1).clamp_max(16).float()
-        keeps = teaches | restarted
-        following = Running(
-            torch.where(keeps, updated, state.means),
-            torch.where(keeps, after, state.counts),
-            state.residual + drift * joins[0],
-            torch.cat([state.taught[:2] + teaches, (n_own + joins[0])[None]]),
-            torch.where(learn, streaks, state.streaks),
+        covariance = torch.where(same, means[1], masked(means[0], working))
+        count = torch.where(same, counts[1], counts[0])
+        if learn:
+            joins = torch.stack([clean[0] & ~(in_use(means[0]) & ~working).any(), clean[0]])
+            counts = torch.stack([counts[0], count]) + joins
+            weights = (1 / counts.clamp_min(1)).clamp_min(self._forgetting) * joins
+            means = torch.stack([means[0], covariance]).lerp(latest, weights[:, None, None])
+            covariance, count = means[1], counts[1]
+            # An electrode that is merely stronger than it was may stay so; a noisy one recovers.
+            lost = (trust[0] == 0) & (found.noisy[0] & ~stands_out(power.level, limits)[0]).any()
+            drift = (found.residual[0] - state.residual) / (n_own + 1).clamp_max(_RECENT).float()
+            state = Running(
+                torch.where(clean[0] | restarted, means, state.means),
+                torch.where(clean[0] | restarted, counts, state.counts),
+                state.residual + drift * joins[0],
+                torch.cat([state.taught[:2] + clean[0], (n_own + joins[0])[None]]),
+                (state.streaks * ~restarted + 1) * torch.stack([found.artefact[0] | lost, weak]),
+            )
+        covariance = torch.where(count > 0, covariance, latest)
+        result = self._result(
+            found, clean, trust, self._whitener(covariance)[None], None, covariance
         )
-        return result._replace(restarted=restarted), following
+        return result._replace(restarted=restarted), state
+
+    def _whitener(self, covariance: Tensor) -> Tensor:
+        """A step's regression is mostly the last step's covariance, so its root is kept."""
+        if torch.compiler.is_exporting():
+            return whiteners(covariance, in_use(covariance))
+        if self._last is None or not self._last[0].equal(covariance):
+            self._last = covariance, whiteners(covariance, in_use(covariance))
+        return self._last[1]
 
     def normalize(self, state: Running, x: Tensor) -> Tensor:
         """Make network input of screened trials from earlier in a session, by what is known now."""
@@ -319,8 +332,19 @@ class Aligner:
             return normalize(x, self.recipe.normalize, self.reference)
         montages, index = _distinct(x.flatten(2).any(2))
         latest = (montages == in_use(state.means[1])).all(1)[:, None, None]
-        covariances = torch.where(latest, state.means[1], state.means[0])
-        return whiten(x, whiteners(covariances, montages), index)
+        means = torch.where(latest, state.means[1], state.means[0])
+        return whiten(x, whiteners(means, montages), index)
+
+    @functools.cached_property
+    def _stored(self) -> tuple[Tensor, Usual, Tensor]:
+        reference = self.reference
+        if reference is None:
+            reference = torch.eye(len(self.recipe.channels), dtype=torch.float64)
+        root = whiteners(reference, in_use(reference))
+        usual = Usual.of(root)
+        if self.reference_trials:
+            usual = usual._replace(power=QUARTILE * reference.diagonal().float())
+        return reference, usual, root[None].float()
 
     def _clean(self, raw: Raw, found: Screened) -> tuple[Tensor, Tensor]:
         """Mark the trials that may teach, and give 0 to those that cannot be decided."""
@@ -331,18 +355,16 @@ class Aligner:
 
     def _result(
         self,
-        raw: Raw,
         found: Screened,
-        covariances: Tensor,
-        montages: Tensor,
+        clean: Tensor,
+        trust: Tensor,
+        matrices: Tensor,
         index: Tensor | None,
         covariance: Tensor,
     ) -> Result:
-        clean, trust = self._clean(raw, found)
         if not self.whitens:
             x = normalize(found.x, self.recipe.normalize, self.reference)
             return Result(x, None, found, clean, covariance, trust)
-        matrices = whiteners(covariances, montages)
         baseline = None if found.baseline is None else whiten(found.baseline, matrices, index)
         return Result(whiten(found.x, matrices, index), baseline, found, clean, covariance, trust)
 

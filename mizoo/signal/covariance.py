@@ -1,6 +1,6 @@
 """Covariances `(..., n, n)` and functions of them that are safe at any rank and scale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import torch
 from torch import Tensor
@@ -9,6 +9,7 @@ from mizoo.common.errors import MizooError
 
 RANK_TOLERANCE = 1e-8
 """Directions weaker than this share of the strongest are treated as empty."""
+_MARGIN = 1.125  # above the strongest direction, whose estimate may fall a little short
 
 
 def covariances(trials: Tensor) -> Tensor:
@@ -40,7 +41,47 @@ def matrix_function(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> T
 
 
 def inverse_sqrt(matrices: Tensor) -> Tensor:
+    single = all(isinstance(size, int) and size == 1 for size in matrices.shape[:-2])
+    if torch.compiler.is_exporting() and single and matrices.dtype == torch.float64:
+        return iterated_inverse_sqrt(matrices.flatten(0, -2)).view_as(matrices)
     return matrix_function(matrices, torch.rsqrt)
+
+
+def iterated_inverse_sqrt(matrix: Tensor) -> Tensor:
+    """`inverse_sqrt` of one float64 matrix by products alone, as a graph runs it fastest.
+
+    Newton-Schulz iterations, scaled as by Chen and Chow (2014), first find the directions that
+    hold signal, from the sign of `A - tolerance`, and then their inverse root.
+    """
+    identity = torch.eye(len(matrix), dtype=matrix.dtype)
+    matrix = matrix / (size := matrix.abs().max().clamp_min(1e-30))
+    power = matrix
+    for _ in range(3):  # its 64th power is the strongest direction alone
+        power = (square := power @ power) @ square
+        power = power / power.abs().max().clamp_min(1e-30)
+    strongest = ((power * matrix).sum() / (power * identity).sum().clamp_min(1e-30)).clamp_min(
+        1e-30
+    )
+    matrix = matrix / (_MARGIN * strongest)
+    least = RANK_TOLERANCE / _MARGIN
+    sign = matrix - least * identity
+    for scale in _scales(least / 100):
+        sign = torch.addmm(sign, sign, sign @ sign, beta=1.5 * scale, alpha=-0.5 * scale**3)
+    kept = (identity + sign) / 2
+    root, inverse = torch.addmm(identity - kept, matrix, kept), identity
+    for scale in _scales(least**0.5):
+        step = torch.addmm(identity, inverse, root, beta=1.5 * scale, alpha=-0.5 * scale**3)
+        root, inverse = root @ step, step @ inverse
+    return kept @ inverse @ kept / (_MARGIN * strongest * size).sqrt()
+
+
+def _scales(least: float) -> Iterator[float]:
+    """Give the factor of each step that takes values between `least` and 1 to 1."""
+    while least < 1 - 1e-12:
+        bound = max(least, 0.05)
+        scale = (3 / (1 + bound + bound**2)) ** 0.5
+        least = scale * least * (3 - (scale * least) ** 2) / 2
+        yield scale
 
 
 def logarithm(matrices: Tensor) -> Tensor:

@@ -13,7 +13,6 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError
-from mizoo.signal.alignment import in_use, whiteners
 
 _TINY = 1e-30
 
@@ -93,9 +92,9 @@ class Usual(NamedTuple):
     residual: Tensor
 
     @classmethod
-    def of(cls, covariance: Tensor) -> "Usual":
-        channels = in_use(covariance)
-        root = whiteners(covariance[None], channels[None])[0]
+    def of(cls, root: Tensor) -> "Usual":
+        """Start from a whitener, `R^(-1/2)`."""
+        channels = root.diagonal() > 0
         scale = root.square().sum(-1, keepdim=True).clamp_min(_TINY).rsqrt()
         unknown = torch.zeros(channels.shape)
         return cls(channels, (scale * root @ root).float(), unknown, unknown)
@@ -117,6 +116,8 @@ class Screened(NamedTuple):
 
 def quantile(values: Tensor, share: float, counted: Tensor | None = None) -> Tensor:
     """Give the lower quantile along the last axis, of the `counted` values; 0 if there are none."""
+    if counted is None and not torch.compiler.is_exporting():
+        return values.kthvalue(int((values.shape[-1] - 1) * share) + 1).values
     counted = torch.ones_like(values, dtype=torch.bool) if counted is None else counted
     count = counted.sum(-1, keepdim=True)
     ordered = torch.where(counted, values, math.inf).sort(-1).values
@@ -143,27 +144,29 @@ def screen(
     """
     power = power or Power.of(x, frame)
     working, most = power.working(limits), limits.artefact
-    residual = residual or Power.of(usual.filter @ (x * working[..., None]), frame)
+    x = x * working[..., None]
+    residual = residual or Power.of(usual.filter @ x, frame)
     own, left = power.over(usual.power), residual.over(usual.residual)
 
     # Without one of its channels the regression says nothing, and power alone decides.
     regressed = working & ((usual.channels & ~working).sum(-1, keepdim=True) == 0)
-    lasting = torch.where(regressed, left.level, 0.0).maximum(own.level * working)
-    high = lasting > most
-    # Noise on one electrode also enters its neighbours' residuals, but by less.
-    alone = (lasting >= lasting.amax(-1, keepdim=True)) & (lasting > limits.standout * own.level)
-    alone = alone & (2 * high.sum(-1) < working.sum(-1))[:, None]
-    noisy = high & (alone | (stands_out(power.level, limits) & (own.level > limits.standout)))
-    kept, regressed = working & ~noisy, regressed & ~noisy.any(-1, keepdim=True)
-    artefact = ((own.mean * kept).maximum(left.mean * regressed) > most).any(-1)
+    kept, noisy, artefact = working, torch.zeros_like(working), torch.zeros_like(working[:, 0])
+    # A level is at most twice the mean, so most trials need no closer look.
+    if torch.compiler.is_exporting() or 2 * own.mean.maximum(left.mean).max() > most:
+        lasting = (left.level * regressed).maximum(own.level * working)
+        high = lasting > most
+        # Noise on one electrode also enters its neighbours' residuals, but by less.
+        alone = lasting >= lasting.amax(-1, keepdim=True).maximum(limits.standout * own.level)
+        alone = alone & (2 * high.sum(-1) < working.sum(-1))[:, None]
+        noisy = high & (alone | (stands_out(power.level, limits) & (own.level > limits.standout)))
+        kept, regressed = working & ~noisy, regressed & ~noisy.any(-1, keepdim=True)
+        artefact = ((own.mean * kept).maximum(left.mean * regressed) > most).any(-1)
 
-    frames = (own.frames * kept[..., None]).maximum(left.frames * regressed[..., None])
-    loudness = frames.sum(1) / kept.sum(-1, keepdim=True).clamp_min(1)
-    gains = (limits.ceiling / (loudness * artefact[:, None]).clamp_min(limits.ceiling)).sqrt()
-    x = x * kept[..., None]
-    if torch.compiler.is_exporting() or artefact.any():
+        frames = (own.frames * kept[..., None]).maximum(left.frames * regressed[..., None])
+        loudness = frames.sum(1) / kept.sum(-1, keepdim=True).clamp_min(1)
+        gains = (limits.ceiling / (loudness * artefact[:, None]).clamp_min(limits.ceiling)).sqrt()
         frame_of = (torch.arange(x.shape[-1]) // frame).clamp_max(gains.shape[-1] - 1)
-        x = x * gains.index_select(1, frame_of)[:, None]
+        x = x * kept[..., None] * gains.index_select(1, frame_of)[:, None]
 
     whole = damaged = torch.zeros_like(artefact)
     if baseline is not None:

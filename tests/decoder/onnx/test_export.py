@@ -10,14 +10,15 @@ from mizoo import nets
 from mizoo.common.errors import MizooError
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.onnx.export import export_onnx
-from mizoo.nets.base import Calibratable, Fittable
+from mizoo.io import read
 from mizoo.signal.alignment import mean_covariance, normalize
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import Trials
-from tests.support import CHANNELS, CLASSES, simulate_trials
+from tests.support import CHANNELS, CLASSES, simulate_raw, simulate_trials
 
 onnxruntime = pytest.importorskip("onnxruntime")
 pytest.importorskip("onnxscript")
+from tests.decoder.onnx.graphs import assert_equals_online  # noqa: E402
 
 SMALL_TRANSFORMER = {"depth": 1, "hidden": 16, "n_filters": 8}
 FAMILIES = {
@@ -49,9 +50,9 @@ def decoder_of(name, normalize_by="none", required=None, **args):
     train, net = trials(40, seed=0), nets.create(name, **recipe.net_shape, **args)
     reference = mean_covariance(train.signals)
     x, y = normalize(train.signals, normalize_by, reference), torch.as_tensor(train.labels)
-    if isinstance(net, Fittable):
+    if net.can("fit"):
         net.fit(x, y)
-    elif isinstance(net, Calibratable):
+    elif net.can("calibrate"):
         net.eval().calibrate(x, y)
     return Decoder(recipe, net, name, args, reference)
 
@@ -65,13 +66,24 @@ def changed(some, function):
     return Trials(function(some.signals).astype(np.float32), some.labels, some.onsets)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
-def test_each_family_equals_its_decoder(name, tmp_path):
+@pytest.mark.parametrize("name", ["eegnet", "elm", "tangent-space", "braindecode/ATCNet"])
+def test_a_graph_with_the_stored_alignment_equals_its_decoder(name, tmp_path):
     decoder = decoder_of(name, "euclidean", **FAMILIES[name])
     export_onnx(decoder, tmp_path / "model.onnx", adapt="none")
     run = runner(tmp_path / "model.onnx")
     for some in (trials(9, seed=1), trials(9, seed=2)[:1]):
         np.testing.assert_allclose(run(some), decoder.probabilities(some, "none"), atol=1e-4)
+    if name == "eegnet":  # as the manual promises, for small runtimes
+        graph = pytest.importorskip("onnx").load(tmp_path / "model.onnx").graph
+        assert 11 not in {v.type.tensor_type.elem_type for v in graph.value_info}  # float64
+        assert "Loop" not in {node.op_type for node in graph.node}
+
+
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "elm"])
+def test_each_family_equals_its_decoder_online(name, tmp_path):
+    decoder, raw = decoder_of(name, "euclidean", **FAMILIES[name]), simulate_raw(9)
+    export_onnx(decoder, tmp_path / "model.onnx", "online", like=raw)
+    assert_equals_online(tmp_path / "model.onnx", decoder, read(raw))
 
 
 @pytest.mark.parametrize("adapt", ["offline", "none"])
@@ -163,7 +175,8 @@ def test_the_command_writes_the_recipe_and_no_path(run_cli):
     content = Path("new folder/model.onnx").read_bytes()
     metadata = onnxruntime.InferenceSession(content).get_modelmeta().custom_metadata_map
     assert Recipe.from_dict(json.loads(metadata["mizoo.recipe"])) == decoder.recipe
-    assert (metadata["mizoo.format_version"], metadata["mizoo.adapt"]) == ("1", "offline")
+    assert (metadata["mizoo.format_version"], metadata["mizoo.adapt"]) == ("2", "offline")
+    assert "one trial at a time" in out and "one trial at a time" in metadata["mizoo.warning"]
     assert b".py" not in content and sys.prefix.encode() not in content
 
 
