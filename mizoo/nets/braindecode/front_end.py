@@ -16,6 +16,7 @@ from torch.nn import functional as F
 
 from mizoo.nets.layers.folded_norm import centred, filter_and_norm, filtered_affine
 from mizoo.nets.layers.fused import (
+    BLOCK,
     CACHE_SIZED,
     as_maps,
     convolve,
@@ -27,7 +28,6 @@ from mizoo.nets.layers.fused import (
 )
 from mizoo.nets.layers.pointwise import elu
 
-_BLOCK = 16  # samples; the widest vector of floats
 
 
 @dataclass(frozen=True)
@@ -148,24 +148,28 @@ def mix_then_filter(
 
 
 def _filter_elu_mix(x: Tensor, kernels: Tensor, shift: Tensor, spatial: Tensor) -> Tensor:
-    """Filter, apply ELU and mix, a few trials at a time; `(batch, time, maps)`.
+    """Filter, apply ELU and mix, a filter and some trials at a time; `(batch, time, maps)`.
 
     A convolution of one map wastes the CPU's vectors. So a block of samples counts as the maps of
     one step, and banded weights give each filter's block of outputs.
     """
     (n_filters, taps), (_, n_chans, n_times) = kernels.shape, x.shape
     n_out = n_times + 1 - taps % 2
-    n_blocks, reach = math.ceil(n_out / _BLOCK), math.ceil((taps - 1) / _BLOCK) + 1
-    bands = F.pad(kernels, (_BLOCK - 1, reach * _BLOCK - taps)).unfold(1, reach * _BLOCK, 1).flip(1)
-    bands = as_maps(bands.reshape(-1, reach, _BLOCK))
-    shift, spatial = shift.repeat_interleave(_BLOCK), spatial.unflatten(0, (n_filters, -1))
-    padding = (taps // 2, (n_blocks + reach - 1) * _BLOCK - n_times - taps // 2)
+    n_blocks, reach = math.ceil(n_out / BLOCK), math.ceil((taps - 1) / BLOCK) + 1
+    bands = F.pad(kernels, (BLOCK - 1, reach * BLOCK - taps)).unfold(1, reach * BLOCK, 1).flip(1)
+    weights = as_maps(bands.reshape(-1, reach, BLOCK)).split(BLOCK)
+    biases = shift.repeat_interleave(BLOCK).split(BLOCK)
+    filters = list(zip(weights, biases, spatial.chunk(n_filters), strict=True))
+    padding = (taps // 2, (n_blocks + reach - 1) * BLOCK - n_times - taps // 2)
     mixed = []
-    for piece in x.split(max(1, 2 * CACHE_SIZED // (n_filters * n_chans * n_out))):
-        blocks = F.pad(piece.transpose(0, 1), padding).reshape(n_chans * len(piece), -1, _BLOCK)
-        filtered = elu(F.conv2d(as_maps(blocks), bands, shift)).squeeze(2).mT
-        by_filter = filtered.reshape(n_chans, -1, n_filters, _BLOCK).permute(2, 0, 1, 3).flatten(2)
-        mixed.append(torch.bmm(spatial, by_filter).view(-1, len(piece), n_blocks * _BLOCK))
+    for piece in x.split(max(1, 4 * CACHE_SIZED // (n_chans * n_out))):
+        lines = F.pad(piece.transpose(0, 1), padding)
+        blocks = as_maps(lines.reshape(n_chans * len(piece), -1, BLOCK))
+        maps = [
+            rows @ elu(F.conv2d(blocks, weight, bias)).squeeze(2).mT.reshape(n_chans, -1)
+            for weight, bias, rows in filters
+        ]
+        mixed.append(torch.cat(maps).view(-1, len(piece), n_blocks * BLOCK))
     return torch.cat(mixed, 1)[..., :n_out].permute(1, 2, 0)
 
 

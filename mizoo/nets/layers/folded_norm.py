@@ -4,6 +4,7 @@ The norms stay stock modules. Their mode, momentum and buffers are honoured, as 
 to `SyncBatchNorm`.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -91,23 +92,43 @@ def window_moments(x: Tensor, taps: int) -> tuple[Tensor, Tensor, Tensor]:
     exact = widest_float(x)
     padding = taps // 2
     n_out = rows.shape[1] + 2 * padding - taps + 1
-    sums = F.pad(rows.sum(0).to(exact), (padding, padding)).unfold(0, n_out, 1).sum(1)
+    totals, products = _totals_and_autocorrelation(rows, taps, exact)
+    sums = F.pad(totals, (padding, padding)).unfold(0, n_out, 1).sum(1)
     lags = torch.arange(taps, device=x.device)
-    gram = _autocorrelation(rows, taps, exact)[(lags[:, None] - lags).abs()]
+    gram = products[(lags[:, None] - lags).abs()]
     if overhang := taps - 1 - padding:
-        wide = -(-overhang // BLOCK) * BLOCK  # whole vectors multiply twice as fast
-        head, tail = rows[:, :wide], rows[:, -wide:]
+        head, tail = _ends(rows, overhang)
         first, last = (head.T @ head).to(exact), (tail.T @ tail).to(exact).flip(0, 1)
         gram = gram - _overhang_gram(first, taps, overhang)
         gram = gram - _overhang_gram(last, taps, overhang).flip(0, 1)
     return sums.new_full((), rows.shape[0] * n_out), sums, gram
 
 
-def _autocorrelation(rows: Tensor, n_lags: int, exact: torch.dtype) -> Tensor:
-    size = fft_size(rows.shape[1] + n_lags - 1)
-    chunks = rows.split(max(1, CACHE_SIZED // size)) if eager_cpu(rows) else [rows]
-    powers = [torch.view_as_real(torch.fft.rfft(chunk, size)).square_().sum(0) for chunk in chunks]
-    return torch.fft.irfft(torch.stack(powers).to(exact).sum((0, 2)), size)[:n_lags]
+def _totals_and_autocorrelation(
+    rows: Tensor, n_lags: int, exact: torch.dtype
+) -> tuple[Tensor, Tensor]:
+    """Sum the rows, and their products at each lag, in one pass over them.
+
+    The transform may be too short for the last lags. What wraps round is then taken away.
+    """
+    n_times = rows.shape[1]
+    size = fft_size(max(n_times, n_lags) + n_lags // 4)
+    totals, powers = [], []
+    for chunk in rows.split(max(1, 2 * CACHE_SIZED // size)) if eager_cpu(rows) else [rows]:
+        powers.append(torch.view_as_real(torch.fft.rfft(chunk, size)).square_().sum(0))
+        totals.append(chunk.sum(0))
+    products = torch.fft.irfft(torch.stack(powers).to(exact).sum((0, 2)), size)[:n_lags]
+    if (wrapped := n_times + n_lags - 1 - size) > 0:
+        head, tail = _ends(rows, wrapped)
+        pairs = F.pad((head.T @ tail)[:wrapped, -wrapped:].to(exact), (0, wrapped - 1))
+        by_lag = pairs.unfold(1, wrapped, 1).diagonal().sum(-1).flip(0)
+        products = products - F.pad(by_lag, (n_lags - wrapped, 0))
+    return torch.stack(totals).to(exact).sum(0), products
+
+
+def _ends(rows: Tensor, least: int) -> tuple[Tensor, Tensor]:
+    width = math.ceil(least / BLOCK) * BLOCK  # whole vectors multiply twice as fast
+    return rows[:, :width], rows[:, -width:]
 
 
 def _overhang_gram(products: Tensor, taps: int, n_windows: int) -> Tensor:

@@ -23,6 +23,8 @@ _FFT_FROM = 400
 _FFT_ROWS = 64
 # Work on pieces of this many values stays in a core's own cache and touches no new pages.
 CACHE_SIZED = 1 << 17
+# Measured: oneDNN's weight gradient is fastest on lines of about this many samples.
+_LINE = 4096
 BLOCK = 16  # samples; the widest vector of floats
 
 
@@ -109,35 +111,35 @@ class _Depthwise(torch.autograd.Function):
         taps = kernels.shape[1]
         with without_autocast(grad):
             grad_maps = _depthwise(grad, kernels.flip(1), None, (taps - 1) // 2)
-            pieces: Any = [(maps, grad)]
-            if eager_cpu(maps):
-                step = max(1, 2 * CACHE_SIZED // grad[0].numel())
-                pieces = zip(maps.split(step), grad.split(step), strict=True)
-            products = torch.stack([_block_products(*piece, taps) for piece in pieces]).sum(0)
-            grad_kernels = products.unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
+            grad_kernels = _kernel_gradient(maps, grad, taps)
         return grad_maps, grad_kernels, grad.sum((0, 2, 3)) if ctx.needs_input_grad[2] else None
 
 
-def _block_products(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
-    """Multiply blocks of each map by those of its gradient. The diagonals sum to the kernel's.
+def _kernel_gradient(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
+    """Correlate each map with its gradient: multiply blocks of both, then sum the diagonals.
 
-    With a block's samples as channels, this is the weight gradient of a grouped convolution.
+    With a block's samples as channels, the products are a grouped convolution's weight gradient.
     """
     n_maps, reach = maps.shape[1], math.ceil((taps - 1) / BLOCK) + 1
     length = math.ceil((maps.shape[-1] + taps // 2) / BLOCK) * BLOCK
+    in_line = 1 << max(0, round(math.log2(_LINE / length)))
 
     def blocks(x: Tensor, lead: int, extra: int) -> Tensor:
         # Trials lie end to end, so one trial's leading zeros also pad the one before it.
-        line = x.new_zeros(len(x) * length + extra * BLOCK, n_maps)
-        trials = line[: len(x) * length].unflatten(0, (len(x), length))
-        trials[:, lead : lead + x.shape[-1]] = x[:, :, 0].mT
-        return F.channel_shuffle(as_maps(line.view(1, -1, BLOCK * n_maps)), BLOCK)
+        count = math.gcd(len(x), in_line) if eager_cpu(x) else x.shape[0]
+        lines = x.new_zeros(x.shape[0] // count, count * length + extra * BLOCK, n_maps)
+        trials = lines[:, : count * length].unflatten(1, (count, length))
+        trials[:, :, lead : lead + x.shape[-1]] = x[:, :, 0].mT.unflatten(0, (-1, count))
+        return F.channel_shuffle(as_maps(lines.view(len(lines), -1, BLOCK * n_maps)), BLOCK)
 
-    inputs, grads = blocks(maps, taps // 2, reach - 1), blocks(grad, 0, 0)
-    products = torch.nn.grad.conv2d_weight(
-        inputs, (n_maps * BLOCK, BLOCK, 1, reach), grads, groups=n_maps
-    )
-    return products[:, :, 0].mT.reshape(n_maps, BLOCK, -1)
+    def multiplied(x: Tensor, g: Tensor) -> Tensor:
+        inputs, shape = blocks(x, taps // 2, reach - 1), (n_maps * BLOCK, BLOCK, 1, reach)
+        return torch.nn.grad.conv2d_weight(inputs, shape, blocks(g, 0, 0), groups=n_maps)
+
+    step = in_line * max(1, 2 * CACHE_SIZED // (_LINE * n_maps))
+    pieces = (maps.split(step), grad.split(step)) if eager_cpu(maps) else ([maps], [grad])
+    products = torch.stack([*map(multiplied, *pieces)]).sum(0)[:, :, 0].mT
+    return products.reshape(n_maps, BLOCK, -1).unfold(2, taps, 1).diagonal(0, 1, 2).sum(-1)
 
 
 def average(maps: Tensor, width: int, stride: int) -> Tensor:
