@@ -22,11 +22,13 @@ from timing import (
     training_step,
 )
 from torch import nn
-from torch.utils.flop_counter import FlopCounterMode
 
 from mizoo import nets
 
 BATCH = 64
+# The products and convolutions of EEGNet's step at 64 x 480, by torch's FlopCounterMode. It is
+# fixed, so that a route which does more arithmetic cannot look closer to the limit.
+EEGNET_FLOPS = 0.40e9
 OURS = ("eegnet", "shallow")
 ACCELERATED = ("ATCNet", "EEGConformer", "CTNet", "EEGITNet", "EEGTCNet")
 PEERS = ("default", "channels-last", "compiled")
@@ -80,10 +82,8 @@ def report_arithmetic_rate(args: Namespace) -> None:
     x = torch.randn(BATCH, 64, 480, device=args.device)
     step = training_step(net, x, torch.randint(2, (BATCH,), device=args.device))
     square = torch.randn(1024, 1024, device=args.device)
-    with FlopCounterMode(display=False) as counter:
-        step()
     times = compare({"step": step, "product": lambda: square @ square}, args)
-    work, rate = counter.get_total_flops(), 2 * 1024**3 / times["product"].median
+    work, rate = EEGNET_FLOPS, 2 * 1024**3 / times["product"].median
     ideal = Timing([work / 2 / 1024**3 * seconds for seconds in times["product"].rounds])
     print(
         f"\nA 1024 x 1024 matrix product runs at {rate / 1e9:.0f} GFLOP/s. EEGNet's step at "

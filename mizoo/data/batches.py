@@ -85,8 +85,6 @@ class TrialSet(Dataset[Batch]):
         self.clean: Tensor | None = None
         """In an `online` set, the trials that may teach."""
         blocks = (aligned_rows(t, aligner, rows) for t, rows in parts)
-        if not isinstance(aligner, Aligner):  # SHIM
-            blocks = (aligner(t.signals)[rows] for t, rows in parts)
         if online:
             found = [(aligner.online(t), rows) for t, rows in parts]
             self.clean = torch.from_numpy(np.concatenate([a.clean[rows] for a, rows in found]))

@@ -1,6 +1,6 @@
 """Go back from trials to their recording, to cut it by another Recipe or into sliding windows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -26,10 +26,6 @@ def recut(trials: Trials, recipe: Recipe, cache: Path) -> Trials:
     """Cut the same cues, with the same labels, by another Recipe."""
     cues = {"cues": [trials.onsets.tolist(), trials.labels.tolist()]}
     return _cached(trials, recipe, cues, lambda found: Epoching(recipe).recut(found, trials), cache)
-
-
-def same_trials(trials: Trials, classes: Sequence[str], recipe: Recipe, cache: Path) -> Trials:
-    return recut(trials.labelled(), recipe, cache)  # SHIM
 
 
 def identity(trials: Trials) -> dict[str, Any]:

@@ -62,7 +62,7 @@ class TrialDataModule(DataModule):
         screen, self._soft_targets = self._screen, []
         for part, rows in (pair for pair in windows if len(pair[0])):
             part = unlabel_flagged(replace(part, labels=rows.argmax(1).numpy()), screen)
-            self._soft_targets.append((part, rows[part.labels >= 0]))
+            self._soft_targets.append((part, rows[torch.from_numpy(part.labels >= 0)]))
 
     teach = add_soft_targets
 
@@ -126,8 +126,9 @@ class TrialDataModule(DataModule):
 
     @property
     def fingerprints(self) -> np.ndarray:
-        known = [part for part in self._labelled if part.fingerprints is not None]
-        found = [np.compress(part.labels >= 0, part.fingerprints) for part in known]
+        found = [
+            t.fingerprints[t.labels >= 0] for t in self._labelled if t.fingerprints is not None
+        ]
         return np.concatenate([super().fingerprints, *found])
 
     def trained_on(self) -> list[dict[str, Any]]:

@@ -29,7 +29,6 @@ from mizoo.nets.layers.fused import (
 from mizoo.nets.layers.pointwise import elu
 
 
-
 @dataclass(frozen=True)
 class FrontEnd:
     """Layers in a row: temporal filters, spatial filters, and optionally what the fields name.

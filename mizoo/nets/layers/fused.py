@@ -16,6 +16,7 @@ from typing import Any
 import torch
 from torch import Tensor
 from torch.nn import functional as F
+from torch.nn.grad import conv2d_weight
 
 # Measured crossover, in multiply-adds per output sample, above which the FFT wins.
 _FFT_FROM = 400
@@ -134,7 +135,7 @@ def _kernel_gradient(maps: Tensor, grad: Tensor, taps: int) -> Tensor:
 
     def multiplied(x: Tensor, g: Tensor) -> Tensor:
         inputs, shape = blocks(x, taps // 2, reach - 1), (n_maps * BLOCK, BLOCK, 1, reach)
-        return torch.nn.grad.conv2d_weight(inputs, shape, blocks(g, 0, 0), groups=n_maps)
+        return conv2d_weight(inputs, shape, blocks(g, 0, 0), groups=n_maps)
 
     step = in_line * max(1, 2 * CACHE_SIZED // (_LINE * n_maps))
     pieces = (maps.split(step), grad.split(step)) if eager_cpu(maps) else ([maps], [grad])

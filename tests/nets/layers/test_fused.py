@@ -70,6 +70,17 @@ def test_a_folded_norm_follows_the_settings_of_its_module(options):
     assert_close(ours.state_dict(), theirs.state_dict())
 
 
+@pytest.mark.parametrize(("batch", "n", "taps"), [(44, 480, 64), (7, 4500, 65), (24, 120, 16)])
+def test_single_precision_routes_hold_at_full_size(batch, n, taps):
+    x = random(batch, 16, n).detach() + 5
+    kernels, direction = random(16, taps), random(batch, 16, n + 1 - taps % 2).detach()
+    plain = F.conv1d(x, kernels[:, None], padding=taps // 2, groups=16)
+    ours = fused.depthwise(fused.as_maps(x.mT.float()), kernels.float())[:, :, 0]
+    gradients = [torch.autograd.grad(y, kernels, direction.to(y)) for y in (ours, plain)]
+    assert_close(*gradients, atol=1e-2, rtol=1e-5)  # of values near 1000
+    assert_close(window_moments(x.float(), taps), window_moments(x, taps), atol=0, rtol=1e-5)
+
+
 def test_elu_is_torchs():
     special = torch.tensor([0, -1e30, 1e30, torch.nan, -torch.inf])
     x = torch.cat([torch.linspace(-100, 5, 5000), special]).requires_grad_()
