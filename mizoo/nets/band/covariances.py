@@ -95,7 +95,16 @@ class BandCovariances(nn.Module):
         """Also give each band's log power `(batch, n_bands)`, which `level` may take out."""
         # The iterations below do not converge to the same root in half precision.
         with torch.autocast(x.device.type, enabled=False):
-            return self._shares(x.to(self.kernels.dtype))
+            x = x.to(self.kernels.dtype)
+            if torch.compiler.is_compiling() or torch.is_grad_enabled() or not x.is_cpu:
+                return self._shares(x)
+            used = x.abs().amax((0, 2)).nonzero()[:, 0] if len(x) else x
+            if len(used) in (0, x.shape[1]):
+                return self._shares(x)
+            found, power = self._shares(x[:, used])  # a small headset costs far less alone
+            shares = found.new_zeros(*power.shape, x.shape[1], x.shape[1])
+            shares[:, :, used[:, None], used] = found
+            return shares, power
 
     def _weights(self, n_frames: int) -> Tensor:
         """Frames keep their weight whatever the trial's length; extra ones weigh as the last."""

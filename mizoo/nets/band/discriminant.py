@@ -254,8 +254,9 @@ class BandDiscriminant(BandTangent):
         trusted = n / (n + self.settings.own_rest_trials).clamp_min(1)
         own = self._across_bands(contrast * weights * self._is_pair())
         own = -self.settings.own_contrast * trusted * own
-        # The contrast came from these trials, so their mean score along it is no evidence.
-        bias = (own * shift * weights).sum() / (self.n_bands * weights[0, ALWAYS]).clamp_min(1e-6)
+        # Along these weights, `own_kept` of the contrast takes the place of the shift.
+        offset = (own * (shift - self.settings.own_kept * contrast) * weights).sum()
+        bias = offset / (self.n_bands * weights[0, ALWAYS]).clamp_min(1e-6)
         return own - bias * self._constant(ALWAYS)
 
     def _own_rest(self, features: Tensor, contrast: Tensor) -> Tensor:
@@ -267,6 +268,7 @@ class BandDiscriminant(BandTangent):
             weighted_mean((each - weighted_mean(each, present)).square(), present).sqrt()
             for each in (scores, known)
         )
+        # The contrast came from these trials, so their mean score along it is no evidence.
         bias = -scores.sum() / features[..., ALWAYS].sum().clamp_min(1e-6)
         scale = self.settings.own_rest * wanted / spread.clamp_min(1e-12)
         return scale * (weight + bias * self._constant(ALWAYS))

@@ -76,7 +76,9 @@ class DiscriminantSettings(Settings):
         contrast_kept: The share of the trials' mean difference from baseline that is evidence.
         own_contrast: How much a person's own contrast with the baseline adds to the logit of
             `rest`, offline and online.
-        own_rest: The same for whole recordings alone, as a share of that logit's spread.
+        own_kept: The share of that contrast, which these very trials gave, that is evidence
+            against `rest`. It lets a recording hold imagery alone.
+        own_rest: As `own_contrast`, but offline alone, and as a share of that logit's spread.
         own_rest_trials: The trials at which `own_contrast` has half its say, or `own_rest` any.
         contrast_pieces: Pieces of a trial that are compared with the baseline, from end to end.
     """
@@ -90,6 +92,7 @@ class DiscriminantSettings(Settings):
     few_trials_exponent: float = 4
     contrast_kept: float = 0.5
     own_contrast: float = 0.0
+    own_kept: float = 0.25
     own_rest: float = 0.7
     own_rest_trials: float = 10
     contrast_pieces: int = 3
