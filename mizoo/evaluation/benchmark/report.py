@@ -25,6 +25,8 @@ from mizoo.evaluation.paper import PaperFiles
 logger = logging.getLogger(__name__)
 
 Rows = list[dict[str, str]]
+USED = "Used of the test person"
+_MAIN = (USED, "Subjects", "Accuracy (95% interval)", "Gain on baseline", "p (Holm)")
 
 
 class Section(NamedTuple):
@@ -65,14 +67,31 @@ def write_report(results: Results, folder: Path) -> None:
     ):
         scores = results.scores[(results.scores[SETTING] == list(setting)).all(axis=1)]
         name, subjects = section.name, _by_subject(scores)
-        notes = " ".join([*section.cautions, unfinished(results)])
-        files.table(f"Scores on {name}. Means over subjects. {notes}", section.summary)
+        main, more = (
+            [
+                {k: v for k, v in row.items() if k == "Method" or (k in _MAIN) == first}
+                for row in section.summary
+            ]
+            for first in (True, False)
+        )
+        kinds = {text: f"({n})" for n, text in enumerate(summary["uses"].unique(), start=1)}
+        notes = [text.partition(". ")[0].rstrip(".") for text in section.cautions]
+        notes += [f"{USED}: {'; '.join(f'{n} {text}' for text, n in kinds.items())}"]
+        files.table(
+            f"Scores on {name}. Gains are on {results.plan['baseline']}. {'. '.join(notes)}. "
+            + unfinished(results),
+            [row | {USED: kinds[row[USED]]} for row in main],
+        )
+        files.table(f"More scores on {name}", more)
         files.table(f"Accuracy of each subject on {name}", subjects)
         if section.choices:
             files.table(f"Settings chosen on {name}", section.choices)
         drawn = [(f"Accuracy on {name}", _overview(summary, scores)), *_curve(name, scores)]
         figures = [(caption, files.figure(caption, figure)) for caption, figure in drawn]
-        shown.append(section._asdict() | {"figures": figures, "subjects": subjects})
+        shown.append(
+            section._asdict()
+            | {"summary": main, "more": more, "figures": figures, "subjects": subjects}
+        )
     page = render(
         "benchmark.html",
         title=results.plan["title"],
@@ -106,7 +125,7 @@ def sections(results: Results) -> Iterator[Section]:
         rows = [
             {
                 "Method": row.pipeline,
-                "Used of the test person": row.uses,
+                USED: row.uses,
                 "Subjects": str(row.subjects),
                 "Accuracy (95% interval)": _with_interval(row.accuracy, row.low, row.high),
                 f"After {WARM_UP_TRIALS} trials": _number(row.late_accuracy) if online else "",
@@ -161,7 +180,9 @@ def _provenance(results: Results) -> dict[str, Any]:
 def _curve(name: str, scores: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     """Draw accuracy against the number of labels, if a method was scored at several."""
     lines = scores["pipeline"].str.replace(r", K=\d+(?=\)$)| \(K=\d+\)$", "", regex=True)
-    if (scores.groupby(lines)["shots"].nunique() > 1).any():
+    curved = scores.groupby(lines)["shots"].transform("nunique") > 1
+    scores = scores[scores["evaluation"].isin(scores["evaluation"][curved])]
+    if len(scores):
         figure, (ax,) = plotting.panels(size=(7, 3.6))
         plotting.lines(ax, scores.assign(line=lines), x="shots", hue="line")
         plotting.chance_line(ax, scores["chance"].max())
@@ -206,7 +227,7 @@ def _overview(summary: pd.DataFrame, scores: pd.DataFrame) -> Figure:
     ax.set_xlabel("Accuracy: mean, 95% interval, and a tick for each subject")
     plotting.chance_line(ax, summary["chance"].max(), vertical=True)
     figure.legend(
-        title="Used of the test person",
+        title=USED,
         loc="outside lower center",
         ncols=2 if max(map(len, kinds)) < 50 else 1,
         frameon=False,

@@ -35,7 +35,8 @@ log = logging.getLogger(__name__)
 SOURCE_KEYS = tuple(Source.__dataclass_fields__)
 _SAME_PEOPLE = {"physionetmi": "eegmmidb"}
 _EEGMMIDB_FILE = re.compile(r"\bS\d{3}R\d\d\.edf$")
-LEAKED = "these very trials' labels, in pretraining"
+PRETRAINING = ", in pretraining"
+LEAKED = f"these very trials' labels{PRETRAINING}"
 _CUTS_KEPT = 4  # set by hand: each keeps a memory map open for every recording
 _FIRST_SOURCE_KEYS = ("recordings", "dataset", "subjects", "runs", "events", "reading")
 _FIRST_OPTIONS = ("rename", "unit", "sfreq", "channels", "stream", "events_file")
@@ -180,7 +181,7 @@ class Setup:
     def exposure(self, test: list[Trials]) -> str | None:
         """Say what weights from outside the benchmark have already seen of the test people."""
         theirs = [part for part in self._tested() if part.subject in subjects_of(test)]
-        for text, parts in [(LEAKED, test), ("other labels of theirs, in pretraining", theirs)]:
+        for text, parts in [(LEAKED, test), (f"other labels of theirs{PRETRAINING}", theirs)]:
             for _, learned in self._earlier_learning:
                 if any(
                     np.isin(t.fingerprints, learned).any()
@@ -193,7 +194,7 @@ class Setup:
             own = any(OWN_RECORDINGS in entry["sources"] for entry in about.get("data", []))
             unknown = not len(learned) and own and not about.get("credits")
             if has_seen(about, self.tested.dataset) or (unknown and not self.tested.source.dataset):
-                return "perhaps their labels, in pretraining"
+                return f"perhaps their labels{PRETRAINING}"
         return None
 
     @cached_property

@@ -159,8 +159,9 @@ def test_a_sweep_is_cautioned_everywhere_and_the_table_fits_a_terminal(run_cli, 
     assert code == 0 and max(map(len, out.splitlines())) < 80
     for file in ("summary.md", "report.html", "tables/scores-on-sim-p.tex"):
         text = Path("out", file).read_text()
-        assert "optimistic" in out and "optimistic" in text and "AUC" in text and "ITR" in text
-        assert "no corrected p can fall below 0.12" in text
+        assert "optimistic" in out and "optimistic" in text
+        assert "no difference can reach a corrected p" in text
+    assert "& AUC & ITR (bits/min) &" in Path("out/tables/more-scores-on-sim-p.tex").read_text()
     cited = re.findall(r"\\cite\{(.*?)\}", Path("out/methods.tex").read_text())
     keys = re.findall(r"@\w+\{(\w+),", Path("out/references.bib").read_text())
     assert {*",".join(cited).split(",")} == {*keys} >= {"ramoser2000", "he2020", "holm1979"}

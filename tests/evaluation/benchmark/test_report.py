@@ -83,3 +83,11 @@ def test_a_scalp_map_puts_the_left_front_at_the_top_left():
     assert row > image.shape[0] / 2 > column  # the image's first row is at the bottom
     x = plotting.scalp_map(sparse, [1, 0, -1], ["C3", "Cz", "C4"]).get_offsets()[:, 0]
     assert x[0] < x[1] < x[2]
+
+
+def test_several_numbers_of_shots_give_a_learning_curve(results, tmp_path):
+    names = {"Rule": {"pipeline": "Net"}, "Net": {"pipeline": "Net (K=5)", "shots": 5}}
+    cells = [Cell(c.keys | names[c.keys["method"]], c.outcome) for c in results.cells]
+    write_report(Results(results.plan, cells), tmp_path)
+    (curve,) = tmp_path.glob("figures/accuracy-against-labels*.svg")
+    assert ">Net<" in curve.read_text() and "K=5" not in curve.read_text()

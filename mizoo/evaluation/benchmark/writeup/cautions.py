@@ -33,8 +33,8 @@ def cautions(results: Results, data: str, protocol: str) -> Iterator[str]:
         yield "The rows tell different classes apart. Give the data block `classes`."
     summary = results.summary.query("data == @data and protocol == @protocol")
     people, tests = summary["subjects"].max(), summary["p"].count()
-    if (least := min(1.0, tests * 2.0 ** (1 - people))) > 0.05:
+    if tests * 2.0 ** (1 - people) > 0.05:  # the least p that the corrected exact test can give
         yield (
-            f"With {people} subjects and {tests} comparison{'s' * int(tests > 1)}, no corrected p "
-            f"can fall below {least:.2f}, whatever the methods do."
+            f"With {people} subjects and {tests} comparison{'s' * int(tests > 1)}, no difference "
+            "can reach a corrected p of 0.05, however large it is."
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 from mizoo.common.text import markdown
 from mizoo.evaluation.benchmark.results import SETTING, Cell, Results
+from mizoo.evaluation.benchmark.setups import PRETRAINING
 from mizoo.evaluation.benchmark.tuning import described
 from mizoo.evaluation.benchmark.writeup.references import DATASET, references
 from mizoo.evaluation.paper import latex
@@ -108,37 +109,39 @@ def _method(name: str, cells: list[Cell]) -> Iterator[Sentence]:
     if spoiled := sum(record.get("artefacts", 0) for record in records):
         share = spoiled / sum(len(cell.outcome.trials["label"]) for cell in cells)
         yield f"Trials with artefacts ({share:.1%}) were scored, but taught it nothing", []
-    uses = dict.fromkeys(cell.outcome.uses.replace(" + ", " and ") for cell in cells)
-    yield f"Of the test person it used {'; or '.join(uses)}", []
+    uses = dict.fromkeys(word for cell in cells for word in cell.outcome.uses.split(" + "))
+    if seen := [word.removesuffix(PRETRAINING) for word in uses if word.endswith(PRETRAINING)]:
+        yield f"Of the test people, its pretraining had used {_either(seen)}", []
+    if used := [word for word in uses if not word.endswith(PRETRAINING)]:
+        varies = " (by row)" * (len({cell.outcome.uses for cell in cells}) > 1 and len(used) > 1)
+        yield f"Of the test person it used{varies} {_joined(used)}", []
 
 
 def _model(name: str, records: list[dict[str, Any]]) -> Sentence:
     def either(key: str, style: str = "") -> str:
         return _either(format(r[key], style) for r in records if r.get(key) is not None)
 
-    nets = dict.fromkeys(net for record in records for net in _networks(record["network"]))
-    built = _either(" around ".join(_networks(record["network"])) for record in records)
-    text = f"{name} is the network {built}"
-    if any(record["parameters"] for record in records):
-        text += f" ({either('parameters', ',')} parameters)"
+    nets = [*dict.fromkeys(net for record in records for net in _networks(record["network"]))]
+    text = f"{name} is {_either(' around '.join(_networks(r['network'])) for r in records)}"
     text += f", with the pretrained weights of {either('base')}" * bool(either("base"))
     if not (trained := [record for record in records if "method" in record]):
-        return text, [*nets]
+        return text, nets
+    seeds = sorted({record["seed"] for record in trained})
+    seeded = f"with the seed{'s' * (len(seeds) > 1)} {_joined(seeds)}"
+    if either("method") == "ClosedForm":
+        return f"{text}, fitted in closed form {seeded}", nets
     settings = {
         key: value
         for key, value in trained[0]["settings"].items()
         if all(record["settings"].get(key) == value for record in trained)
         if value and (key, value) != ("members", 1)
+        if not key.startswith("step_") or trained[0]["settings"].get("schedule") == "step"
     }
-    if either("method") == "ClosedForm":
-        text += ", fitted in closed form"
-    else:
-        epochs = sorted(record["epochs"] for record in trained)
-        span = " to ".join(map(str, dict.fromkeys([epochs[0], epochs[-1]])))
-        text += f", trained by the {either('method')} method for {span} epochs"
-        text += f" ({described(settings)})" * bool(settings)
-    seeds = sorted({record["seed"] for record in trained})
-    text += f", with the seed{'s' * (len(seeds) > 1)} {_joined(seeds)}"
+    epochs = sorted(record["epochs"] for record in trained)
+    span = " to ".join(map(str, dict.fromkeys([epochs[0], epochs[-1]])))
+    text += f". It has {either('parameters', ',')} parameters, and was trained by the "
+    text += f"{either('method')} method for {span} epoch{'s' * (span != '1')} "
+    text += f"({described(settings)}), {seeded}"
     return text, [*nets, either("method"), str(settings.get("loss"))]
 
 
@@ -174,8 +177,9 @@ def _tuning(records: list[dict[str, Any]]) -> Iterator[Sentence]:
         folds = _either(str(record["tuning"]["folds"]) for record in records)
         yield (
             f"Within each fold, {search} chose among its settings ({how['space']}) by "
-            f"{how['metric'].replace('_', ' ')} in a {folds}-fold cross-validation of the training "
-            "data alone, and the choice was then trained on all of that data",
+            f"{how['metric'].replace('_', ' ').replace('auc', 'AUC')} in a {folds}-fold "
+            "cross-validation of the training data alone, and the choice was then trained on "
+            "all of that data",
             ["optuna"] * how["optuna"],
         )
 
