@@ -3,7 +3,8 @@ model:
   class_path: mizoo.methods.FewShot
   init_args:
     net: terl
-    net_args: {evidence: 8, pooling: mean, loss: cross-entropy}
+    # Without `centre`, it loses 3 points or more to that decoder, which centres each recording.
+    net_args: {evidence: 8, centre: true, pooling: mean, loss: cross-entropy}
     fallback: everyone
     lr: 0.001
     schedule: cosine

@@ -15,7 +15,7 @@ from mizoo.decoder.adaptation.calibration import calibrated
 from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.benchmark.protocols import take
 from mizoo.evaluation.benchmark.setups import training_config
-from mizoo.evaluation.benchmark.training import Blueprint, _build
+from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.io.recording import Recording
 from mizoo.methods.finetuning import FineTuning
 from mizoo.signal.epoching import Epoching
@@ -86,7 +86,7 @@ class Person:
     def from_config(self, name: str, config: str) -> Candidate:
         """Train as `mizoo fit` would. `FineTuning` starts from the Decoder, unless it names one."""
         blueprint = Blueprint(training_config(config, {}), torch.device("cpu"))
-        method, data = _build(blueprint._config["model"]), blueprint.datamodule()
+        method, data = blueprint.method(), blueprint.datamodule()
         needs, start = method.needs(), None
         if isinstance(method, FineTuning) and not (needs.recipe or needs.backbone):
             start, recipe, parts = self.start, self.decoder.recipe, self.parts

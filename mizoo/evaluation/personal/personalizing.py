@@ -63,7 +63,7 @@ def personalize(
         check_destination(Path(out).expanduser())
     start = decoder if isinstance(decoder, Decoder) else load(decoder)
     notes: list[str] = []
-    person = _person(start, read_all(recordings, reading), events, classes, notes)
+    person = person_of(start, read_all(recordings, reading), events, classes, notes)
     labels = labels_of(person.parts)
     teaching = np.where(_clean(person, notes), labels, UNKNOWN)
     starts = np.cumsum([len(part) for part in person.parts])[:-1].tolist()
@@ -100,7 +100,7 @@ def read_all(recordings: Any, reading: dict[str, Any]) -> list[Any]:
     return [s if isinstance(s, Trials) else read(s, ReadOptions(**reading)) for s in sources]
 
 
-def _person(
+def person_of(
     start: Decoder,
     recordings: Sequence[Recording | Trials],
     events: Events,
@@ -115,7 +115,7 @@ def _person(
         names = [decoder.recipe.classes[label] for label in present[present != UNKNOWN]]
         if 2 <= len(names) < len(decoder.recipe.classes):
             notes.append(f"It tells apart only the classes that you recorded: {listing(names)}.")
-            return _person(start, recordings, events, names, notes)
+            return person_of(start, recordings, events, names, notes)
     seen, repeated, learned = decoder.copy(), 0, 0
     seen.fingerprints = seen.fingerprints[:0]
     for place, part in enumerate(parts):
