@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 # Chosen on runs 1 to 3 of six OpenBCI users, each left out in turn. A band from 4 Hz hit more,
 # but by reading the cue. The window's place matters only to cued trials.
 BAND, SFREQ, WINDOW = (8.0, 30.0), 80.0, (1.5, 2.5)
-RULE = CommandRule(smoothing=1.2, release=0.35)
+RULE = CommandRule(smoothing=1.0, release=0.4)
 # Set by hand.
 MOST_CHANNELS = 21  # the motor strip of a full cap
 MOST_FAILING = 0.25  # the share of a recording in which an electrode that is kept may fail
