@@ -27,6 +27,9 @@ _LIMITS = {
 class CommandRule:
     """When sliding windows amount to a command. A Decoder stores one in its Policy.
 
+    The default threshold and smoothing give the general decoders one or two false commands a minute
+    on early runs of EEGMMIDB and OpenBCI. The other defaults were set by hand.
+
     Attributes:
         threshold: The smoothed probability, against `rest`, at which a command fires.
         hop: Seconds between windows.
@@ -36,9 +39,9 @@ class CommandRule:
         forgetting: The least weight of a new window in the alignment.
     """
 
-    threshold: float = 0.8
+    threshold: float = 0.65
     hop: float = 0.25
-    smoothing: float = 1.0
+    smoothing: float = 0.3
     release: float = 0.5
     recovery: float = 1.0
     forgetting: float = 0.0004
