@@ -82,7 +82,8 @@ def report_arithmetic_rate(args: Namespace) -> None:
     x = torch.randn(BATCH, 64, 480, device=args.device)
     step = training_step(net, x, torch.randint(2, (BATCH,), device=args.device))
     square = torch.randn(1024, 1024, device=args.device)
-    times = compare({"step": step, "product": lambda: square @ square}, args)
+    longer = Namespace(**vars(args) | {"rounds": 5 * args.rounds})  # they are quick
+    times = compare({"step": step, "product": lambda: square @ square}, longer)
     work, rate = EEGNET_FLOPS, 2 * 1024**3 / times["product"].median
     ideal = Timing([work / 2 / 1024**3 * seconds for seconds in times["product"].rounds])
     print(
