@@ -14,7 +14,7 @@ METHODS = [
     if not name.startswith(("benchmarks/", "zoo/")) and "model" in load_config(name)
 ]
 NEED_A_DECODER = ("finetune", "adapt", "terl/ft")
-NEED_A_LINEAR_HEAD = ("terl/pretrained", "elm/pretrained")
+NEED_A_LINEAR_HEAD = ("terl/pretrained", "elm/pretrained", "transfer/labelled")
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +36,8 @@ def test_it_trains_into_a_decoder(name, people, run_cli):
         arguments += ["--model.pretrained", "left-right"]
     if name in NEED_A_LINEAR_HEAD:
         arguments += ["--model.pretrained", "eegnet.left-right-v2"]
+    if name == "transfer/labelled":
+        arguments += ["--data.target_subjects", "[2]"]
     if not closed_form and not name.startswith("elm/"):
         arguments += ["--trainer.limit_train_batches", "1", "--data.batch_size", "8"]
     if name.startswith("elm/"):

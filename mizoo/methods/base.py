@@ -86,6 +86,7 @@ class Method(LightningModule):
         self._decoded: Tensor | None = None
         self.recipe: Recipe | None = None
         self.reference: Tensor | None = None
+        self.reference_trials = 0  # how many of one person's own trials `reference` averages
         self.about: dict[str, Any] = {}
         self.policy: Policy | None = None
         self.fingerprints = np.empty(0, np.int64)
@@ -146,6 +147,7 @@ class Method(LightningModule):
         about = self.about | {"method": type(self).__name__}
         decoder = Decoder(self.recipe, net, self.net_name, self.net_args, self.reference, about)
         decoder.policy = self.policy or decoder.policy
+        decoder.reference_trials = self.reference_trials
         decoder.remember(self.fingerprints)
         return decoder
 
@@ -236,6 +238,7 @@ class Method(LightningModule):
             "method": next(c.__name__ for c in type(self).__mro__ if c.__module__[:6] == "mizoo."),
             "window": list(self.recipe.window),
             "reference": self.reference,
+            "reference_trials": self.reference_trials,
             "about": self.about,
             "policy": self.policy and self.policy.to_dict(),
             "fingerprints": torch.from_numpy(self.fingerprints),
@@ -264,7 +267,7 @@ class Method(LightningModule):
             self._build(built)
         self.recipe, self._untouched, self._scores = recipe, None, {}
         self.reference = None if ours["reference"] is None else ours["reference"].cpu()
-        self.about = ours["about"]
+        self.about, self.reference_trials = ours["about"], ours.get("reference_trials", 0)
         self.policy = ours.get("policy") and Policy.from_dict(ours["policy"])
         if "fingerprints" in ours:
             self.fingerprints = np.union1d(self.fingerprints, ours["fingerprints"].cpu())
