@@ -2,14 +2,17 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
+from mizoo.common.metrics import Estimate, balanced_accuracy, balanced_estimate
 from mizoo.signal.trials import Trials
 
 PERMUTATIONS = 1999
+SWAPPED_P = 0.025  # the lower tail of the chance interval that `decode` prints
+_BLOCKS_P = 0.2  # Lenient, since taking a random order for blocks costs little power.
 
 
 @dataclass(frozen=True)
@@ -36,43 +39,76 @@ class Check:
             np.concatenate([c.recording + n for c, n in zip(checks, firsts, strict=False)]),
         )
 
+    def within(self, recordings: Sequence[int]) -> "Check":
+        own = np.isin(self.recording, recordings)
+        return Check(self.predictions[own], self.labels[own], self.recording[own])
+
     @property
     def correct(self) -> np.ndarray:
         return self.predictions == self.labels
 
+    @functools.cached_property
+    def estimate(self) -> Estimate:
+        return balanced_estimate(self.labels, self.predictions, len(np.unique(self.labels)))
+
     @property
     def chance(self) -> float:
-        """What shuffled labels give. Predicting a class that no trial has is sure to miss."""
-        present = np.unique(self.labels)
-        return float(np.isin(self.predictions, present).mean() / len(present))
+        return self.estimate.chance
+
+    @property
+    def accuracy(self) -> float:
+        return self.estimate.accuracy
 
     @functools.cached_property
-    def accuracy(self) -> float:
-        return float(self._balanced_accuracy(self.labels))
+    def starts(self) -> np.ndarray:
+        """Mark each trial whose class or recording is not that of the trial before."""
+        return np.append(True, (np.diff(self.labels) != 0) | (np.diff(self.recording) != 0))
+
+    @functools.cached_property
+    def in_blocks(self) -> bool:
+        """Whether classes repeat more than a random order explains (a one-sided runs test)."""
+        shuffled = _shuffled(self.labels, self._strata)
+        changes = (np.diff(shuffled) != 0) | (np.diff(self.recording) != 0)
+        return bool(np.mean(1 + changes.sum(1) <= self.starts.sum()) <= _BLOCKS_P)
+
+    @property
+    def in_long_blocks(self) -> bool:
+        """Whether blocks also average over three trials. In a random order, runs average two."""
+        return self.in_blocks and bool(self.starts.mean() < 1 / 3)
 
     @functools.cached_property
     def null(self) -> np.ndarray:
-        """Accuracies with the labels shuffled within each recording. No label affects a
-        prediction, so nothing needs decoding again."""
-        rng = np.random.default_rng(0)
-        shuffled = np.tile(self.labels.astype(np.int16), (PERMUTATIONS, 1))
-        for index in np.unique(self.recording):
-            own = self.recording == index
-            shuffled[:, own] = rng.permuted(shuffled[:, own], axis=1)
-        return self._balanced_accuracy(shuffled)
+        """Accuracies with shuffled labels. They affect no prediction, so nothing is decoded again.
+
+        A signal that drifts gives neighbouring trials one prediction. So where classes come in
+        blocks, whole blocks are shuffled.
+        """
+        units = self.starts if self.in_blocks else np.ones(len(self.labels), dtype=bool)
+        shuffled = _shuffled(self.labels[units], self._strata[units])
+        return balanced_accuracy(shuffled[:, units.cumsum() - 1], self.predictions)
 
     @property
     def p(self) -> float:
-        return float((1 + np.sum(self.null >= self.accuracy - 1e-9)) / (1 + PERMUTATIONS))
+        return _share(self.null >= self.accuracy - 1e-9)
+
+    @property
+    def p_below(self) -> float:
+        """How often shuffled labels score as badly."""
+        return _share(self.null <= self.accuracy + 1e-9)
+
+    @property
+    def _strata(self) -> np.ndarray:
+        """Labels are shuffled within each recording, unless one of them holds a single class."""
+        n_runs = np.unique(self.recording[self.starts], return_counts=True)[1]
+        return self.recording * (n_runs > 1).all()
 
     def echoes_previous_trial(self) -> bool:
         """Whether classes tend to alternate, and knowing the last one explains this score."""
         follows = np.append(False, np.diff(self.recording) == 0)
-        previous = np.where(follows, np.roll(self.labels, 1), -1)
-        alternates = np.mean((previous != self.labels)[follows]) > 1 - 1 / len(
-            np.unique(self.labels)
-        )
-        return bool(alternates) and replace(self, recording=previous).p >= 0.01
+        if not np.mean(self.starts[follows]) > 1 - 1 / len(np.unique(self.labels)):
+            return False
+        shuffled = _shuffled(self.labels, np.where(follows, np.roll(self.labels, 1), -1))
+        return _share(balanced_accuracy(shuffled, self.predictions) >= self.accuracy - 1e-9) >= 0.01
 
     def kept_of(self, other: "Check") -> float:
         """The share of the other's lead over chance that this score has."""
@@ -83,9 +119,13 @@ class Check:
         lost, won = np.sum(other.correct & ~self.correct), np.sum(self.correct & ~other.correct)
         return bool(stats.binom.sf(lost - 1, lost + won, 0.5) < 0.05)
 
-    def _balanced_accuracy(self, labels: np.ndarray) -> np.ndarray:
-        recalls = [
-            np.sum((labels == label) & (self.predictions == label), axis=-1) / count
-            for label, count in zip(*np.unique(self.labels, return_counts=True), strict=True)
-        ]
-        return np.mean(recalls, axis=0)
+
+def _shuffled(labels: np.ndarray, strata: np.ndarray) -> np.ndarray:
+    rng, shuffled = np.random.default_rng(0), np.tile(labels.astype(np.int16), (PERMUTATIONS, 1))
+    for own in (strata == stratum for stratum in np.unique(strata)):
+        shuffled[:, own] = rng.permuted(shuffled[:, own], axis=1)
+    return shuffled
+
+
+def _share(reached: np.ndarray) -> float:
+    return float((1 + reached.sum()) / (1 + PERMUTATIONS))

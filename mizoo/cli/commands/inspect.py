@@ -2,7 +2,7 @@
 
 Lists its channels, rate, unit and markers, each guess that was made and the flag that overrides
 it, points out faulty channels, and ends with the decode command to run. A folder is listed, with
-the subject, session and run of each recording.
+the subject, session, run and task of each recording.
 
 example:
   mizoo inspect run2.edf
@@ -15,6 +15,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import mizoo
 from mizoo.cli import options
 from mizoo.cli.console import print_table
 from mizoo.common.errors import MizooError, listing
@@ -35,11 +36,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from mizoo.io import ReadOptions, find, parse_events, read
+    from mizoo.io.subject_ids import places
 
     entries = find(args.recording)
     if len(entries) > 1:
-        rows = [(entry.subject, entry.session, entry.run, entry.name) for entry in entries]
-        print_table(("subject", "session", "run", "recording"), rows)
+        rows = [
+            (*place, entry.name)
+            for place, entry in zip(places([e.name for e in entries]), entries, strict=True)
+        ]
+        print_table(("subject", "session", "run", "task", "recording"), rows)
         print(f"\nFor details of one: {_command('inspect', entries[0].name)}")
         return 0
     reading, events = options.reading(args), parse_events(args.events)
@@ -64,8 +69,8 @@ def _command(*words: str) -> str:
 
 
 def _show_signal(recording: "Recording") -> None:
+    from mizoo.evaluation.reporting.electrodes import scan
     from mizoo.io.channels.names import is_standard
-    from mizoo.io.channels.quality import channel_faults
     from mizoo.io.markers.events import marker_counts
 
     epochs = f"{recording.n_segments} epochs of " if recording.n_segments > 1 else ""
@@ -89,7 +94,12 @@ def _show_signal(recording: "Recording") -> None:
     if recording.ignored:
         _show("Left out", listing(f"{name} ({why})" for name, why in recording.ignored.items()))
 
-    faults = [f"{name}: {fault}" for name, fault in channel_faults(recording).items()]
+    alike: dict[str, list[str]] = {}
+    for name, fault in scan(recording).faults.items():
+        alike.setdefault(fault, []).append(name)
+    faults = [f"{listing(names)}: {fault}" for fault, names in alike.items()]
+    if spans := recording.bad_spans:
+        faults.append(f"marked as bad at {listing((f'{m.onset:.2f}' for m in spans), 12)} s")
     if gaps := recording.gaps:
         lost = sum(length for length in recording.gap_lengths if length < math.inf)
         total = f" ({lost:.3g} s in all)" if lost else ""
@@ -106,9 +116,10 @@ def _needed_channels(recipe: "Recipe", recording: "Recording") -> str:
     return " and ".join(f"one of {'/'.join(group)}" for group in recipe.required)
 
 
-def _misfit(recipe: "Recipe", recording: "Recording") -> str | None:
+def _misfit(name: str, recipe: "Recipe", recording: "Recording") -> str | None:
     """Say why a decoder cannot read a recording, if it cannot."""
-    from mizoo.signal.cues import SHORTEST_SECONDS
+    from mizoo.signal.cues import Cue, sliding_cues
+    from mizoo.signal.plan import TooShortError, plan_cues
 
     try:
         needs = _needed_channels(recipe, recording)
@@ -117,12 +128,21 @@ def _misfit(recipe: "Recipe", recording: "Recording") -> str | None:
         recipe.check_rate(recording.sfreq, recording.name)
     except MizooError:
         return f"needs {needs}"
+    # Which markers are trials is not known yet, so each is tried as one.
+    cues = [Cue(m.onset, m.segment, m.offset, -1, math.inf, math.inf) for m in recording.markers]
     start, end = recipe.window
-    cues = [marker.offset for marker in recording.markers] or [max(0.0, -start)]
-    room = max((recording.duration - cue for cue in cues if cue + start >= 0), default=0.0)
-    if not recipe.overlap:  # in the zoo, that marks the networks that take any length
-        end = start + SHORTEST_SECONDS
-    return f"needs {start:g} to {end:g} s after each cue" if room < end - 1e-6 else None
+    for shorten in (False, True):
+        try:
+            plan_cues(
+                recording, cues or sliding_cues(recording, (start, end), 1.0), recipe, shorten
+            )
+        except TooShortError:
+            continue
+        except MizooError:
+            return "needs trials without gaps"
+        if not shorten or mizoo.load(name).shortens:  # Loading is slow, so it comes last.
+            return None
+    return f"needs {start:g} to {end:g} s after each cue"
 
 
 def _show_decoders(recording: "Recording") -> dict[str, Sequence[str]]:
@@ -138,7 +158,7 @@ def _show_decoders(recording: "Recording") -> dict[str, Sequence[str]]:
     verdicts: dict[str, list[str]] = {}
     for name, folder in (named | {name: folders[name] for name in current}).items():
         recipe = Recipe.from_dict(read_config(folder)["recipe"])
-        if (verdict := _misfit(recipe, recording)) is None:
+        if (verdict := _misfit(name, recipe, recording)) is None:
             used = sum(channel in recording.channels for channel in recipe.channels)
             verdict = f"fits, on {used} of {len(recipe.channels)} channels"
             fitting[name] = recipe.classes
@@ -153,8 +173,8 @@ def _show_next_step(
     events: dict[str, str] | None,
     reading: dict[str, Any],
 ) -> None:
+    from mizoo.cli.hints import propose
     from mizoo.io.channels.names import is_standard
-    from mizoo.io.hints import propose
     from mizoo.zoo.catalog import aliases
 
     flags = [

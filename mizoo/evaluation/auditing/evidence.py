@@ -13,13 +13,14 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.evaluation.auditing import ablations
 from mizoo.evaluation.auditing.ablations import BANDS, MOTOR, RHYTHM, region_of
 from mizoo.evaluation.auditing.probes import RecipeFor
-from mizoo.evaluation.recutting import Cued
 from mizoo.evaluation.significance import Check
 from mizoo.io.entry import Entry
 from mizoo.io.reading import ReadOptions, read
+from mizoo.io.recording import Recording
 from mizoo.signal.cues import SHORTEST_SECONDS
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import Trials, say
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +35,14 @@ Ablation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Auditee:
-    """A Decoder, and the recordings to audit it on."""
+    """A Decoder, and the recordings to audit it on.
+
+    With `tests_only`, the trials that taught it are left out, unless too few others remain.
+
+    Attributes:
+        n_taught: How many of the trials given had taught it.
+        is_test: Whether those were left out.
+    """
 
     def __init__(
         self,
@@ -42,20 +50,29 @@ class Auditee:
         sources: Sequence[Any],
         events: str | Mapping[str, str] | None = None,
         options: ReadOptions | None = None,
+        tests_only: bool = False,
     ) -> None:
         self.decoder, self.recipe = decoder, decoder.recipe
         opened = [_open(decoder, source, events, options or ReadOptions()) for source in sources]
-        parts = [cued.trials() for cued in opened]
+        parts = [trials for _, trials in opened]
         _check_enough(parts)
-        if short := [part.name for part in parts if len(part) < LEAST_TRIALS]:
+        new = [part[~decoder.has_learned(part)] if tests_only else part for part in parts]
+        self.n_taught, self.is_test = sum(map(len, parts)) - sum(map(len, new)), False
+        with suppress(MizooError):
+            _check_enough(new)
+            parts, self.is_test = new, True
+        if short := [part.name for part in parts if 0 < len(part) < LEAST_TRIALS]:
             log.warning("%s: left out, with fewer than %d trials.", listing(short), LEAST_TRIALS)
-        self.cued = [c for c, part in zip(opened, parts, strict=True) if len(part) >= LEAST_TRIALS]
+        self.recordings = [
+            r for (r, _), part in zip(opened, parts, strict=True) if len(part) >= LEAST_TRIALS
+        ]
         self.parts = [part for part in parts if len(part) >= LEAST_TRIALS]
         self.windows = [part.window or self.recipe.window for part in self.parts]
 
     def cut(self, recipe_for: RecipeFor) -> list[Trials]:
         """Cut each recording again, by the Recipe made for the window that it was decoded on."""
-        return [c.cut(recipe_for(w)) for c, w in zip(self.cued, self.windows, strict=True)]
+        each = zip(self.recordings, self.parts, self.windows, strict=True)
+        return [Epoching(recipe_for(w)).recut(recording, part) for recording, part, w in each]
 
     def decode(self, parts: Sequence[Trials], adapt: str) -> np.ndarray:
         return np.concatenate([self.decoder.probabilities(part, adapt) for part in parts])
@@ -82,7 +99,7 @@ class Auditee:
         shorter = [seconds for seconds in (2.0, 1.0, SHORTEST_SECONDS) if seconds < whole]
         for seconds in [whole, *shorter] if self.decoder.net.any_length else [whole]:
             with suppress(MizooError):
-                before = [cued.cut(self.recipe.at((-seconds, 0.0))) for cued in self.cued]
+                before = self.cut(lambda _, start=-seconds: self.recipe.at((start, 0.0)))  # type: ignore[misc]
                 _check_enough(before)
                 return before
         return None
@@ -117,11 +134,14 @@ def _ablations(recipe: Recipe, parts: Sequence[Trials]) -> Iterator[tuple[str, A
 
 def _open(
     decoder: Decoder, source: Any, events: str | Mapping[str, str] | None, options: ReadOptions
-) -> Cued:
-    if not isinstance(source, Entry):
-        return Cued(decoder, read(source, options), events)
-    own = None if events else source.events
-    return Cued(decoder, source.open(options), own or events, strict=not own)
+) -> tuple[Recording, Trials]:
+    """A data set's own events may have classes that the Decoder lacks."""
+    is_entry = isinstance(source, Entry)
+    recording = source.open(options) if is_entry else read(source, options)
+    own = source.events if is_entry and not events else None
+    trials = decoder.epoching.trials(recording, own or events, strict=not own)
+    say(trials.notes)
+    return recording, trials
 
 
 def _check_enough(parts: Sequence[Trials]) -> None:

@@ -10,6 +10,8 @@ from mizoo.evaluation import plotting
 from mizoo.evaluation.auditing.evidence import INTACT, MOTOR_RHYTHM
 from mizoo.evaluation.auditing.verdict import FRONTAL_PROBE
 from mizoo.evaluation.pages import render
+from mizoo.evaluation.paper import PaperFiles
+from mizoo.evaluation.reporting import groups
 
 HEADLINES = {
     "pass": "Pass: it reads the sensorimotor rhythm.",
@@ -23,23 +25,41 @@ def check_rows(summary: dict[str, Any]) -> list[dict[str, str]]:
         {
             "Signal": check["name"][0].upper() + check["name"][1:],
             "Balanced accuracy": f"{check['accuracy']:.3f}",
-            "p against chance": "<0.001" if check["p"] < 0.001 else f"{check['p']:.3f}",
+            "p against chance": groups.p_text(check["p"]),
         }
         for check in summary["checks"]
     ]
 
 
-def audit_page(summary: dict[str, Any], decoder_name: str) -> str:
-    """Render what `audit` returned."""
+def people_by_task(summary: dict[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """Give each task's people, or nothing if all recordings are of one person and task."""
+    people = summary.get("people", [])
+    tasks = dict.fromkeys(one["task"] for one in people if len(people) > 1)
+    return {task: [one for one in people if one["task"] == task] for task in tasks}
+
+
+def audit_page(summary: dict[str, Any], decoder_name: str, paper: PaperFiles | None = None) -> str:
+    """Render what `audit` returned. With `paper`, its figures and tables are saved there too."""
+    draw = paper.figure if paper else lambda _, figure: plotting.png(figure)
+    tasks, tables = [], {"Audit checks": check_rows(summary)}
+    for task, people in people_by_task(summary).items():
+        caption, group = f"Each person{', ' * bool(task)}{task}", groups.group_score(people)
+        tables[caption] = groups.score_rows(people)
+        figure = draw(caption, groups.score_figure(people))
+        tasks.append((caption, group and groups.group_sentence(group), tables[caption], figure))
+    for caption, rows in tables.items():
+        if paper:
+            paper.table(caption, rows)
     return render(
         "audit.html",
         title=f"Artefact audit of {decoder_name}",
         headline=HEADLINES[summary["verdict"]],
         summary=summary,
-        rows=check_rows(summary),
-        checks=plotting.png(_checks(summary)),
-        null=plotting.png(_permutations(summary)),
-        maps=plotting.png(_maps(summary["maps"])) if summary["maps"] else None,
+        rows=tables["Audit checks"],
+        tasks=tasks,
+        checks=draw("Audit checks", _checks(summary)),
+        null=draw("Permutation test", _permutations(summary)),
+        maps=draw("Audit scalp maps", _maps(summary["maps"])) if summary["maps"] else None,
     )
 
 

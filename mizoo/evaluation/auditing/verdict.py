@@ -12,8 +12,11 @@ from mizoo.decoder.loading import load
 from mizoo.evaluation.auditing.ablations import FRONTAL
 from mizoo.evaluation.auditing.evidence import BEFORE_CUE, INTACT, MOTOR_RHYTHM, Auditee
 from mizoo.evaluation.auditing.probes import RecipeFor, frontal_probe, scalp_patterns
-from mizoo.evaluation.significance import Check
+from mizoo.evaluation.reporting.groups import by_task
+from mizoo.evaluation.significance import SWAPPED_P, Check
+from mizoo.io.entry import Entry
 from mizoo.io.reading import ReadOptions
+from mizoo.io.subject_ids import places
 from mizoo.signal.trials import Trials
 
 FORMAT_VERSION = 1
@@ -46,22 +49,59 @@ def audit(
     Returns:
         Plain data that names no file: the `verdict` (`pass`, `flag` or `inconclusive`), its
         `findings` as sentences, the balanced `accuracy` with its `chance` and permutation `p`,
-        the same for each of the `checks`, and values for scalp `maps`.
+        the same for each of the `checks`, and values for scalp `maps`. Those pool all
+        recordings; `people` has the verdict and score of each subject in each task.
     """
     decoder = decoder if isinstance(decoder, Decoder) else load(decoder)
     decoder = decoder.narrowed(window, classes).to(device or decoder.device)
     sources = recordings if isinstance(recordings, list | tuple) else [recordings]
-    auditee = Auditee(decoder, sources, events, ReadOptions(**reading))
-    summary = pooled_audit([auditee], adapt)
+    auditee = Auditee(decoder, sources, events, ReadOptions(**reading), tests_only=True)
+    each = _checks([auditee], adapt)
+    summary = _summary([auditee], each, adapt)
+    if not auditee.is_test:
+        reason = "The decoder was trained or calibrated on these trials. Audit it on others."
+        summary |= {"verdict": "inconclusive", "findings": [reason]}
+    elif auditee.n_taught:
+        summary["skipped"].append(f"{auditee.n_taught} trials that had taught the decoder.")
     probabilities = auditee.decode(auditee.parts, adapt)
     maps = scalp_patterns(auditee.recipe, _shared_channels([auditee]), auditee.cut, probabilities)
-    return summary | {"maps": maps}
+    return summary | {"maps": maps, "people": _people(auditee, each[0], sources)}
+
+
+def _people(auditee: Auditee, checks: dict[str, Check], sources: Sequence[Any]) -> list[dict]:
+    """Judge each person in each task alone. Objects count as one person's."""
+    names = [part.name for part in auditee.parts]
+    stated = {source.name: source for source in sources if isinstance(source, Entry)}
+    people, whose = [], []
+    for name, place in zip(names, places(names), strict=True):
+        whose.append((place.task, stated[name].subject if name in stated else place.subject))
+    for task, own in by_task((*each, row) for row, each in enumerate(whose)).items():
+        for subject, rows in own.items():
+            scores = {name: check.within(rows) for name, check in checks.items()}
+            intact, row = scores[INTACT], {"subject": subject, "task": task}
+            if len(np.unique(intact.labels)) < 2 or not auditee.is_test:
+                people.append(row | {"verdict": "inconclusive", "n_trials": 0})
+                continue
+            verdict = _judge({name: s for name, s in scores.items() if len(s.labels)})[0]
+            figures = {key: round(value, 4) for key, value in intact.estimate._asdict().items()}
+            counts = {"verdict": verdict, "n_trials": len(intact.labels)}
+            people.append(row | counts | figures | _figures(intact))
+    return people
 
 
 def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[str, Any]:
     """Judge the models of several folds as one method. It is `audit` without the maps."""
+    return _summary(auditees, _checks(auditees, adapt), adapt)
+
+
+def _checks(auditees: Sequence[Auditee], adapt: str) -> list[dict[str, Check]]:
     check_option("adapt mode of an audit", adapt, ("offline", "online", "none"))
-    each = [auditee.checks(adapt) for auditee in auditees]
+    return [auditee.checks(adapt) for auditee in auditees]
+
+
+def _summary(
+    auditees: Sequence[Auditee], each: Sequence[dict[str, Check]], adapt: str
+) -> dict[str, Any]:
     names = [name for name in each[0] if all(name in checks for checks in each)]
     scores = {name: Check.pooled([checks[name] for checks in each]) for name in names}
     skipped = []
@@ -99,7 +139,7 @@ def pooled_audit(auditees: Sequence[Auditee], adapt: str = "offline") -> dict[st
 
 
 def _shared_channels(auditees: Sequence[Auditee]) -> list[str]:
-    first, *others = [cued.recording for auditee in auditees for cued in auditee.cued]
+    first, *others = [recording for auditee in auditees for recording in auditee.recordings]
     return [name for name in first.channels if all(name in other.channels for other in others)]
 
 
@@ -115,7 +155,12 @@ def _judge(scores: dict[str, Check]) -> tuple[str, list[str]]:
         )
     if intact.p > 0.05 or intact.accuracy <= intact.chance:
         reason = f"The decoder scores {score}: too near chance to tell what it reads."
-        return "inconclusive", [f"{reason} Audit it on more trials.", *notes]
+        reason += " Audit it on more trials."
+        if intact.p_below <= SWAPPED_P:
+            reason = f"The decoder scores {score}, far below chance: are the classes swapped?"
+        elif intact.in_long_blocks:
+            reason = f"The decoder scores {score}. With classes in blocks, drift could give that."
+        return "inconclusive", [reason, *notes]
 
     flags = []
     if motor.kept_of(intact) < 0.5 and motor.worse_than(intact):

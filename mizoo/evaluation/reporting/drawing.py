@@ -10,10 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from mizoo.evaluation.plotting import flat_positions
+from mizoo.evaluation.reporting.electrodes import STATES, Electrodes, runs
 
 HEAD_RADIUS = 1.15  # in the units of `flat_positions`: it takes in the electrodes at the ears
 _FALL, _RISE = (38, 120, 210), (225, 90, 40)
 _PIXELS = 72
+_MOST_COLUMNS = 400
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,18 @@ class Frame:
     def ticks(limits: tuple[float, float]) -> list[float]:
         found = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*limits)
         return [float(x) + 0.0 for x in found if limits[0] - 1e-9 <= x <= limits[1] + 1e-9]
+
+
+def stretches(found: Electrodes) -> list[tuple[int, float, float, str]]:
+    """Give the row, start, end and state wherever an electrode is not simply working."""
+    count = found.states.shape[1]
+    edges = np.unique(np.linspace(0, count, _MOST_COLUMNS + 1).astype(int))
+    return [
+        (row, edges[start] * found.frame, edges[stop] * found.frame, STATES[state])
+        for row, worst in enumerate(np.maximum.reduceat(found.states, edges[:-1], axis=1))
+        for start, stop, state in runs(worst)
+        if state
+    ]
 
 
 def electrodes(values: Mapping[str, float]) -> list[tuple[str, float, float, float]]:

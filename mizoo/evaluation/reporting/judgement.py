@@ -5,24 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mizoo.decoder.trial_order import order_balanced
+from mizoo.common.metrics import Estimate, order_balanced
+from mizoo.common.text import shell_line
 from mizoo.evaluation.reporting.examination import Examination
-from mizoo.evaluation.significance import Check
+from mizoo.evaluation.significance import SWAPPED_P, Check
 from mizoo.signal.trials import UNKNOWN
 
 USEFUL_LEAD = 0.4
 """The share of the way from chance to 1 that counts as usable: 0.70 for two classes."""
-_Z = 1.96
 _VAGUE = 0.3  # an interval this wide is no ground for giving up on someone
-
-
-class Estimate(NamedTuple):
-    """A balanced accuracy, its 95% interval, and what guessing would give."""
-
-    accuracy: float
-    low: float
-    high: float
-    chance: float
 
 
 class Judgement(NamedTuple):
@@ -41,63 +32,55 @@ class Judgement(NamedTuple):
     estimate: Estimate | None = None
     p: float | None = None
     order_balanced: float | None = None
-
-
-def balanced_accuracy(counts: np.ndarray) -> Estimate:
-    """Read a confusion matrix. The interval is Wilson's, for the trials' effective number."""
-    sizes = counts.sum(axis=1)
-    present = sizes > 0
-    accuracy = float(np.mean(counts.diagonal()[present] / sizes[present]))
-    n = present.sum() ** 2 / np.sum(1 / sizes[present])
-    centre = (accuracy + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
-    reach = _Z * np.sqrt(accuracy * (1 - accuracy) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
-    # Predictions of a class that no trial has are sure to miss, which lowers chance too.
-    chance = counts[:, present].sum() / counts.sum() / present.sum()
-    chance = chance if present.sum() > 1 else 1 / len(sizes)
-    return Estimate(accuracy, float(centre - reach), float(centre + reach), float(chance))
+    n_trials: int = 0
 
 
 def judge(examinations: Sequence[Examination]) -> Judgement:
-    """Judge the recordings together, leaving out any that the Decoder was calibrated on."""
-    tests = [one for one in examinations if not one.taught]
-    if not tests:
-        return _untested("the decoder was calibrated on these very trials", "Decode another run.")
-    labels = np.concatenate([one.labels for one in tests])
-    known = labels != UNKNOWN
-    if not known.any():
+    """Judge the recordings as one person's, on the trials that are a test and have a prediction."""
+    taught = np.concatenate([one.taught & np.ones(len(one.labels), bool) for one in examinations])
+    if taught.all():
+        reason = "the decoder was trained or calibrated on these very trials"
+        return _untested(reason, "Decode another run.")
+    cued = np.concatenate([one.labels for one in examinations])[~taught] != UNKNOWN
+    if not cued.any():
         return _untested("no trial has a label", "Name the markers' classes with --events.")
-    if len(np.unique(labels[known])) < 2:
+    labels = np.concatenate([one.tested for one in examinations])
+    if not (known := labels != UNKNOWN).any():
+        return _untested("no trial has a prediction", "See the signal's quality below.")
+    if len(present := np.unique(labels[known])) < 2:
         return _untested(
             "every trial is of one class, and a decoder that always gave it would look perfect",
             "Add a recording of another class.",
         )
-    predictions = np.concatenate([one.predictions for one in tests])
-    recording = np.repeat(np.arange(len(tests)), [len(one.labels) for one in tests])
-    follows = np.append(False, np.diff(recording) == 0)
-    repeats = (labels == np.roll(labels, 1))[follows & known]
-    # Shuffling within a recording changes nothing where each holds one class.
-    mixed = all(len(np.unique(one.labels[one.labels != UNKNOWN])) != 1 for one in tests)
-    p = Check(predictions[known], labels[known], recording[known] * mixed).p
-    estimate = balanced_accuracy(np.sum([one.confusion for one in tests], axis=0))
-    present = [tests[0].classes[label] for label in np.unique(labels[known])]
-    verdict, opening, advice = _conclusion(estimate, p, len(present))
-    if len(present) < len(tests[0].classes):
-        advice += f" To choose only among the classes here, add --classes {','.join(present)}."
-    if verdict in ("decodable", "weak") and len(repeats) and repeats.mean() > 0.8:
-        advice += " The classes come in long blocks, so slow drift could explain this score."
-    balanced = order_balanced(labels, predictions, follows)
-    uneven = abs(np.mean((predictions == labels)[known]) - estimate.accuracy) > 0.01
+    predictions = np.concatenate([one.predictions for one in examinations])
+    recording = np.repeat(np.arange(len(examinations)), [len(one.labels) for one in examinations])
+    check = test = Check(predictions[known], labels[known], recording[known])
+    if examinations[0].adapt == "feedback" and check.in_blocks:
+        # Within a block, the last label gives the next away.
+        test = Check(*(each[known][check.starts] for each in (predictions, labels, recording)))
+    verdict, opening, advice = _conclusion(check, test, len(present))
+    classes, estimate, plain = examinations[0].classes, check.estimate, check.correct.mean()
+    if len(present) < len(classes):
+        held = shell_line([",".join(classes[label] for label in present)])
+        advice += f" To choose only among the classes here, add --classes {held}."
+    if taught.any():
+        advice += f" {taught.sum():,} further trials had taught the decoder, and do not count."
+    kept = f" (the {known.sum() / cued.sum():.0%} that were kept)" * bool(known.sum() < cued.sum())
+    alike = f", or {estimate.accuracy:.0%} with each class counting alike"
     sentence = (
-        f"{opening}: {estimate.accuracy:.0%} correct over {known.sum():,} trials"
-        f"{' (each class counting alike)' * bool(uneven)}, where guessing gives "
+        f"{opening}: {plain:.0%} correct over {known.sum():,} trials{kept}"
+        f"{alike * (f'{plain:.0%}' != f'{estimate.accuracy:.0%}')}, where guessing gives "
         f"{estimate.chance:.0%}."
     )
+    balanced = order_balanced(labels, predictions, np.append(False, np.diff(recording) == 0))
+    balanced_or_none = None if np.isnan(balanced) else balanced
     return Judgement(
-        verdict, sentence, advice, estimate, p, None if np.isnan(balanced) else balanced
+        verdict, sentence, advice, estimate, test.p, balanced_or_none, int(known.sum())
     )
 
 
-def _conclusion(estimate: Estimate, p: float, n_classes: int) -> tuple[str, str, str]:
+def _conclusion(check: Check, test: Check, n_classes: int) -> tuple[str, str, str]:
+    estimate, p = check.estimate, test.p
     useful = USEFUL_LEAD + (1 - USEFUL_LEAD) / n_classes
     calibrate = "Calibrating on a labelled run (--calibrate) may help."
     if p <= 0.05 and estimate.accuracy >= useful - 1e-9:
@@ -108,6 +91,15 @@ def _conclusion(estimate: Estimate, p: float, n_classes: int) -> tuple[str, str,
     if p <= 0.05 and estimate.accuracy > estimate.chance:
         advice = f"That beats chance, but control takes about {useful:.0%}. {calibrate}"
         return "weak", "This person is weakly decodable", advice
+    if test is check and check.p_below <= SWAPPED_P:
+        advice = "Are the classes swapped? Check --events, and the electrodes' names."
+        return "unclear", "This is far below chance", advice
+    if check.in_long_blocks:
+        advice = (
+            f"The classes come in {check.starts.sum()} long blocks, so slow drift could give this "
+            "score. Record them in a random order."
+        )
+        return "unclear", "These trials cannot tell whether this person is decodable", advice
     if estimate.high >= useful or estimate.high - estimate.low > _VAGUE:
         advice = f"It could be {estimate.low:.0%} or {estimate.high:.0%}. Record more trials."
         return "unclear", "It is too early to tell whether this person is decodable", advice

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from mizoo.common.files import StrPath, write_text
+from mizoo.common.metrics import balanced_estimate, from_confusion
 from mizoo.evaluation.pages import check_page_destination, render
-from mizoo.evaluation.reporting import drawing
+from mizoo.evaluation.paper import PaperFiles
+from mizoo.evaluation.reporting import drawing, groups
 from mizoo.evaluation.reporting.examination import Examination
-from mizoo.evaluation.reporting.judgement import balanced_accuracy, judge
+from mizoo.evaluation.reporting.figures import save_person
+from mizoo.evaluation.reporting.judgement import judge
 from mizoo.evaluation.reporting.power import EVERY_TRIAL, pooled_change
-from mizoo.evaluation.reporting.quality import LOUD
 
 _USED = {
     "offline": "all of its trials, without labels",
@@ -24,29 +26,73 @@ _USED = {
 }
 
 
-def write_report(path: StrPath, examinations: Sequence[Examination], decoder_name: str) -> None:
-    """Write the page for recordings that one Decoder decoded, taking them as one person's."""
+def write_report(
+    path: StrPath,
+    examinations: Sequence[Examination],
+    decoder_name: str,
+    title: str | None = None,
+    caution: str | None = None,
+    paper: StrPath | None = None,
+) -> None:
+    """Write the page for recordings that one Decoder decoded, with a part for each person and task.
+
+    Args:
+        path: The page.
+        examinations: One for each recording.
+        decoder_name: What the page calls the Decoder.
+        title: In place of one that names the recordings.
+        caution: A sentence to show above all else.
+        paper: A folder in which to save the figures as PDF and SVG, and the tables as LaTeX.
+    """
     check_page_destination(Path(path), "--report")
     first, names = examinations[0], _short_names([one.name for one in examinations])
-    tests = [one for one in examinations if not one.taught] or examinations
-    subject = names[0] if len(names) == 1 else f"{len(names)} recordings"
+    named = zip(names, examinations, strict=True)
+    sorted_ = groups.by_task((one.place.task, one.place.subject, (n, one)) for n, one in named)
+    tasks = {task: [_person(*each) for each in own.items()] for task, own in sorted_.items()}
     page = render(
         "report.html",
-        title=f"Decoding {subject}",
+        title=title or f"Decoding {names[0] if len(names) == 1 else f'{len(names)} recordings'}",
+        caution=caution,
         decoder_name=decoder_name,
-        classes=first.classes,
+        n_recordings=len(names),
         used=_USED[first.adapt],
         causal=first.adapt in ("online", "feedback"),
         windows=sorted({tuple(one.window) for one in examinations}),
-        judgement=judge(examinations),
-        recordings=[(n, one, judge([one])) for n, one in zip(names, examinations, strict=True)],
-        confusion=np.sum([one.confusion for one in tests], axis=0),
-        course=_time_course(tests),
-        power=_scalp_maps(examinations),
-        spectra=_spectra(examinations),
-        loud=LOUD,
+        tasks=tasks,
+        groups=groups,
+        drawing=drawing,
     )
     write_text(path, page)
+    if paper is not None:
+        _save_for_paper(PaperFiles(Path(paper)), tasks)
+
+
+def _person(subject: str, named: Sequence[tuple[str, Examination]]) -> dict[str, Any]:
+    """Gather what the page shows of one person in one task. It is also their `groups.Score`."""
+    examinations = [one for _, one in named]
+    judgement = judge(examinations)
+    return {
+        "subject": subject,
+        **judgement._asdict(),
+        **(judgement.estimate._asdict() if judgement.estimate else {}),
+        "classes": examinations[0].classes,
+        "recordings": [(n, one, judge([one]) if named[1:] else judgement) for n, one in named],
+        "confusion": np.sum([one.confusion for one in examinations], axis=0),
+        "course": _time_course(examinations),
+        "power": _scalp_maps(examinations),
+        "spectra": _spectra(examinations),
+    }
+
+
+def _save_for_paper(files: PaperFiles, tasks: dict[str, list[dict[str, Any]]]) -> None:
+    for task, people in tasks.items():
+        suffix = f", {task}" * (len(tasks) > 1 and bool(task))
+        files.table(f"Scores{suffix}", groups.score_rows(people))
+        files.figure(f"Scores{suffix}", groups.score_figure(people))
+        for person in people:
+            save_person(
+                files, person, suffix + f", subject {person['subject']}" * (len(people) > 1)
+            )
 
 
 def _short_names(names: Sequence[str]) -> list[str]:
@@ -64,7 +110,8 @@ def _time_course(examinations: Sequence[Examination]) -> dict[str, Any] | None:
     longest = max(timed, key=lambda one: len(one.course.counts))
     width, repeated, counts = longest.course
     alike = [one.course.counts for one in timed if one.course.counts.keys() == counts.keys()]
-    estimates = {t: balanced_accuracy(np.sum([own[t] for own in alike], axis=0)) for t in counts}
+    pooled = {t: np.sum([own[t] for own in alike], axis=0) for t in counts}
+    estimates = {t: balanced_estimate(*from_confusion(n), len(n)) for t, n in pooled.items()}
     times = list(counts)
     span = (min(0.0, times[0] - width / 2), max(longest.window[1], times[-1] + width / 2))
     return {

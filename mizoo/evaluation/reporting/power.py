@@ -1,15 +1,15 @@
 """How the sensorimotor rhythm's power changes at each electrode, class by class."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mizoo.common.errors import MizooError
-from mizoo.evaluation.recutting import Cued
 from mizoo.io.channels.names import is_standard
-from mizoo.io.channels.quality import channel_faults
+from mizoo.io.recording import Recording
+from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
 from mizoo.signal.trials import UNKNOWN, Trials
 
@@ -38,20 +38,24 @@ class PowerChange(NamedTuple):
     n_trials: dict[str, int]
 
 
-def power_change(cued: Cued, window: Sequence[float]) -> PowerChange | None:
+def power_change(
+    recording: Recording,
+    trials: Trials,
+    classes: Sequence[str],
+    window: Sequence[float],
+    faulty: Collection[str],
+) -> PowerChange | None:
     """None if the recording has no cues, no placed electrode, or nothing to compare with."""
-    recording, classes = cued.recording, cued.decoder.recipe.classes
-    faulty = channel_faults(recording)
-    placed = [name for name in recording.channels if is_standard(name)]
-    # A dropout between trials is a fault of every channel, and harms none of them here.
-    channels = [name for name in placed if name not in faulty] or placed
-    if not recording.markers or not channels:
+    channels = [name for name in recording.channels if is_standard(name) and name not in faulty]
+    if not recording.markers or not channels or not len(trials):
         return None
     reference = "average" if len(channels) >= _ENOUGH_TO_AVERAGE else "recorded"
     try:
         recipe = Recipe(channels, classes, 80.0, BAND, window, "none", reference)
-        trials = cued.cut(recipe)
+        trials = _whole(Epoching(recipe).recut(recording, trials))
     except MizooError:  # the rate is too low for the band, or a trial is damaged
+        return None
+    if not len(trials):
         return None
     power = _decibels(trials)
     groups = {name: trials.labels == label for label, name in enumerate(classes)}
@@ -59,7 +63,7 @@ def power_change(cued: Cued, window: Sequence[float]) -> PowerChange | None:
     groups = groups or {UNLABELLED: trials.labels == UNKNOWN}
     if "rest" in groups and len(groups) > 1:
         against, level = REST_TRIALS, power[groups.pop("rest")].mean(axis=0)
-    elif (before := _before_cue(cued, recipe, len(trials))) is not None:
+    elif (before := _before_cue(recording, recipe, trials)) is not None:
         against, level = BEFORE_CUE, before
     elif len(groups) > 1:
         against = EVERY_TRIAL
@@ -93,12 +97,17 @@ def pooled_change(changes: Sequence[PowerChange]) -> PowerChange | None:
     return PowerChange(against, means, dict(n_trials))
 
 
-def _before_cue(cued: Cued, recipe: Recipe, n_trials: int) -> np.ndarray | None:
+def _whole(trials: Trials) -> Trials:
+    """Keep the trials in which no channel was left out."""
+    return trials[trials.signals.any(axis=-1).all(axis=-1)]
+
+
+def _before_cue(recording: Recording, recipe: Recipe, trials: Trials) -> np.ndarray | None:
     try:
-        before = cued.cut(recipe.at(_BASELINE))
+        before = _whole(Epoching(recipe.at(_BASELINE)).recut(recording, trials))
     except MizooError:
         return None
-    return _decibels(before).mean(axis=0) if 2 * len(before) > n_trials else None
+    return _decibels(before).mean(axis=0) if 2 * len(before) > len(trials) else None
 
 
 def _decibels(trials: Trials) -> np.ndarray:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import welch
 
-from mizoo.io.channels.quality import channel_faults
+from mizoo.decoder.adaptation.modes import Decoded
+from mizoo.decoder.cautions import describe_flags
+from mizoo.evaluation.reporting.electrodes import Electrodes, scan
 from mizoo.io.recording import Recording
+from mizoo.signal.quality import Flags
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
 
-LOUD = 3.0
-"""A trial is loud where a channel's amplitude is this many times its median."""
-HUM_DECIBELS = 10.0
+HUM_DECIBELS = 10.0  # set by hand: a peak that is plain to see
 _TOP_HERTZ = 70.0
 _SPECTRUM_SECONDS = 120.0
 
@@ -22,36 +22,45 @@ class Quality(NamedTuple):
 
     Attributes:
         amplitude: The typical channel's RMS in the Decoder's band, in microvolts.
-        loud: For each trial, whether it is far louder than the others.
-        faults: What is wrong with each faulty channel.
+        electrodes: Their states over time.
+        faulty: The channels that fail while others work, also those that it does not use.
+        flags: What is wrong with each trial.
+        flagged: The same in a sentence, which is empty if nothing is.
+        moments: Where each trial lies among the frames of `electrodes`, in seconds.
         gaps: At how many places samples were lost.
         frequencies: In Hz, of `spectrum`: the median over channels, in dB of 1 uV^2/Hz.
         hum: The mains frequency and its height above its neighbours in dB, if it stands out.
     """
 
-    channels: tuple[str, ...]
     sfreq: float
-    amplitude: float
-    loud: np.ndarray
-    faults: dict[str, str]
+    amplitude: float | None
+    electrodes: Electrodes
+    faulty: frozenset[str]
+    flags: list[Flags]
+    flagged: str
+    moments: np.ndarray
     gaps: int
     frequencies: np.ndarray
     spectrum: np.ndarray
     hum: tuple[int, float] | None
 
 
-def signal_quality(recording: Recording, trials: Trials, recipe: Recipe) -> Quality:
-    channels = recipe.channels_in(recording.channels, recording.name)
-    amplitudes = trials.signals.std(axis=-1)
-    typical = np.median(amplitudes, axis=0)
-    live = typical > 0
+def signal_quality(recording: Recording, decoded: Decoded, recipe: Recipe) -> Quality:
+    channels, trials = recipe.channels_in(recording.channels, recording.name), decoded.trials
+    every = scan(recording)
+    states = every.states[[every.channels.index(name) for name in channels]]
+    # Of a long recording with no markers, the trials hold neither samples nor cues.
+    typical = np.median(trials.signals.std(axis=-1), axis=0) if trials.signals.size else np.zeros(0)
+    cues = trials.cues
     frequencies, spectrum = _spectrum(recording, channels)
     return Quality(
-        channels,
         recording.sfreq,
-        float(np.median(typical[live])) if live.any() else 0.0,
-        (amplitudes[:, live] > LOUD * typical[live]).any(axis=1),
-        {name: fault for name, fault in channel_faults(recording).items() if name in channels},
+        float(np.median(typical[typical > 0])) if typical.any() else None,
+        every._replace(channels=channels, states=states),
+        every.odd_ones,
+        decoded.flags,
+        describe_flags(trials, decoded.flags, decoded.decidable),
+        trials.onsets if cues is None else cues[:, 0] * recording.duration + cues[:, 1],
         len(recording.gaps),
         frequencies,
         spectrum,

@@ -58,6 +58,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _PLACEHOLDER = re.compile(r"(eeg|exg|e|ch|chan|channel|eegch|eegchannel|exgchannel|column)?\d+|eeg")
 
 
+@functools.lru_cache(maxsize=4096)
 def _electrode(name: str) -> str | None:
     bare = UNIT_SUFFIX.sub("", name.strip(_PADDING)).lower()
     bare = _REFERENCE_SUFFIX.sub("", _TYPE_PREFIX.sub("", bare)).strip(_PADDING)

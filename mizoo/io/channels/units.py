@@ -54,7 +54,6 @@ def band_amplitudes(
     rows: Sequence[int],
     n_samples: int,
     sfreq: float,
-    probes: int = 5,
     joins: Sequence[float] = (),
 ) -> np.ndarray:
     """Measure each row's 4-40 Hz RMS: the median over short probes, or 0 if it is flat.
@@ -66,26 +65,29 @@ def band_amplitudes(
     length = min(int(np.diff(edges).max(initial=0)), max(16, round(_PROBE_SECONDS * sfreq)))
     if length < 8:
         return np.zeros(len(rows))
-    frequencies = np.fft.rfftfreq(length, 1 / sfreq)
-    in_band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
-    taper = np.hanning(length)
     measured, railed = [], []
     room = (np.diff(edges) - length + 1).clip(0)  # how many starts each stretch has
-    picks = np.unique(np.linspace(0, room.sum() - 1, probes * (3 if joins else 1)).astype(int))
+    picks = np.unique(np.linspace(0, room.sum() - 1, 15 if joins else 5).astype(int))
     for start in (
         picks + (edges[:-1] + room - room.cumsum())[room.cumsum().searchsorted(picks, "right")]
     ):
         block = fetch(rows, int(start), int(start) + length)
-        block = np.asarray(block[:: max(1, len(block) // 16)], np.float64)
-        with np.errstate(all="ignore"):
-            block = block - block[..., :1]
-            spectrum = np.fft.rfft((block - block.mean(-1, keepdims=True)) * taper)[..., in_band]
-            power = 2 * (np.abs(spectrum) ** 2).sum(-1) / (length * (taper**2).sum())
-        measured.append(np.sqrt(power))
-        railed.append(_is_railed(block))
+        block = block[:: max(1, len(block) // 16)]
+        measured.append(band_rms(block, sfreq))
+        railed.append(is_railed(block))
     amplitudes = np.array([_median_of_live(values) for values in np.concatenate(measured).T])
-    is_railed = np.concatenate(railed).sum(0) > (np.concatenate(measured) > 0).sum(0) / 2
-    return np.where(is_railed, np.nan, amplitudes) if amplitudes[~is_railed].any() else amplitudes
+    mostly = np.concatenate(railed).sum(0) > (np.concatenate(measured) > 0).sum(0) / 2
+    return np.where(mostly, np.nan, amplitudes) if amplitudes[~mostly].any() else amplitudes
+
+
+def band_rms(block: np.ndarray, sfreq: float) -> np.ndarray:
+    """Measure the 4-40 Hz RMS along the last axis."""
+    frequencies, taper = np.fft.rfftfreq(block.shape[-1], 1 / sfreq), np.hanning(block.shape[-1])
+    with np.errstate(all="ignore"):
+        block = block.astype(np.float64) - block[..., :1]
+        spectrum = np.fft.rfft((block - block.mean(-1, keepdims=True)) * taper)
+        power = np.abs(spectrum[..., (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])]) ** 2
+        return np.sqrt(2 * power.sum(-1) / (len(taper) * (taper**2).sum()))
 
 
 def is_smooth(signal: np.ndarray, axis: int) -> bool:
@@ -97,7 +99,7 @@ def is_smooth(signal: np.ndarray, axis: int) -> bool:
     return values.shape[-1] > 16 and bool(np.mean(near < 0.8 * np.maximum(*far)) > 0.3)
 
 
-def _is_railed(block: np.ndarray) -> np.ndarray:
+def is_railed(block: np.ndarray) -> np.ndarray:
     """Tell, for each row that moves, whether it dwells on its highest or lowest value."""
     top, bottom = block.max(-1, keepdims=True), block.min(-1, keepdims=True)
     dwells = (block[..., 1:] == block[..., :-1]) & ((block == top) | (block == bottom))[..., 1:]

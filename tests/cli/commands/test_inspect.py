@@ -44,7 +44,7 @@ def test_nan_and_gaps_are_reported(run_cli):
     faulty = signal(markers=["left_hand", "boundary"])
     faulty.microvolts[1, 3000:3002] = np.nan
     text, _ = inspect(run_cli, writers.fif(Path("a_raw.fif"), faulty))
-    assert "Cz: 2 samples are NaN" in text and "missing at 6.00, 16.00, 26.00 s" in text
+    assert "Cz: NaN or infinite at 23-24 s" in text and "missing at 6.00, 16.00, 26.00 s" in text
 
 
 @pytest.mark.parametrize(

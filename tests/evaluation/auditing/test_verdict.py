@@ -5,6 +5,7 @@ import mne
 import numpy as np
 import pytest
 
+import mizoo
 from mizoo.common.errors import MizooError
 from mizoo.data import TrialDataModule
 from mizoo.evaluation import audit
@@ -164,3 +165,23 @@ def test_alternating_classes_are_no_flag_on_a_motor_decoder(real_data):
     summary = audit("band-tangent.left-right", find(dataset="eegmmidb", subjects="1-4"))
     assert summary["verdict"] == "pass"
     assert "tend to alternate" in " ".join(summary["findings"])
+
+
+def test_a_group_has_a_verdict_a_person(run_cli, motor_decoder):
+    motor_decoder.save("mine")
+    for subject, during in [(1, (4, 8)), (2, (0, 0))]:
+        simulate(subject, during=during, n_trials=30).save(f"sub-{subject}_task-mi_raw.fif")
+    summary = json.loads(run_cli("audit", "mine", "sub-*.fif", "--json", "--paper", "paper")[1])
+    found = [(one["subject"], one["task"], one["verdict"]) for one in summary["people"]]
+    assert found == [("1", "mi", "pass"), ("2", "mi", "inconclusive")]
+    assert "Mean & 60" in Path("paper/tables/each-person-mi.tex").read_text()
+    assert Path("paper/figures/audit-checks.pdf").is_file()
+
+
+def test_trials_that_taught_the_decoder_give_no_verdict():
+    first, second = simulate(1, n_trials=20), simulate(2, n_trials=20)
+    decoder = mizoo.load("band-tangent.left-right").calibrate(first)
+    summary = audit(decoder, first)
+    assert summary["verdict"] == "inconclusive" and "on these trials" in summary["findings"][0]
+    summary = audit(decoder, [first, second])
+    assert summary["n_trials"] == 20 and "20 trials that had taught" in summary["skipped"][-1]

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 import mizoo
+from mizoo.common.metrics import balanced_accuracy, from_confusion
+from mizoo.evaluation.reporting.electrodes import scan
 from mizoo.evaluation.reporting.examination import examine
-from mizoo.evaluation.reporting.judgement import balanced_accuracy
 from mizoo.evaluation.reporting.power import (
     BEFORE_CUE,
     EVERY_TRIAL,
@@ -12,6 +13,7 @@ from mizoo.evaluation.reporting.power import (
     PowerChange,
     pooled_change,
 )
+from mizoo.io import read
 from tests.evaluation.auditing.test_verdict import simulate
 from tests.support import CLASSES, csp_decoder, simulate_raw
 
@@ -25,7 +27,7 @@ def test_accuracy_rises_when_the_effect_is_there(name, decoder):
     samples[:, ~late] = simulate_raw(40, seed=9).get_data()[:, ~late]  # other trials' classes
     changed = mne.io.RawArray(samples, raw.info, verbose="error").set_annotations(cues)
     counts = examine(decoder, changed).course.counts
-    accuracy = {time: balanced_accuracy(found).accuracy for time, found in counts.items()}
+    accuracy = {time: balanced_accuracy(*from_confusion(found)) for time, found in counts.items()}
     assert min(accuracy) == -1 and max(accuracy) == decoder.recipe.window[1] - 0.5
     assert max(accuracy[t] for t in (-1, 0, 0.5)) < 0.7 < 0.9 < min(accuracy[1.5], accuracy[2])
 
@@ -72,16 +74,42 @@ def test_changes_are_pooled_by_their_trials_and_never_across_references():
     assert pooled == (BEFORE_CUE, {"a": {"C3": -2.0, "C4": 2.0}}, {"a": 40})
 
 
-def test_hum_a_flat_channel_and_a_loud_trial_are_found(caplog):
+def test_hum_a_flat_channel_and_an_artefact_are_found():
     decoder, clean = mizoo.load("band-tangent.left-right"), simulate(0, n_trials=12)
     quality = examine(decoder, clean).quality
-    assert (quality.hum, quality.faults, quality.loud.any()) == (None, {}, False)
+    assert (quality.hum, quality.electrodes.faults, quality.flagged) == (None, {}, "")
 
     samples = clean.get_data() + 1e-4 * np.sin(2 * np.pi * 50 * clean.times)
     samples[clean.ch_names.index("Pz")] = 0
-    samples[clean.ch_names.index("Cz"), (clean.times > 20) & (clean.times < 24)] *= 10
+    samples[:, (clean.times > 21) & (clean.times < 22)] *= 30
     raw = mne.io.RawArray(samples, clean.info, verbose="error").set_annotations(clean.annotations)
     quality = examine(decoder, raw).quality
-    assert (quality.hum[0], quality.faults) == (50, {"Pz": "flat"})
-    assert np.flatnonzero(quality.loud).tolist() == [2]
-    assert caplog.text.count("Pz carries no signal") == 1  # and not for each further cut
+    assert (quality.hum[0], quality.electrodes.faults) == (50, {"Pz": "flat"})
+    assert "an artefact in trial 3 " in quality.flagged
+
+
+def test_electrodes_that_fail_for_a_while_are_named_and_kept_off_the_maps():
+    raw = simulate(0, n_trials=12)
+    samples, times, row = raw.get_data(), raw.times, raw.ch_names.index
+    samples[row("C3"), (times >= 48) & (times < 51)] = 0.18  # between two trials
+    samples[row("Cz"), (times >= 16) & (times < 40)] *= 40
+    samples[row("T7"), times >= 72] = samples[row("T7"), times >= 72].clip(-3e-6, 3e-6)
+    samples[:, -64:] = 0  # the padding of a last record
+    raw = mne.io.RawArray(samples, raw.info, verbose="error").set_annotations(raw.annotations)
+    assert scan(read(raw)).faults == {
+        "T7": "railed at 72-95 s (24% of the time)",
+        "C3": "flat at 48-51 s (3% of the time)",
+        "Cz": "noisy at 16-40 s (25% of the time)",
+    }
+    one = examine(mizoo.load("band-tangent.left-right"), raw)
+    assert not {"C3", "Cz", "T7"} & set(one.power.decibels["left_hand"])
+    epochs = mne.Epochs(raw, tmin=0, tmax=3, baseline=None, verbose="error")
+    assert scan(read(epochs)).faults["Cz"] == "noisy in epoch 3-5"
+
+
+def test_a_saved_decoder_knows_the_trials_that_taught_it(tmp_path):
+    raw = simulate(0, n_trials=20)
+    mizoo.load("band-tangent.left-right").calibrate(raw.copy().crop(0, 81)).save(tmp_path / "mine")
+    one = examine(mizoo.load(tmp_path / "mine"), raw)
+    assert one.taught.tolist() == [True] * 10 + [False] * 10 and one.confusion.sum() == 10
+    assert {counts.sum() for counts in one.course.counts.values()} == {10}

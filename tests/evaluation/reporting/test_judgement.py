@@ -1,10 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import stats
-from sklearn.metrics import balanced_accuracy_score, confusion_matrix
 
 from mizoo.evaluation.reporting.examination import Examination
-from mizoo.evaluation.reporting.judgement import balanced_accuracy, judge
+from mizoo.evaluation.reporting.judgement import judge
 
 
 def decoded(labels, predictions, taught=False, classes="ab"):
@@ -37,7 +37,7 @@ def test_the_verdict_weighs_the_score_and_the_number_of_trials(n_trials, accurac
 
 
 def test_always_giving_the_commonest_class_is_not_decoding():
-    judgement = judge([decoded([0] * 180 + [1] * 20, [0] * 200)])
+    judgement = judge([decoded(([0] * 9 + [1]) * 20, [0] * 200)])
     assert (judgement.verdict, judgement.estimate.accuracy) == ("not decodable", 0.5)
 
 
@@ -58,9 +58,9 @@ def test_a_calibration_run_does_not_count():
     assert judge([scoring(40, 1.0, taught=True), scoring(40, 0.5)]).estimate.accuracy == 0.5
 
 
-def test_a_file_for_each_class_is_judged_with_a_caution():
+def test_a_file_for_each_class_cannot_be_told_from_drift():
     judgement = judge([decoded([label] * 20, [label] * 20) for label in (0, 1)])
-    assert judgement.verdict == "decodable" and "drift" in judgement.advice
+    assert judgement.verdict == "unclear" and "drift" in judgement.advice
 
 
 def test_absent_classes_lower_chance_and_suggest_the_flag():
@@ -69,10 +69,38 @@ def test_absent_classes_lower_chance_and_suggest_the_flag():
     assert "--classes a,b" in judgement.advice
 
 
-def test_the_estimate_agrees_with_scikit_learn_and_scipy():
-    labels, predictions = np.random.default_rng(0).choice(3, (2, 90), p=[0.6, 0.3, 0.1])
-    found = balanced_accuracy(confusion_matrix(labels, predictions))
-    assert found.accuracy == pytest.approx(balanced_accuracy_score(labels, predictions))
-    even = balanced_accuracy(np.array([[16, 4], [7, 13]]))
-    wilson = stats.binomtest(29, 40).proportion_ci(method="wilson")
-    assert (even.low, even.high) == pytest.approx(wilson, abs=1e-4)
+def test_the_sentence_has_the_plain_accuracy():
+    labels = np.arange(15) % 2
+    judgement = judge([decoded(labels, labels ^ np.isin(np.arange(15), [0, 2]))])
+    assert "87% correct over 15 trials, or 88% with each class" in judgement.sentence
+
+
+def test_far_below_chance_suggests_swapped_classes():
+    judgement = judge([scoring(44, 0.1)])
+    assert judgement.verdict == "unclear" and "classes swapped?" in judgement.advice
+
+
+def test_trials_without_a_prediction_are_left_out_and_counted():
+    one = scoring(40, 0.75)
+    judgement = judge([replace(one, chosen=np.where(np.arange(40) < 30, one.predictions, -1))])
+    assert "100% correct over 30 trials (the 75% that were kept)" in judgement.sentence
+
+
+@pytest.mark.parametrize("block", [1, 5, 10, 30])
+def test_drift_is_called_decodable_no_more_than_by_chance(block):
+    rng, called = np.random.default_rng(block), 0
+    for _ in range(100):
+        labels, drift = (
+            rng.permutation(np.arange(60 // block) % 2).repeat(block),
+            rng.normal(size=60),
+        )
+        predictions = (drift.cumsum() > np.median(drift.cumsum())).astype(int)
+        called += judge([decoded(labels, predictions)]).verdict in ("decodable", "weak")
+    assert called <= 8  # Shuffling single trials gives 20 to 40 in blocks.
+
+
+def test_many_blocks_can_show_decoding_unless_feedback_gives_them_away():
+    labels = np.arange(120) // 6 % 2
+    assert judge([decoded(labels, labels)]).verdict == "decodable"
+    last_label = replace(decoded(labels, np.roll(labels, 1)), adapt="feedback")
+    assert judge([last_label]).verdict == "unclear"

@@ -13,7 +13,9 @@ import mizoo
 from mizoo import MizooError
 from mizoo.evaluation.reporting.examination import examine
 from mizoo.evaluation.reporting.page import write_report
+from mizoo.io.subject_ids import Place
 from tests.browser import browser, page  # noqa: F401
+from tests.evaluation.auditing.test_verdict import simulate
 from tests.support import CLASSES, csp_decoder, simulate_raw
 
 
@@ -70,7 +72,7 @@ def test_it_follows_the_theme_and_fits_a_phone(show):
         assert tab.evaluate("getComputedStyle(document.body).backgroundColor") == paper
     tab.set_viewport_size({"width": 360, "height": 700})
     assert tab.evaluate("document.documentElement.scrollWidth") <= 360
-    last = tab.locator("details").last
+    last = tab.locator("#trials details").last
     assert not last.locator("svg").is_visible()
     last.locator("summary").click()
     assert last.locator("svg").is_visible()
@@ -113,3 +115,36 @@ def test_it_needs_neither_lightning_nor_pyplot():
         f"import sys, mizoo.evaluation.reporting.page; sys.exit(bool({heavy} & {{*sys.modules}}))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_flags_and_rejected_trials_show(show):
+    decoder, raw = mizoo.load("band-tangent.left-right"), simulate(0, n_trials=12)
+    raw.annotations.append(13, 1, "BAD_cough")
+    raw.apply_function(lambda x: np.where(raw.times < 80, x, 0), "Cz")
+    found = decoder.decode(mizoo.io.read(raw))
+    tab = show([examine(decoder, raw, decoded=found, predictions=found.predictions(reject=True))])
+    assert "over 9 trials (the 75% that were kept)" in tab.inner_text(".sentence")
+    assert tab.locator(".trial.rejected").count() == tab.locator(".states .flagged").count() == 3
+    assert tab.locator(".states .flat").text_content() == "Cz: flat at 80 to 96 s"
+    assert "marked as bad in trial 2" in tab.inner_text(".findings")
+
+
+def test_a_group_has_a_row_a_person_and_its_tasks_apart(show, decoder, tmp_path):
+    good = examine(decoder, simulate_raw(20))
+    bad = replace(good, chosen=np.arange(20) // 2 % 2)
+    people = [replace(good, place=Place(str(n), "1", "1", "imagined")) for n in (10, 2, 3, 4, 5, 6)]
+    people += [replace(bad, place=Place("<b>_%", "1", "1", "executed"))]
+    tab = show(people)
+    assert tab.locator(".group h2").all_inner_texts() == ["Task: executed", "Task: imagined"]
+    subjects = tab.locator(".group td:first-child").all_inner_texts()
+    assert subjects == ["<b>_%", "2", "3", "4", "5", "6", "10", "Mean"]
+    assert "p = 0.031" in tab.inner_text(".group .banner")  # 2 / 2**6
+    assert tab.locator(".person .sentence").count() == 7
+
+    write_report(
+        tmp_path / "r.html", people[-2:], "mine", "Day 1", "Simulated.", tmp_path / "paper"
+    )
+    assert "Simulated." in (tmp_path / "r.html").read_text()
+    assert r"b\textgreater{}\_\%" in (tmp_path / "paper/tables/scores-executed.tex").read_text()
+    drawn = tmp_path / "paper/figures/accuracy-against-time-imagined.svg"
+    assert ">Seconds after the cue</text>" in drawn.read_text()

@@ -185,7 +185,7 @@ class Table:
         for number, line in _lines(self.path):
             if number >= first and not _is_comment(line):
                 cells = _split(line, self.delimiter)
-                yield number, cells[self.skipped :] if self.skipped else cells
+                yield number, cells[self.skipped :] or [""] if self.skipped else cells
 
     def numbers(self, cells: Sequence[str], lines: Sequence[int], column: str) -> np.ndarray:
         """Convert a column, naming the line of any cell that is not a number."""

@@ -22,6 +22,7 @@ from mizoo.io.formats.tables.delimited import Table, is_number, is_text, sniff
 from mizoo.io.formats.tables.rows import Rows, all_names
 from mizoo.io.markers.choice import merit, named
 from mizoo.io.markers.counters import lost_samples
+from mizoo.io.markers.events import tidy_name
 from mizoo.io.markers.triggers import Runs
 from mizoo.io.options import ReadOptions
 from mizoo.io.recording import Marker
@@ -104,7 +105,7 @@ class _Body:
 
 def _without_numbering(table: Table, options: ReadOptions) -> Table:
     """Set aside the header `0,1,2,...` that pandas gives unnamed columns, and its rows' numbers."""
-    cells = [cell.strip() for cell in table.sample[0][1]] if table.sample else []
+    cells = [tidy_name(cell) for cell in table.sample[0][1]] if table.sample else []
     numbers = [cell for cell in cells if is_number(cell)]
     counts = (list(map(str, range(first, first + len(numbers)))) for first in (0, 1))
     if table.header is not None or len(numbers) < 3 or numbers not in counts:

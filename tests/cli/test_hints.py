@@ -2,8 +2,8 @@ import dataclasses
 
 import pytest
 
+from mizoo.cli.hints import propose
 from mizoo.io import read
-from mizoo.io.hints import propose
 from tests.io import writers
 
 DECODERS = {
