@@ -20,7 +20,6 @@ from mizoo.signal.trials import UNKNOWN, Trials
 class _Kept(NamedTuple):
     found: Aligned
     whitener: Tensor | None
-    baseline: np.ndarray | None  # so that no other array takes its id
 
 
 _kept: dict[int, dict[Any, _Kept]] = {}
@@ -40,7 +39,7 @@ def findings(trials: Trials, aligner: Aligner) -> Aligned:
             found = found._replace(baseline=found.baseline.any((1, 2), keepdim=True).float())
         found = found._replace(x=torch.ones(len(trials), 1, 1), survey=None)
         whitens = aligner.whitens and found.covariance.any()
-        own[key] = _Kept(found, whitener(found.covariance) if whitens else None, trials.baseline)
+        own[key] = _Kept(found, whitener(found.covariance) if whitens else None)
     return own[key].found
 
 
@@ -75,4 +74,6 @@ def cleaned(trials: Trials, aligner: Aligner) -> Trials:
 
 
 def _key(trials: Trials, aligner: Aligner) -> Any:
-    return aligner.recipe, aligner.limits, id(trials.baseline), trials.flags
+    """The sums notice samples that were changed in place, as by a user's augmentation."""
+    sums = [float(part.sum()) for part in (trials.signals, trials.baseline) if part is not None]
+    return aligner.recipe, aligner.limits, trials.flags, *sums

@@ -198,3 +198,13 @@ def test_folds_screen_a_recording_once_and_get_what_the_aligner_gives(normalize,
     del data, recordings, screened[:]
     gc.collect()
     assert not places & set(findings._kept)
+
+
+def test_samples_that_are_changed_in_place_are_aligned_anew():
+    class Louder(augment.Augmentation):
+        def expand(self, trials, recipe, rng):
+            trials[0].signals[:, 0] *= 3
+            return trials
+
+    data = TrialDataModule(simulate_raw(8), augment=[Louder()])
+    assert_close(data.train_set.x, Aligner(data.recipe).offline(data.load()[0]).x)
