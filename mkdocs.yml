@@ -10,7 +10,9 @@ validation:
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight
+  - pymdownx.arithmatex: {generic: true}
   - toc: {permalink: true}
+hooks: [docs/.mathml.py]
 plugins:
   - search
   - mkdocstrings:
@@ -26,9 +28,11 @@ nav:
   - Use:
       - decode.md
       - recordings.md
+      - artefacts.md
       - calibrate.md
       - adapt.md
       - live.md
+      - control.md
       - practice.md
       - audit.md
       - publish.md
@@ -40,6 +44,7 @@ nav:
       - lightning.md
       - braindecode.md
       - benchmarks.md
+      - study.md
       - extending.md
   - Results:
       - results.md
@@ -52,6 +57,8 @@ nav:
       - systems/hscnn.md
       - systems/transformers.md
   - Reference:
+      - glossary.md
       - format.md
       - architecture.md
       - api.md
+      - reference.md

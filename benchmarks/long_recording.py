@@ -27,8 +27,8 @@ CHANNELS = (*SENSORIMOTOR, *OTHER_CHANNELS.split())
 ANNOTATION_BYTES = 64
 
 
-def write_edf(path: Path, hours: float) -> None:
-    """Write noise with a cue in every record, one record at a time."""
+def write_edf(path: Path, hours: float, cued: bool = True) -> None:
+    """Write noise, with a cue in every record or in none, one record at a time."""
     n_records, count = round(hours * 3600 / RECORD_SECONDS), len(CHANNELS) + 1
     per_record = SFREQ * RECORD_SECONDS
     fixed = [(0, 8), ("X X X X", 80), ("Startdate X X X X", 80), ("01.01.85", 8), ("00.00.00", 8)]
@@ -48,7 +48,7 @@ def write_edf(path: Path, hours: float) -> None:
         file.write("".join(str(value).ljust(width) for value, width in fields).encode())
         for record in range(n_records):
             start, cue = record * RECORD_SECONDS, ("left_hand", "right_hand")[record % 2]
-            notes = f"+{start}\x14\x14\x00+{start + 1}\x14{cue}\x14".encode()
+            notes = (f"+{start}\x14\x14\x00" + f"+{start + 1}\x14{cue}\x14" * cued).encode()
             file.write(noise[record % 16].tobytes() + notes.ljust(ANNOTATION_BYTES, b"\x00"))
 
 
@@ -78,6 +78,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--hours", type=float, nargs="+", default=[1, 10])
     arguments.add_argument("--decoder", default="left-right")
+    arguments.add_argument("--no-markers", action="store_true", help="so that a window slides")
     arguments.add_argument("--measure", type=Path, nargs=2, help="used by this script itself")
     args = setup(arguments)
     if args.measure:
@@ -89,7 +90,7 @@ def main() -> None:
         warm_up, path = Path(folder, "short.edf"), Path(folder, "long.edf")
         write_edf(warm_up, 0.01)
         for hours in args.hours:
-            write_edf(path, hours)
+            write_edf(path, hours, not args.no_markers)
             command = [sys.executable, __file__, *sys.argv[1:], "--measure", warm_up, path]
             output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
             result = json.loads(output.splitlines()[-1])

@@ -12,11 +12,10 @@ from mizoo.common.errors import MizooError, check_option
 from mizoo.common.files import StrPath
 from mizoo.decoder.adaptation.calibration import calibrated, with_classes_of
 from mizoo.decoder.adaptation.modes import (
-    MOST_WINDOWS,
     Decoded,
     check_threshold,
     decode,
-    decode_long,
+    decode_planned,
 )
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.cautions import describe_flags, warn_if_unreliable
@@ -121,13 +120,7 @@ class Decoder(Model):
     ) -> Decoded:
         """Give the probabilities and flags of one recording, and a Decoder that it has taught."""
         if isinstance(trials, Recording):
-            plan = self._plan(trials, events)
-            if plan.sliding and len(plan.cues) > MOST_WINDOWS:
-                found = decode_long(self, trials, plan, adapt, tta)
-                say(found.trials.notes)
-                return found
-            trials = self.recipe.cut(trials, plan)
-            say(trials.notes)
+            return decode_planned(self, trials, self._plan(trials, events), adapt, tta)
         return decode(self, trials, adapt, tta)
 
     def trials(self, recording: Any, events: Events = None, **reading: Any) -> Trials:

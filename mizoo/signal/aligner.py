@@ -19,7 +19,16 @@ from mizoo.signal.covariance import covariances
 from mizoo.signal.cues import USUAL_TRIAL_SECONDS
 from mizoo.signal.quality import Flags, electrode_flags
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.screening import Limits, Power, Screened, Usual, quantile, screen, stands_out
+from mizoo.signal.screening import (
+    Limits,
+    Power,
+    Screened,
+    Usual,
+    by_frame,
+    quantile,
+    screen,
+    stands_out,
+)
 from mizoo.signal.trials import Trials
 
 HAND_AREAS = (("C3", "CP3", "FC3", "C1", "C5"), ("C4", "CP4", "FC4", "C2", "C6"))
@@ -27,7 +36,8 @@ HAND_AREAS = (("C3", "CP3", "FC3", "C1", "C5"), ("C4", "CP4", "FC4", "C2", "C6")
 QUARTILE = 0.6
 """A channel's usual level, its lower quartile, is about this share of its mean power."""
 _TYPICAL_LOG_LEVEL = -0.5  # of a trial that is whitened by a covariance which suits it
-_SAMPLES_PER_CHANNEL = 20  # a regression that is fitted to fewer does not hold for new trials
+_DOUBT = 3.0  # set so that noise gets no more confidence than under offline alignment
+_SAMPLES_PER_CHANNEL = 20  # with fewer, new trials' residuals are larger than the old ones'
 _RECENT = 16  # the trials over which a residual's usual power is averaged
 _LAST_RESORT = 1e-9  # the weight of a flagged trial, which then counts only if none is clean
 
@@ -250,7 +260,7 @@ class Aligner:
         off = torch.where(level > 0, level.clamp_min(1e-30).log() - _TYPICAL_LOG_LEVEL, 0.0)
         distance = (off.square().sum(1) / (level > 0).sum(1).clamp_min(1)).sqrt()
         excess = (distance - self.limits.unfamiliar).clamp_min(0)
-        return result._replace(trust=result.trust * (-2 * excess).exp())
+        return result._replace(trust=result.trust * (-_DOUBT * excess).exp())
 
     def start(self) -> Running:
         """Give the state before a session's first trial: the user's stored covariance, if any."""
@@ -281,9 +291,10 @@ class Aligner:
 
         n_samples = counts[0] * (raw.x.shape[-1] / self._windows_a_trial)
         enough, regression = n_samples >= _SAMPLES_PER_CHANNEL * working.sum(), means[0]
-        if torch.compiler.is_exporting() or not enough:  # then the trial joins the regression
-            own = masked(covariances(raw.x[0]), working)
-            regression = regression.lerp(own, ~enough / (counts[0] + 1))
+        if torch.compiler.is_exporting() or counts[0] == 0:  # so take the trial's quiet frames
+            peaks = power.over(torch.zeros(())).frames.amax(1).clamp_min(limits.ceiling)
+            own = covariances(by_frame(raw.x, limits.ceiling / peaks, self._frame)[0])
+            regression = torch.where(counts[0] > 0, regression, masked(own, working))
         usual = Usual.of(self._whitener(regression))._replace(
             power=QUARTILE * variances * ~fresh, residual=state.residual * (enough & (n_own > 0))
         )

@@ -1,7 +1,6 @@
 """Euclidean alignment (He & Wu 2019), offline and online, and the simpler normalisations."""
 
 import functools
-from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -71,19 +70,6 @@ def own_covariance(trials: np.ndarray | Tensor, rest: np.ndarray | Tensor | None
     used = in_use(covariance)
     share = len(rest) / (len(rest) + len(trials))
     return covariance.lerp(masked(mean_covariance(rest), used), share)
-
-
-def pooled_covariance(recordings: Iterable[np.ndarray]) -> Tensor:
-    """Average over the trials of the recordings that have the most channels in use."""
-    total, n_trials, most = torch.zeros(()), 0, -1
-    for signals in recordings:
-        covariance = mean_covariance(signals)
-        if (used := int(in_use(covariance).sum())) > most:
-            total, n_trials, most = torch.zeros_like(covariance), 0, used
-        if used == most:
-            total.add_(covariance, alpha=len(signals))
-            n_trials += len(signals)
-    return total / n_trials
 
 
 def in_use(covariance: Tensor) -> Tensor:

@@ -129,6 +129,12 @@ def stands_out(level: Tensor, limits: Limits) -> Tensor:
     return level > limits.standout * quantile(level, 0.5, level > 0)[..., None]
 
 
+def by_frame(x: Tensor, gains: Tensor, frame: int) -> Tensor:
+    """Scale each frame of each trial. Samples after the last whole frame go with that one."""
+    frame_of = (torch.arange(x.shape[-1]) // frame).clamp_max(gains.shape[-1] - 1)
+    return x * gains.index_select(1, frame_of)[:, None]
+
+
 def screen(
     x: Tensor,
     baseline: Tensor | None,
@@ -159,14 +165,14 @@ def screen(
         alone = lasting >= lasting.amax(-1, keepdim=True).maximum(limits.standout * own.level)
         alone = alone & (2 * high.sum(-1) < working.sum(-1))[:, None]
         noisy = high & (alone | (stands_out(power.level, limits) & (own.level > limits.standout)))
+        noisy = noisy & (power.mean < most * power.level)  # or it is the ringing of a huge burst
         kept, regressed = working & ~noisy, regressed & ~noisy.any(-1, keepdim=True)
         artefact = ((own.mean * kept).maximum(left.mean * regressed) > most).any(-1)
 
         frames = (own.frames * kept[..., None]).maximum(left.frames * regressed[..., None])
         loudness = frames.sum(1) / kept.sum(-1, keepdim=True).clamp_min(1)
         gains = (limits.ceiling / (loudness * artefact[:, None]).clamp_min(limits.ceiling)).sqrt()
-        frame_of = (torch.arange(x.shape[-1]) // frame).clamp_max(gains.shape[-1] - 1)
-        x = x * kept[..., None] * gains.index_select(1, frame_of)[:, None]
+        x = by_frame(x * kept[..., None], gains, frame)
 
     whole = damaged = torch.zeros_like(artefact)
     if baseline is not None:

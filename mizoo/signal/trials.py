@@ -114,15 +114,18 @@ class Trials:
         return replace(self, labels=np.full_like(self.labels, UNKNOWN))
 
 
-def same_length(parts: Sequence[Trials]) -> list[Trials]:
-    """End the trials of several recordings where the shortest do, so that they can be joined."""
+def same_length(parts: Sequence[Trials], n_times: int | None = None) -> list[Trials]:
+    """Give trials one length, by default the shortest: long ones end early, short ones repeat."""
     shortest = min(parts, key=lambda part: part.signals.shape[-1], default=None)
     if shortest is None:
         return []
-    n_times = shortest.signals.shape[-1]
-    return [
-        replace(part, signals=part.signals[..., :n_times], window=shortest.window)
-        if part.signals.shape[-1] > n_times
-        else part
-        for part in parts
-    ]
+    length = n_times or shortest.signals.shape[-1]
+    window = shortest.window if length == shortest.signals.shape[-1] else None
+
+    def fitted(part: Trials) -> Trials:
+        signals = part.signals[..., :length]  # a view, so cached signals stay on disk
+        if signals.shape[-1] < length:
+            signals = signals.take(np.arange(length), -1, mode="wrap")
+        return replace(part, signals=signals, window=window)
+
+    return [part if part.signals.shape[-1] == length else fitted(part) for part in parts]

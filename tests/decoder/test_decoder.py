@@ -140,3 +140,31 @@ def test_setting_the_recipe_renames_the_classes_in_order():
     for classes in (["left_hand", "rest"], ["a", "b", "c"]):
         with pytest.raises(MizooError, match="cannot rename"):
             decoder.recipe = replace(decoder.recipe, classes=classes)
+
+
+def test_a_narrowed_decoder_saves_its_window_and_no_outdated_score(tmp_path):
+    mizoo.load("left-right").narrowed(window=(0.5, 3.5)).save(tmp_path / "window")
+    raw = simulate_raw(4, markers=["left_hand"])
+    raw.annotations.append(raw.annotations.onset + 2.5, 0, "right_hand")
+    assert mizoo.load("left-right").trials(raw).window == (0.5, 2.5)
+    assert mizoo.load(tmp_path / "window").trials(raw).window == (0.5, 3.5)
+    motor = mizoo.load("motor")
+    motor.narrowed(classes="left_hand,right_hand").save(tmp_path / "two")
+    assert motor.about["scores"] and "scores" not in mizoo.load(tmp_path / "two").about
+
+
+def test_a_narrowed_decoder_shares_nothing_with_its_parent():
+    motor, raw = mizoo.load("motor"), simulate_raw(6)
+    before, narrow = motor.predict(raw, adapt="online"), motor.narrowed(classes="feet,left_hand")
+    narrow.adapt(*narrow.align(motor.trials(simulate_raw(6, seed=1))))
+    narrow.about["data"].clear()
+    assert motor.predict(raw, adapt="online").equals(before) and motor.about["data"]
+
+
+@pytest.mark.parametrize("adapt", MODES)
+def test_a_network_that_its_user_is_training_still_decodes_without_dropout(adapt):
+    decoder, raw = mizoo.load("eegnet.four-class-v2"), simulate_raw(4)
+    expected = decoder.predict(raw, adapt=adapt)
+    decoder.net.train()
+    assert decoder.predict(raw, adapt=adapt).equals(expected)
+    assert all(module.training for module in decoder.net.modules())

@@ -10,12 +10,12 @@ import torch
 from mizoo.common.errors import MizooError, check_option
 from mizoo.decoder.adaptation.session import CAUSAL_MODES, Session
 from mizoo.decoder.adaptation.tta import TTA, SelfTraining, resolve
-from mizoo.decoder.model import M, Model
+from mizoo.decoder.model import Model
 from mizoo.io.recording import Recording
 from mizoo.signal.aligner import Aligned
 from mizoo.signal.plan import Plan
 from mizoo.signal.quality import Flags
-from mizoo.signal.trials import UNKNOWN, Trials
+from mizoo.signal.trials import UNKNOWN, Trials, say
 
 ADAPT_MODES = ("offline", *CAUSAL_MODES)
 MOST_WINDOWS = 1024
@@ -98,25 +98,22 @@ def decode(
     return Decoded(np.concatenate(probabilities), every, model, np.concatenate(decidable), trials)
 
 
-def decode_long(
+def decode_planned(
     model: Model, recording: Recording, plan: Plan, adapt: str, tta: str | TTA | None
 ) -> Decoded:
-    """Decode more sliding windows than `MOST_WINDOWS`, in memory that does not grow with them."""
+    """Cut and decode. Many sliding windows go in blocks, so that memory does not grow with them."""
     cues, cut = plan.cues, model.recipe.cut
+    if not plan.sliding or len(cues) <= MOST_WINDOWS:
+        say((trials := cut(recording, plan)).notes)
+        return decode(model, trials, adapt, tta)
     spread = np.linspace(0, len(cues) - 1, MOST_WINDOWS).round().astype(int)
     sample = cut(recording, plan._replace(cues=[cues[row] for row in spread]))
+    say(sample.notes)
     pieces = (plan._replace(cues=cues[row : row + _BLOCK]) for row in range(0, len(cues), _BLOCK))
     found = decode(model, sample, adapt, tta, (cut(recording, p, whole=False) for p in pieces))
     onsets, hollow = np.array([cue.onset for cue in cues]), (len(cues), sample.signals.shape[1], 0)
     labels, signals = np.full(len(cues), UNKNOWN), np.empty(hollow, np.float32)
     return found._replace(trials=replace(sample, signals=signals, labels=labels, onsets=onsets))
-
-
-def decoded(
-    model: M, trials: Trials, adapt: str, tta: str | TTA | None = None
-) -> tuple[np.ndarray, M]:
-    found = decode(model, trials, adapt, tta)
-    return found.probabilities, found.decoder
 
 
 def _adapted(model: Model, aligned: Aligned, method: TTA | None) -> Model:

@@ -5,7 +5,6 @@ import pytest
 import torch
 
 from mizoo.decoder.adaptation import feedback
-from mizoo.decoder.adaptation.modes import decoded
 from mizoo.decoder.policy import Policy
 
 
@@ -27,7 +26,7 @@ def test_labels_teach_any_network_with_no_gradient(
 
 def test_a_second_sitting_builds_on_the_first(eegnet, make_trials):
     first, second = (replace(t, labels=1 - t.labels) for t in (make_trials(20, s) for s in (1, 2)))
-    learned = decoded(eegnet, first, "feedback")[1]
+    learned = eegnet.decode(first, "feedback").decoder
     carried, afresh = (d.probabilities(second, "feedback") for d in (learned, eegnet))
     assert log_loss(carried, second) < 0.8 * log_loss(afresh, second)
     assert eegnet.correction is None

@@ -6,7 +6,6 @@ import pytest
 import torch
 
 from mizoo import MizooError, load
-from mizoo.decoder.adaptation.modes import decoded
 from mizoo.signal import align
 
 METHODS = ["adabn", "tent", "t-time", "shot"]
@@ -96,7 +95,7 @@ def test_a_damaged_trial_and_a_copy_mid_stream_change_nothing(eegnet, make_trial
 @pytest.mark.parametrize(("adapt", "tta"), [("feedback", "tent"), ("offline", "shot")])
 def test_what_was_learned_is_an_ordinary_decoder(eegnet, make_trials, tmp_path, adapt, tta):
     trials, later = make_trials(12, seed=1), make_trials(4, seed=2)
-    learned = decoded(eegnet, trials, adapt, tta)[1]
+    learned = eegnet.decode(trials, adapt, tta).decoder
     learned.save(tmp_path)
     found = load(tmp_path).probabilities(later, "none")
     np.testing.assert_allclose(found, learned.probabilities(later, "none"), atol=1e-6)

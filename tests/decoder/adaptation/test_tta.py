@@ -6,7 +6,6 @@ import pytest
 import torch
 
 from mizoo import Decoder, MizooError, nets
-from mizoo.decoder.adaptation.modes import decoded
 from mizoo.decoder.adaptation.tta import METHODS
 from mizoo.signal.alignment import align
 
@@ -29,7 +28,7 @@ def changed(before, after):
 def test_a_method_changes_its_own_weights_and_the_statistics(
     eegnet, make_trials, adapt, tta, trains
 ):
-    learned = decoded(eegnet, make_trials(12, seed=1), adapt, tta)[1].net
+    learned = eegnet.decode(make_trials(12, seed=1), adapt, tta).decoder.net
     expected = {name for name, _ in learned.named_parameters() if trains(name)}
     expected |= {name for name, _ in learned.named_buffers()}
     # The next norm cancels this shift, so its gradient is zero or rounding.
@@ -45,8 +44,8 @@ def test_the_first_step_of_t_time_is_the_published_one(eegnet, make_trials):
     torch.optim.Adam(net.parameters(), 1e-3).step()
 
     method = replace(METHODS["t-time"], dropout=False, balanced=False)
-    assert not changed(eegnet.net, decoded(eegnet, trials[:7], "online", method)[1].net)
-    learned = decoded(eegnet, trials, "online", method)[1].net
+    assert not changed(eegnet.net, eegnet.decode(trials[:7], "online", method).decoder.net)
+    learned = eegnet.decode(trials, "online", method).decoder.net
     for name in ("head.weight", "embedding.depthwise", "embedding.separable_norm.running_var"):
         torch.testing.assert_close(learned.state_dict()[name], net.state_dict()[name])
 
