@@ -29,6 +29,7 @@ nav:
       - decode.md
       - recordings.md
       - artefacts.md
+      - report.md
       - calibrate.md
       - adapt.md
       - live.md

@@ -49,6 +49,7 @@ def test_commands_and_graphs_agree(run_cli, graph, tmp_path_factory, seed, spaci
     folder = tmp_path_factory.mktemp("case")
     path, decoder = folder / "sub-01_raw.fif", mizoo.load("left-right")
     recording(seed, spacing, fault).save(path, verbose="error")
+    recording(0, spacing, None).save(folder / "sub-02_raw.fif", verbose="error")
 
     def run(*arguments):
         code, out, errors = run_cli(*arguments)
@@ -68,14 +69,15 @@ def test_commands_and_graphs_agree(run_cli, graph, tmp_path_factory, seed, spaci
     auditee = Auditee(decoder, [path])
     ways["audit"] = auditee.decode(auditee.parts, "offline")
     start = ("--config", "finetune", "--model.pretrained", "left-right")
-    ways["lightning"] = p(run("predict", *start, "--data.recordings", path))
+    run("predict", *start, "--data.recordings", path, "--out", folder / "p.csv")
+    ways["lightning"] = p((folder / "p.csv").read_text())
     benchmark = {
-        "data": {"d": {"recordings": str(path), "classes": list(CLASSES)}},
-        "protocols": {"all": {"split": "external", "data": "d"}},
+        "data": {"d": {"recordings": f"{folder}/*.fif", "classes": list(CLASSES)}},
+        "protocols": {"all": {"split": "leave-one-subject-out", "data": "d", "only": [1]}},
         "methods": {"Zoo": {"decoder": "left-right"}},
     }
     (folder / "b.yaml").write_text(yaml.safe_dump(benchmark))
     run("benchmark", "--config", folder / "b.yaml", "--out", folder / "b")
-    ways["benchmark"] = Results(folder / "b")
+    ways["benchmark"] = Results.load(folder / "b").trials.filter(regex="^p_")
     for name, found in ways.items():
         np.testing.assert_allclose(found, offline, atol=1e-4, err_msg=name)

@@ -59,6 +59,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the table here")
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a page of plots")
+    parser.add_argument(
+        "--paper",
+        type=Path,
+        metavar="FOLDER",
+        help="save its figures as PDF and SVG, and its tables as LaTeX",
+    )
     parser.add_argument("--save", metavar="FOLDER", help="keep the decoder with what it learned")
     options.add_reading(parser)
 
@@ -79,6 +85,8 @@ def run(args: Namespace) -> int:
         from mizoo.evaluation.reporting.page import write_report
 
         check_page_destination(args.report, "--report")
+    elif args.paper:
+        raise MizooError("--paper saves the figures of a report. Add --report FILE.html.")
     if args.out:
         tabling.check_table_destination(args.out)
     learns = args.adapt == "feedback" or args.tta is not None
@@ -105,9 +113,7 @@ def run(args: Namespace) -> int:
     for path, place in track(zip(paths, places(paths), strict=True), "Decoding", len(paths)):
         try:
             recording = read(path, ReadOptions(**reading))
-            # A report draws the trials themselves, so they must all be held.
-            source = decoder.trials(recording, args.events) if args.report else recording
-            found = decoder.decode(source, args.adapt, args.tta, events=args.events)
+            found = decoder.decode(recording, args.adapt, args.tta, events=args.events)
             if args.save and learns:
                 found.decoder.save(args.save)
         except MizooError as error:
@@ -121,10 +127,15 @@ def run(args: Namespace) -> int:
         n_chans = len(decoder.recipe.channels_in(recording.channels, recording.name))
         summaries += _summary(decoder, found, predictions, n_chans)
         if args.report:
-            taught, pair = bool(decoder.has_learned(trials).any()), (trials, found.probabilities)
-            examined.append(
-                examine(decoder, recording, args.events, args.adapt, decoded=pair, taught=taught)
+            one = examine(
+                decoder,
+                recording,
+                adapt=args.adapt,
+                decoded=found,
+                predictions=predictions,
+                place=place,
             )
+            examined.append(one)
 
     if tables and args.out:
         write_text(args.out, tabling.as_csv(tables))
@@ -133,9 +144,8 @@ def run(args: Namespace) -> int:
     for summary in summaries:  # beside a table on stdout, they must not get into a pipe
         print(printable(summary), file=sys.stdout if args.out else sys.stderr)
     if examined:
-        write_report(
-            args.report, examined, Path(args.decoder).name + ", calibrated" * bool(teachers)
-        )
+        name = Path(args.decoder).name + ", calibrated" * bool(teachers)
+        write_report(args.report, examined, name, paper=args.paper)
     for failure in errors:
         report(failure)
     return 1 if errors else 0
