@@ -145,13 +145,13 @@ class Network(nn.Module, ReleasedHooks):
 
     def adapt(self, x: Tensor) -> None:
         """Learn from unlabelled trials in place. Override it only if `adapted` cannot be had."""
-        self._update(x, None, len(x) > 1)
+        self._adapt_in_place(x, None, len(x) > 1)
 
     # What has a default that suits a linear head.
 
     def reset_classifier(self, n_outputs: int) -> None:
         """Replace the head with an untrained one for `n_outputs` classes."""
-        old = self._linear_head("be replaced")
+        old = self._only_linear_head("be replaced")
         self.head = nn.Linear(old.in_features, n_outputs, old.bias is not None).to(old.weight)
         self.n_outputs = n_outputs
 
@@ -173,7 +173,7 @@ class Network(nn.Module, ReleasedHooks):
 
     def remove_head(self) -> int:
         """Take the head out of training, for use as an embedding; return the features' number."""
-        n_features = self._linear_head("be removed, so it cannot be an embedding").in_features
+        n_features = self._only_linear_head("be removed, so it cannot be an embedding").in_features
         self.head = nn.Identity()
         return n_features
 
@@ -199,16 +199,16 @@ class Network(nn.Module, ReleasedHooks):
         elif "adapt" in self._declared:
             self.adapt(x)
         else:
-            self._update(x, baseline, whole)
+            self._adapt_in_place(x, baseline, whole)
 
     def add_classes(self, old: Sequence[str], added: Sequence[str]) -> None:
         """Append classes, or refuse if the known ones would be forgotten."""
         if "add_outputs" in self._declared:
             self.add_outputs(len(added))
         else:
-            self._grow(old, [*old, *added])
+            self._append_classes(old, [*old, *added])
 
-    def heads(self) -> list[nn.Module]:
+    def head_layers(self) -> list[nn.Module]:
         """List the last layers: one, one a member, or none if the network gives logits alone."""
         try:
             found = [self.head]
@@ -220,7 +220,7 @@ class Network(nn.Module, ReleasedHooks):
 
     def linear_heads(self) -> list[nn.Linear]:
         """List the heads if each is a plain matrix with a row for each class, or else none."""
-        heads = self.heads()
+        heads = self.head_layers()
         plain = [h for h in heads if isinstance(h, nn.Linear) and not is_parametrized(h)]
         return plain if sum(h.out_features == self.n_outputs for h in plain) == len(heads) else []
 
@@ -234,19 +234,19 @@ class Network(nn.Module, ReleasedHooks):
             )
 
     @torch.no_grad()
-    def _update(self, x: Tensor, baseline: Tensor | None, whole: bool) -> None:
+    def _adapt_in_place(self, x: Tensor, baseline: Tensor | None, whole: bool) -> None:
         if changes := self.adapted(x, baseline, whole):
             state = self.state_dict()
             for name, value in changes.items():
                 state[name].copy_(value)
 
-    def _grow(self, old: Sequence[str], new: Sequence[str]) -> None:
+    def _append_classes(self, old: Sequence[str], new: Sequence[str]) -> None:
         if not self.linear_heads():
             raise MizooError(f"{type(self).__name__} has no head that can take another class.")
         self.set_classes(old, new)
 
-    def _linear_head(self, purpose: str) -> nn.Linear:
-        match self.heads():
+    def _only_linear_head(self, purpose: str) -> nn.Linear:
+        match self.head_layers():
             case [nn.Linear() as head]:
                 return head
         raise MizooError(f"{type(self).__name__} has no linear head that can {purpose}.")

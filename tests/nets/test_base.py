@@ -17,6 +17,7 @@ class Plain(nets.Network):
     def __init__(self, **signal):
         super().__init__(**signal)
         self.head, self.calls = nn.Linear(2, self.n_outputs), []
+        self.heads = self.members = 4  # common names, which the contract must leave free
 
     def forward_features(self, x):
         return x.mean(-1)
@@ -49,6 +50,9 @@ def test_a_plain_network_has_no_ability():
 def test_the_hooks_of_earlier_releases_are_called():
     net = Earlier(**SHAPE)
     assert isinstance(net, Fittable) and isinstance(net, Resting) and not net.can("adapted")
+    assert not isinstance(
+        nets.create("band-tangent", **SHAPE | {"n_times": 80, "sfreq": 80}), Earlier
+    )
     before = net(X)
     net.adapt_to(X)
     net.adapt_to(X, X)

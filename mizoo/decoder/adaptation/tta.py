@@ -197,7 +197,7 @@ def _norms(net: Network) -> list[_BatchNorm]:
 
 
 def _weights(net: Network, trains: str) -> list[Tensor]:
-    head = [weight for layer in net.heads() for weight in layer.parameters()]
+    head = [weight for layer in net.head_layers() for weight in layer.parameters()]
     every = head if net.can("fit") else list(net.parameters())
     chosen = {
         "nothing": [],

@@ -33,7 +33,7 @@ class LowRank(nn.Module):
 
 def new_layers(net: Network) -> list[nn.Module]:
     """List what pretraining did not teach: the head, and any layer made for this montage."""
-    return net.added_layers() or net.heads()
+    return net.added_layers() or net.head_layers()
 
 
 def train_new_layers(net: Network) -> None:

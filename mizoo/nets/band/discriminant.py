@@ -297,6 +297,7 @@ class BandDiscriminant(BandTangent):
         self.head.weight.copy_((weight - weight.mean(0)).flatten(1) / self.temperature)
 
     def _is_rest(self) -> Tensor:
+        assert self.rest is not None
         return torch.arange(self.n_outputs, device=self.centre.device) == self.rest
 
     def _is_pair(self) -> Tensor:

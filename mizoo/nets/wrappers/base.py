@@ -118,18 +118,18 @@ class Wrapper(Holder):
         first = self._first
         if isinstance(first, Wrapper):
             return self.n_shares * first._width
-        return self.n_shares * first._linear_head("give an embedding's size").in_features
+        return self.n_shares * first._only_linear_head("give an embedding's size").in_features
 
     @property
     def n_shares(self) -> int:
         """How many inner networks' features lie side by side in this one's."""
         return len(self._nets)
 
-    def _update(self, x: Tensor, baseline: Tensor | None, whole: bool) -> None:
+    def _adapt_in_place(self, x: Tensor, baseline: Tensor | None, whole: bool) -> None:
         if self._first.can("adapt") and not self._first.can("adapted"):
             for net in self._nets:
-                net.adapt_to(*self._by_crop(x), baseline=baseline, whole=whole)
-        super()._update(x, baseline, whole)
+                net.adapt_to(self.crops(x).flatten(0, 1), baseline, whole)
+        super()._adapt_in_place(x, baseline, whole)
 
     def _by_crop(self, x: Tensor, *of_trials: Tensor) -> Iterator[Tensor]:
         crops = self.crops(x)

@@ -48,7 +48,7 @@ class Ensemble(Wrapper):
             raise MizooError(f"An ensemble has 1 to {MOST_MEMBERS} members, not {members}.")
         self.rule, self.apart = rule, apart
         self.members: Any = nn.ModuleList(self.wrap(net, net_args, signal) for _ in range(members))
-        self.any_length = self.members[0].any_length
+        self.any_length = self._first.any_length
 
     def inner(self) -> dict[str, Network]:
         return {f"members.{place}": member for place, member in enumerate(self.members)}

@@ -20,6 +20,11 @@ INNER = {
     "band-tangent-v2": {"mirror": [1, 0, 2], "rest": 2},
     "elm": {"n_hidden": None, "chunk_size": 4, "seed": 0},
     "protonet": {"embedding_args": {"f1": 2}},
+    "terl": {
+        "embedding": "eegnet",
+        "embedding_args": EEGNET,
+        **{"evidence": 4, "centre": True, "pooling": "mean", "loss": "cross-entropy"},
+    },
     "portable": {"net_args": EEGNET, "mirror": [1, 0, 2]},
 }
 WRAPPERS = {
@@ -92,7 +97,7 @@ def test_what_it_learned_is_saved(outer, inner, raw, tmp_path):
 def test_a_class_is_added_and_saved_or_refused(outer, inner, tmp_path):
     raw = simulate_raw(12, RECIPE.channels, markers=(*CLASSES, "feet"))
     decoder, classes = around(outer, inner), [*CLASSES, "feet"]
-    if inner in ("csp-lda", "elm", "protonet"):
+    if inner in ("csp-lda", "elm", "protonet", "terl"):
         with pytest.raises(MizooError, match=r"belong to their classes|take another class"):
             decoder.calibrate(raw, classes=classes)
         return
