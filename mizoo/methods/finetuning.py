@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from mizoo.data.batches import TrialSet
+from mizoo.data.modules.trial import TrialDataModule
 from mizoo.decoder.model import in_batches
 from mizoo.methods.supervised import Supervised
 from mizoo.nets.base import Network
@@ -40,21 +41,28 @@ class FineTuning(Supervised):
     _features: Tensor | None = None
 
     def setup(self, stage: str) -> None:
-        whole = self.data is not None and not self.data.streamed
-        self._calibrates = whole and self.recipe is not None and self.net.can("calibrate")
+        self._calibrates = bool(self._data and self.recipe and self.net.can("calibrate"))
         self._features = None
         super().setup(stage)
-        if stage == "fit" and self._calibrates and self.data and not self.trainer.ckpt_path:
-            self._features = _calibrate(self.net.eval(), self.data.train_set)
+        if stage != "fit" or not (data := self._data):
+            return
+        if data.recipe.normalize == "euclidean" and len(data.train_set.subjects) == 1:
+            self.reference_trials = len(data.train_set)  # online alignment then starts from them
+        if self._calibrates and not self.trainer.ckpt_path:
+            self._features = _calibrate(self.net.eval(), data.train_set)
             self.net.train()
+
+    @property
+    def _data(self) -> TrialDataModule | None:
+        return self.data if isinstance(self.data, TrialDataModule) else None
 
     def on_train_start(self) -> None:
         """Measure once the features that no step can change."""
         super().on_train_start()
-        if not (self._calibrates and self.data and _is_linear(self.net)) or self.data.augment:
+        if not (self._calibrates and self._data and _is_linear(self.net)) or self._data.augment:
             self._features = None
-        elif self._features is None or len(self._features) < len(self.data.train_set):
-            x = self.data.train_set.x
+        elif self._features is None or len(self._features) < len(self._data.train_set):
+            x = self._data.train_set.x
             self._features = in_batches(lambda b: self.net.forward_features(b.to(self.device)), x)
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:

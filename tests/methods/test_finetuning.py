@@ -50,8 +50,9 @@ def test_supervised_loads_its_checkpoints(name, quick_trainer, tmp_path):
     trainer.fit(method, data)
     trainer.save_checkpoint(tmp_path / "a.ckpt")
     loaded = Supervised.load_from_checkpoint(tmp_path / "a.ckpt").to_decoder()
+    assert loaded.reference_trials == 16
     np.testing.assert_allclose(
-        loaded.probabilities(trials), method.to_decoder().probabilities(trials)
+        loaded.probabilities(trials, "online"), method.to_decoder().probabilities(trials, "online")
     )
 
 

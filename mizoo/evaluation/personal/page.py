@@ -1,12 +1,15 @@
 """The report of `personalize`, with the audit of the chosen candidate."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mizoo.common.errors import MizooError
+from mizoo.decoder.decoder import Events
+from mizoo.decoder.model import class_names
 from mizoo.evaluation import plotting
 from mizoo.evaluation.auditing.evidence import Auditee
 from mizoo.evaluation.auditing.page import HEADLINES, check_rows
@@ -16,26 +19,31 @@ from mizoo.evaluation.pages import render
 from mizoo.evaluation.personal.maps import BANDS, Spectra, measure
 from mizoo.evaluation.personal.result import Personalized
 from mizoo.evaluation.reporting import drawing
+from mizoo.io.markers.events import parse_events
+from mizoo.io.recording import Recording
 
 
-def audit_of(result: Personalized, events: Any) -> dict[str, Any]:
+def audit_of(result: Personalized, events: Events) -> dict[str, Any]:
     """Audit the chosen candidate as it was scored: each block, by what earlier trials taught."""
-    auditees = []
-    for decoder, rows in result.tested:
-        blocks, first = [], 0
-        for recording, part in zip(result.recordings, result.parts, strict=True):
-            for own in take([part], rows - first):
-                low, high = own.onsets[0] - 1e-6, own.onsets[-1] + 1e-6
-                markers = tuple(m for m in recording.markers if low <= m.onset <= high)
-                blocks.append(
-                    recording if len(own) == len(part) else replace(recording, markers=markers)
-                )
-            first += len(part)
-        auditees.append(Auditee(decoder, blocks, events))
+    classes, named = result.decoder.recipe.classes, parse_events(events) or {}
+    known = class_names(list(named.values()), classes)
+    events = {m: name for m, name in zip(named, known, strict=True) if name in classes} or None
     try:
-        return pooled_audit(auditees)
+        return pooled_audit(
+            [Auditee(d, [*_only(result, rows)], events) for d, rows in result.tested]
+        )
     except MizooError as error:
         return {"verdict": "inconclusive", "findings": [str(error)], "checks": []}
+
+
+def _only(result: Personalized, rows: np.ndarray) -> Iterator[Recording]:
+    """Yield the recordings that hold these trials, without the markers before and after them."""
+    for recording, part in zip(result.recordings, result.parts, strict=True):
+        for own in take([part], rows):
+            low, high = own.onsets[0] - 1e-6, own.onsets[-1] + 1e-6
+            markers = tuple(m for m in recording.markers if low <= m.onset <= high)
+            yield recording if len(own) == len(part) else replace(recording, markers=markers)
+        rows = rows - len(part)
 
 
 def personal_page(result: Personalized, audit: dict[str, Any], name: str) -> str:
@@ -58,7 +66,7 @@ def personal_page(result: Personalized, audit: dict[str, Any], name: str) -> str
     )
 
 
-def _patterns(spectra: Spectra, classes: Any) -> dict[str, Any]:
+def _patterns(spectra: Spectra, classes: Sequence[str]) -> dict[str, Any]:
     maps = [
         (classes[label], name, spectra.pattern(label, band))
         for label in range(1 if len(classes) == 2 else len(classes))
@@ -71,7 +79,7 @@ def _patterns(spectra: Spectra, classes: Any) -> dict[str, Any]:
     return {"limit": limit, "maps": drawn}
 
 
-def _changes(spectra: Spectra, classes: Any) -> bytes:
+def _changes(spectra: Spectra, classes: Sequence[str]) -> bytes:
     channels = spectra.nearest(["C3", "Cz", "C4"] if "feet" in classes else ["C3", "C4"])
     maps = {(n, c): spectra.change(n, c) for n in np.unique(spectra.labels) for c in channels}
     limit = max(1.5, np.percentile(np.abs(list(maps.values())), 99.5))

@@ -1,17 +1,20 @@
 """Try several ways to learn a person, on their own trials in time order, and keep the best."""
 
 import itertools
+import logging
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mizoo.common.errors import MizooError, listing
+from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.common.files import StrPath
 from mizoo.common.progress import track
 from mizoo.decoder.adaptation.calibration import with_classes_of
+from mizoo.decoder.cautions import describe_flags
 from mizoo.decoder.decoder import Decoder, Events
 from mizoo.decoder.loading import load
 from mizoo.evaluation.benchmark.protocols import labels_of
@@ -30,6 +33,8 @@ from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.signal.trials import UNKNOWN, Trials
 from mizoo.zoo.folder import check_destination
+
+log = logging.getLogger(__name__)
 
 
 def personalize(
@@ -73,9 +78,12 @@ def personalize(
         where = listing(part.name for part in person.parts)
         raise MizooError(" ".join([f"{where}: {error}", *notes])) from None
 
-    tried = [configs] if isinstance(configs, str | Path) else configs
-    named = CONFIGS | {str(c): str(c) for c in tried if str(c) not in CONFIGS.values()}
-    with quiet_trainers():
+    named = dict(CONFIGS)
+    for config in map(str, [configs] if isinstance(configs, str | Path) else configs):
+        short = Path(config).name if Path(config).is_absolute() else config  # the card names it
+        if config not in named.values():
+            named[config if short in named else short] = config
+    with quiet_trainers(), _said_already():
         found = _try_all(person, named, cuts, progress, notes)
         result = _conclude(person, found, labels, teaching != UNKNOWN, cuts, notes)
     result.decoder.about["expectation"] = result.summary()
@@ -93,6 +101,8 @@ def personal_decoder(decoder: Decoder, labelled: list[Trials]) -> Decoder:
 
 def read_all(recordings: Any, reading: dict[str, Any]) -> list[Any]:
     """Open recordings and globs in the order given. Trials that are cut already stay so."""
+    for key in reading:
+        check_option("reading option", key, ReadOptions.__dataclass_fields__)
     given = recordings if isinstance(recordings, list | tuple) else [recordings]
     sources = [s for g in given for s in (expand(g) if isinstance(g, str | Path) else [g])]
     if not sources:
@@ -138,10 +148,28 @@ def person_of(
 
 
 def _clean(person: Person, notes: list[str]) -> np.ndarray:
-    clean = np.concatenate([person.decoder.aligned(part).clean for part in person.parts])
+    masks = []
+    for part in person.parts:
+        aligned = person.decoder.aligned(part)
+        masks.append(aligned.clean)
+        if text := describe_flags(part, aligned.flags, (aligned.trust > 0).numpy()):
+            log.warning("%s: %s", part.name, text)
+    clean = np.concatenate(masks)
     if flagged := np.sum(~clean & (labels_of(person.parts) != UNKNOWN)):
         notes.append(f"{flagged} flagged trials taught nothing, but later ones were scored.")
     return clean
+
+
+@contextmanager
+def _said_already() -> Iterator[None]:
+    """Each of a dozen fits would name the same flagged trials again."""
+    logger = logging.getLogger("mizoo")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 Found = dict[int, tuple[Decoder, np.ndarray]]
@@ -220,7 +248,9 @@ def _conclude(
     best = untaught + int(comparison.errors[int(untaught) :].mean(1).argmin())
     with_half = brier(scored(found[best][1], small, first), y)
     helps = comparison.above_chance and clearly_positive(with_half - comparison.errors[best])
-    if untaught and comparison.first_below_chance:
+    if not untaught:
+        notes.append("The pretrained decoder lacks some of these classes, so it was no candidate.")
+    elif comparison.first_below_chance:
         notes.append("The pretrained decoder is below chance, so --events may swap the classes.")
     candidate, own = found[comparison.chosen]
     sizes = [n for part in person.parts if (n := len(part.labelled()))]

@@ -85,20 +85,15 @@ def test_shuffled_labels_keep_the_decoder_and_say_what_to_check(runs):
     assert "expectation" not in start.about
 
 
-def test_an_artefact_teaches_nothing(runs):
-    def spoiled(onset, seconds=4):
-        raw = runs[0].copy()
-        first, count = round(onset * 128), seconds * 128
-        raw._data[:, first : first + count] += 2e-3 * np.random.default_rng(0).normal(
-            size=(7, count)
-        )
-        return raw
-
-    recordings = [spoiled(1 + 7 * 3), runs[1]]
-    result = mizoo.personalize(csp_decoder(), recordings, SWAPPED)
-    assert result.n_labels == 39 and result.chosen != "pretrained"
-    learned = result.decoder.has_learned(result.decoder.trials(recordings[0], SWAPPED))
-    assert np.flatnonzero(~learned).tolist() == [3]
+def test_an_artefacts_label_teaches_nothing(runs):
+    start, raw = csp_decoder(), runs[0].copy()
+    raw._data[:, 22 * 128 : 26 * 128] += 2e-3 * np.random.default_rng(0).normal(size=(7, 512))
+    dirty, clean = (start.trials(run, SWAPPED) for run in (raw, runs[1]))
+    flipped = replace(dirty, labels=dirty.labels ^ (np.arange(20) == 3))
+    one, other = (mizoo.personalize(start, [first, clean]) for first in (dirty, flipped))
+    assert one.n_labels == 39 and one.chosen != "pretrained"
+    assert one.to_dict() == other.to_dict()
+    torch.testing.assert_close(one.decoder.net.state_dict(), other.decoder.net.state_dict())
 
 
 def test_a_new_class_leaves_the_untouched_decoder_out():
