@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from torch.utils.data import Dataset
 from mizoo.common.errors import MizooError
 from mizoo.data.findings import aligned_rows
 from mizoo.signal.aligner import Aligner
-from mizoo.signal.trials import UNKNOWN, Trials
+from mizoo.signal.trials import UNKNOWN, Trials, same_length
 
 MAX_BYTES_IN_MEMORY = 64 << 20
 
@@ -64,8 +63,8 @@ class TrialSet(Dataset[Batch]):
     ) -> None:
         self.recordings = [t for t in recordings if len(t)]
         """As they were given. Unless the set is `labelled`, its rows are all their trials."""
-        if n_times := n_times or (labelled and shortest(recordings)):
-            recordings = [with_length(trials, n_times) for trials in recordings]
+        if n_times or labelled:
+            recordings = same_length(recordings, n_times)
         keep = [(t.labels != UNKNOWN) | (not labelled) for t in recordings]
         parts = [(t, rows) for t, rows in zip(recordings, keep, strict=True) if rows.any()]
         if not parts:
@@ -110,20 +109,6 @@ class TrialSet(Dataset[Batch]):
         if self.targets is not None:
             y = self.targets[rows] * (position >= 0)[..., None]
         return Batch(x, y, position, self.subject[rows], self.recording[rows])
-
-
-def shortest(recordings: Iterable[Trials]) -> int:
-    """Give the samples in the shortest trial, or 0 if there is none."""
-    return min((trials.signals.shape[-1] for trials in recordings), default=0)
-
-
-def with_length(trials: Trials, n_times: int) -> Trials:
-    """End long trials early, and repeat short ones."""
-    if trials.signals.shape[-1] == n_times:
-        return trials
-    if trials.signals.shape[-1] > n_times:
-        return replace(trials, signals=trials.signals[..., :n_times])
-    return replace(trials, signals=trials.signals.take(np.arange(n_times), -1, mode="wrap"))
 
 
 def _store(blocks: Iterable[Tensor], shape: tuple[int, ...], scratch: Path | None) -> Tensor:

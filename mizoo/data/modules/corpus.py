@@ -16,7 +16,6 @@ import torch
 from torch import Tensor, distributed
 
 from mizoo.common.errors import MizooError, listing
-from mizoo.data.batches import with_length
 from mizoo.data.cache import cache_folder
 from mizoo.data.corpus.loaders import BalancedLoader, CorpusBatch, WholeLoader
 from mizoo.data.corpus.members import Member, default_datasets, read_members, show
@@ -31,7 +30,7 @@ from mizoo.io.channels.names import SENSORIMOTOR
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.cues import USUAL_CLASSES
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import UNKNOWN, Trials
+from mizoo.signal.trials import UNKNOWN, Trials, same_length
 
 log = logging.getLogger(__name__)
 
@@ -163,7 +162,7 @@ class CorpusDataModule(DataModule):
 
     def filled(self, trials: Trials) -> Trials:
         """Repeat short trials, or cut long ones, to the Recipe's length."""
-        return with_length(trials, self.recipe.n_times)
+        return same_length([trials], self.recipe.n_times)[0]
 
     @functools.cached_property
     def covariance(self) -> Tensor:
@@ -340,7 +339,7 @@ class CorpusDataModule(DataModule):
             raise MizooError("--data.val and --data.test leave no trial to train on.")
         sizes = np.array([self.size(record) - record.flagged for record in records])
         if watchers := [item for item in self.augment if _works_on_batches(item)]:
-            sample = [*map(self.filled, self._cleaned(map(self.trials, _spread(records))))]
+            sample = self._cleaned(self.filled(self.trials(one)) for one in _spread(records))
             for augmentation in watchers:
                 augmentation.expand(sample, self.recipe, np.random.default_rng(self.seed))
         people = len({(self.members[r.person.dataset].people, r.person.subject) for r in records})

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from mizoo.common.errors import MizooError, check_option, listing
-from mizoo.data.batches import Batch, TrialSet, shortest
+from mizoo.data.batches import Batch, TrialSet
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.sampling import BatchSampler
 from mizoo.data.sources import Source
@@ -124,14 +124,6 @@ class DomainDataModule(TrialDataModule):
     @property
     def _target(self) -> list[Trials]:
         return self.split.support if self.target_is_labelled else self.split.target
-
-    @property
-    def _labelled(self) -> list[Trials]:
-        return self.split.train + self._target
-
-    @property
-    def _n_times(self) -> int:
-        return shortest(self.split.train + self._target)
 
     def _choose_target(self, split: Split) -> tuple[list[Trials], list[Trials]]:
         train, target = self.hold_out(split.train, self.target_subjects or 0)

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError
-from mizoo.data.batches import TrialSet, shortest
+from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.modules.trial import TrialDataModule
 from mizoo.data.splits import Split, earliest, shuffled_if_sorted
@@ -112,8 +112,8 @@ class StreamDataModule(TrialDataModule):
         return StreamLoader(self.train_set, self._stream_set(), self.chunk_size)
 
     @property
-    def _n_times(self) -> int:
-        return shortest(self.split.train + self.split.target)
+    def _target(self) -> list[Trials]:
+        return self.split.target
 
     def _divide(self, recordings: Sequence[Trials]) -> tuple[list[Trials], list[Trials]]:
         initial, stream = [], []

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from mizoo.common.errors import MizooError, listing
-from mizoo.data.batches import TrialSet, shortest, with_length
+from mizoo.data.batches import TrialSet
 from mizoo.data.cache import cache_folder
 from mizoo.data.corpus.loaders import CorpusBatch
 from mizoo.data.findings import unlabel_flagged
@@ -24,7 +24,7 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.signal.augment.batch import Augmentation
 from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
-from mizoo.signal.trials import Trials
+from mizoo.signal.trials import Trials, same_length
 from mizoo.zoo.credits import OWN_RECORDINGS
 
 log = logging.getLogger(__name__)
@@ -126,9 +126,8 @@ class TrialDataModule(DataModule):
 
     @property
     def fingerprints(self) -> np.ndarray:
-        found = [
-            t.fingerprints[t.labels >= 0] for t in self._labelled if t.fingerprints is not None
-        ]
+        learned = self.split.train + self._target
+        found = [t.fingerprints[t.labels >= 0] for t in learned if t.fingerprints is not None]
         return np.concatenate([super().fingerprints, *found])
 
     def trained_on(self) -> list[dict[str, Any]]:
@@ -189,14 +188,14 @@ class TrialDataModule(DataModule):
         return [unlabel_flagged(trials, screen) for trials in self.split.train if len(trials)]
 
     @property
-    def _labelled(self) -> list[Trials]:
-        """The recordings whose labels are learned."""
-        return self.split.train
+    def _target(self) -> list[Trials]:
+        """The recordings that are learned from besides `split.train`."""
+        return []
 
     @property
-    def _n_times(self) -> int:
+    def _n_times(self) -> int | None:
         """The length that all trials which are learned from are cut to."""
-        return shortest(self.split.train)
+        return min((t.signals.shape[-1] for t in self.split.train + self._target), default=None)
 
     @property
     def _on_epoch(self) -> Callable[[int], None] | None:
@@ -233,7 +232,7 @@ class TrialDataModule(DataModule):
         recordings = self._teaching
         if any(type(item).expand is not Augmentation.expand for item in self.augment):
             # Copies and splices would spread what is wrong with a trial.
-            recordings = [with_length(part, self._n_times) for part in self._cleaned(recordings)]
+            recordings = same_length(self._cleaned(recordings), self._n_times)
         for augmentation in self.augment if recordings else ():
             recordings = augmentation.expand(recordings, self.recipe, rng)
         windows = [part for part, _ in self._soft_targets]
