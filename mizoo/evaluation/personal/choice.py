@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from mizoo.common.errors import MizooError, listing
-from mizoo.common.metrics import balanced_accuracy
+from mizoo.evaluation.significance import SWAPPED_P, Check
 
 # All are set by hand.
 FEWEST_TRIALS = 10
@@ -19,7 +19,7 @@ ALPHA = 0.05
 COVERAGE = 0.9
 RECORDING_SD = 0.04
 """The least that true accuracy is taken to vary between recordings."""
-_RESAMPLES = 1999
+_RESAMPLES = 500
 
 
 def find_cuts(
@@ -104,13 +104,17 @@ class Comparison:
     @cached_property
     def above_chance(self) -> bool:
         """Whether the best candidate beats the best under shuffled labels."""
-        found, null = self._balanced
-        return _rarely(null.max(0) >= found.max() - 1e-9, ALPHA)
+        null = np.max([check.null for check in self._checks], axis=0)  # all are shuffled alike
+        reached = null >= max(check.accuracy for check in self._checks) - 1e-9
+        return bool((1 + reached.sum()) / (1 + len(reached)) <= ALPHA)
 
     @property
     def first_below_chance(self) -> bool:
-        found, null = self._balanced
-        return _rarely(null[0] <= found[0] + 1e-9, ALPHA / 5)
+        return self._checks[0].p_below < SWAPPED_P
+
+    @property
+    def in_long_blocks(self) -> bool:
+        return self._checks[0].in_long_blocks
 
     @cached_property
     def chosen(self) -> int:
@@ -126,7 +130,7 @@ class Comparison:
         if not self.above_chance:
             return own
         n_trials, rng, scores = len(self.labels), np.random.default_rng(0), []
-        for drawn in rng.integers(n_trials, size=(_RESAMPLES // 4, n_trials)):
+        for drawn in rng.integers(n_trials, size=(_RESAMPLES, n_trials)):
             scores.append(np.delete(self.correct[simplest_good(self.errors[:, drawn])], drawn))
         return min(own, float(np.concatenate(scores).mean()))
 
@@ -150,12 +154,6 @@ class Comparison:
         return max(self.expected - reach, 0.0), min(self.expected + reach, 1.0)
 
     @cached_property
-    def _balanced(self) -> tuple[np.ndarray, np.ndarray]:
-        shuffled = np.random.default_rng(0).permuted(np.tile(self.labels, (_RESAMPLES, 1)), axis=1)
-        predictions = self.probabilities.argmax(-1)
-        null = np.stack([balanced_accuracy(shuffled, own) for own in predictions])
-        return balanced_accuracy(self.labels, predictions), null
-
-
-def _rarely(happened: np.ndarray, level: float) -> bool:
-    return bool((1 + happened.sum()) / (1 + len(happened)) <= level)
+    def _checks(self) -> list[Check]:
+        blocks = self.late.astype(int)
+        return [Check(own, self.labels, blocks) for own in self.probabilities.argmax(-1)]

@@ -248,6 +248,8 @@ def _conclude(
     best = untaught + int(comparison.errors[int(untaught) :].mean(1).argmin())
     with_half = brier(scored(found[best][1], small, first), y)
     helps = comparison.above_chance and clearly_positive(with_half - comparison.errors[best])
+    if comparison.in_long_blocks:
+        notes.append("The classes come in long blocks, which drift can mimic. Mix them next time.")
     if not untaught:
         notes.append("The pretrained decoder lacks some of these classes, so it was no candidate.")
     elif comparison.first_below_chance:

@@ -57,6 +57,11 @@ def test_shuffled_labels_rarely_show_a_gain():
     assert claims <= 3
 
 
+def test_drift_that_happens_to_follow_blocks_of_one_class_is_not_above_chance():
+    labels = np.repeat([0, 1, 0, 1], 20)
+    assert not Comparison(np.eye(2)[labels][None], labels, np.arange(80) >= 40).above_chance
+
+
 def test_the_expectation_allows_for_the_choice_and_its_interval_holds():
     rng, truth = np.random.default_rng(0), 0.6915  # classes a standard deviation apart
     runs = [compared(rng, [1] * 8) for _ in range(25)]
