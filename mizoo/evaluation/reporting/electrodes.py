@@ -44,11 +44,11 @@ class Electrodes(NamedTuple):
     def odd_ones(self) -> frozenset[str]:
         """The electrodes that fail at some time when most others work."""
         failing = self.states >= FIRST_FAULT
-        return frozenset(compress(self.channels, failing[:, failing.mean(0) < 0.5].any(1)))
+        return frozenset(compress(self.channels, map(np.any, failing[:, failing.mean(0) < 0.5])))
 
     def _when(self, failing: np.ndarray) -> str:
         if self.per_epoch:
-            spans = runs(failing.reshape(-1, self.per_epoch).any(1))
+            spans = runs(failing.reshape(-1, self.per_epoch).max(1))
             numbers = (f"{a + 1}-{b}" if b > a + 1 else str(b) for a, b, fails in spans if fails)
             return f" in epoch {listing(numbers, 4)}"
         times = (f"{a * self.frame:.0f}-{b * self.frame:.0f} s" for a, b, on in runs(failing) if on)

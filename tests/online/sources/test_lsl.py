@@ -267,3 +267,14 @@ def test_the_command_outlives_a_killed_player_and_ctrl_c_keeps_what_it_learned(
     sent = decisions[5]
     index = decoder.recipe.classes.index(sent["prediction"])
     assert np.isclose(published, [*sent["probabilities"].values(), index, 0]).all(axis=1).any()
+
+
+def test_a_wrong_stated_rate_is_named_and_can_be_corrected(lsl, outlet, decoder, raw, caplog):
+    eeg = outlet("Misstated", raw.ch_names, sfreq=250.0)
+    for options, is_wrong in [(ReadOptions(), True), (ReadOptions(sfreq=100), False)]:
+        source = LSLSource("Misstated", decoder.recipe, options=options)
+        eeg.push_chunk(raw.get_data(stop=2000).T.copy(), lsl.local_clock() + raw.times[:2000])
+        live = LiveDecoder(decoder, source.channels, source.sfreq, hop=1.0)
+        decisions = until(source, live, lambda _, so_far: len(so_far) >= 4)
+        assert ("rate" in decisions[-1].flags) == is_wrong
+    assert caplog.text.count("--sfreq 100") == 1

@@ -75,7 +75,7 @@ def read_npz(path: Path, options: ReadOptions) -> Contents:
             "with --variables signal=NAME, or save it with np.savez(path, data=..., channels=..., "
             "sfreq=..., labels=...)."
         )
-    values = {role: arrays.get(name, name) for role, name in roles.items()}  # type: ignore[arg-type]
+    values = {role: arrays.get(name, name) for role, name in roles.items()}
     contents = from_variables(str(path), values, options)
     contents.format = "NumPy"
     if "signal" not in given:

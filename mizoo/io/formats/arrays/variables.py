@@ -213,16 +213,16 @@ def from_variables(
     values = dict(values)
     names = texts(values["channels"]) if "channels" in values else list(options.names)
     sfreq = float(np.asarray(values["rate"]).item()) if "rate" in values else options.sfreq
-    signal, axes = np.asarray(values["signal"]), values.get("axes")
+    signal, axes = np.asarray(values["signal"]), values.get("axes", "")
     if signal.ndim == 3 and "samples" in values:
         raise MizooError(
             f"{where}: it has both cut trials and their places in a continuous signal."
         )
     if signal.ndim == 3:
         n_labels = max(np.shape(values.get("labels", 0)), default=0)
-        found = () if axes else _order(where, signal, n_labels, len(names))
-        signal = signal.transpose(found or [axes.split("-").index(axis) for axis in AXES])
-        axes = axes or "-".join(AXES[axis] for axis in np.argsort(found))
+        order = () if axes else _order(where, signal, n_labels, len(names))
+        signal = signal.transpose(order or [axes.split("-").index(axis) for axis in AXES])
+        axes = axes or "-".join(AXES[axis] for axis in np.argsort(order))
     elif signal.ndim == 2 and is_numbered and "channels" not in values:
         signal, names = signal if len(signal) <= len(signal.T) else signal.T, []
     if not names and is_numbered and signal.ndim > 1:

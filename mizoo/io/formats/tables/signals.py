@@ -126,7 +126,7 @@ def _holds_cues(name: str, markers: list[Marker]) -> bool:
         return True
     rests = [b.onset - a.onset - a.duration > 1e-6 for a, b in pairwise(markers)]
     recurs = len(markers) >= 2 * len({marker.name for marker in markers})
-    return recurs and (np.mean(rests) > 0.8 or _CLASS_WORDS.search(name) is not None)
+    return recurs and (sum(rests) > 0.8 * len(rests) or _CLASS_WORDS.search(name) is not None)
 
 
 def _add_markers(
