@@ -81,7 +81,6 @@ def examine(
     decoded: Decoded | None = None,
     predictions: np.ndarray | None = None,
     place: Place = _ANYONE,
-    taught: Any = None,
 ) -> Examination:
     """Measure one recording for the report.
 
@@ -95,7 +94,6 @@ def examine(
         place: Whose it is, for a report on several people or tasks.
     """
     recording = read(recording)
-    decoded = decoded if isinstance(decoded, Decoded) else None
     decoded = decoded or decoder.decode(recording, adapt, events=events)
     trials, taught = decoded.trials, np.zeros(len(decoded.trials), dtype=bool)
     if (marks := trials.fingerprints) is not None:

@@ -57,6 +57,7 @@ def from_raw(raw: Any, format: str = "MNE Raw", unit: str | None = "V") -> Conte
 
     names, sfreq = list(raw.ch_names), float(raw.info["sfreq"])
     contents = Contents(format, names, sfreq, int(raw.n_times), fetch, unit, _kinds(raw))
+    contents.n_samples -= int(raw.last_samp + 1) % record * (kind == "RawCNT")  # spare bytes
     contents.bad = _bad(raw)
     notes = raw.annotations
     for text, time, duration in zip(notes.description, notes.onset, notes.duration, strict=True):

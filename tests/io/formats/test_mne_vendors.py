@@ -114,16 +114,16 @@ def test_any_stretch_of_an_nedf(tmp_path):
     assert_any_stretch_is_mnes(read(path), mne.io.read_raw_nedf(path, preload=True))
 
 
-@pytest.mark.parametrize("spare", [0, 8])
+@pytest.mark.parametrize("spare", [0, 4])
 @pytest.mark.parametrize("block", [1, 40])
 @pytest.mark.parametrize("dtype", ["<i2", "<i4"])
 def test_neuroscan_in_blocks_and_with_spare_bytes(tmp_path, dtype, block, spare):
-    path = writers.neuroscan(tmp_path / "a.cnt", SIGNAL, dtype)
+    path, spare = writers.neuroscan(tmp_path / "a.cnt", SIGNAL, dtype), spare * block
     whole, data = read(path).samples(), bytearray(path.read_bytes())
     start, (end,) = 900 + 75 * 3, struct.unpack_from("<I", data, 886)
     samples = np.frombuffer(data[start:end], dtype).reshape(-1, block, 3)
-    data[start:end] = samples.swapaxes(1, 2).tobytes() + bytes(spare // 2)
-    struct.pack_into("<I", data, 886, end + spare // 2)
+    data[start:end] = samples.swapaxes(1, 2).tobytes() + bytes(spare)
+    struct.pack_into("<I", data, 886, end + spare)
     struct.pack_into("<i", data, 894, block * samples.itemsize if block > 1 else 1)
     path.write_bytes(data)
     recording = read(path)

@@ -244,8 +244,9 @@ def from_variables(
         ) / contents.sfreq
     columns = by_column(values.get("labels", []), np.size(values.get("onsets", contents.markers)))
     found = {name: _markers(where, contents, texts(each), values) for name, each in columns.items()}
-    if len(found) > 1:
-        contents.markers, contents.columns = [], found
+    if len(found) > 1:  # A column that never falls more likely numbers the blocks.
+        ranked = sorted(found, key=lambda name: (columns[name][1:] >= columns[name][:-1]).all())
+        contents.markers, contents.columns = [], {name: found[name] for name in ranked}
         return contents
     (labels,), (markers,) = map(texts, columns.values()), found.values()
     if labels and "classes" in values:

@@ -89,7 +89,7 @@ def test_openbmi_runs_are_joined_and_their_classes_named(opened, field):
 
 def test_fieldtrip_trials_are_lined_up_and_the_class_is_found_in_any_column(opened):
     classes, starts = [1, 2, 2, 1, 2, 1], [0, 20, 50, 0, 10, 30]
-    info = np.column_stack([np.arange(6), np.linspace(0.4, 2.9, 6), classes])
+    info = np.column_stack([np.arange(6), np.linspace(0.4, 2.9, 6), np.arange(6) // 3, classes])
     data = {"trial": cells(*(TRIALS[0, :, start:] for start in starts)), "trialinfo": info}
     data |= {"time": cells(*(np.arange(n, 300) / 100 - 1 for n in starts)), "label": cells(*NAMES)}
     recording = opened({"data": data})
