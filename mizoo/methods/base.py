@@ -324,11 +324,8 @@ class Method(LightningModule):
 
     def _replace_head(self, recipe: Recipe, stage: str) -> None:
         assert self.recipe is not None
-        known, found = (
-            listing((self.needs().recipe or self.recipe).classes),
-            listing(recipe.classes),
-        )
-        change = f"the model knows {known}, and the data has {found}"
+        known = listing((self.needs().recipe or self.recipe).classes)
+        change = f"the model knows {known}, and the data has {listing(recipe.classes)}"
         if stage != "fit":
             raise MizooError(f"Cannot score this data: {change}. Check --data.events.")
         kept = self.net.set_classes(self.recipe.classes, recipe.classes)

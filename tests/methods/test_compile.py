@@ -72,7 +72,8 @@ def test_each_call_is_one_graph_and_the_result_is_the_same(name, fit, monkeypatc
         return graph.forward
 
     monkeypatch.setattr(torch, "compile", lambda f, **kw: real(f, **kw, backend=counting))
-    assert_same(fit(name, True), fit(name, False))
+    with torch._dynamo.config.patch(error_on_recompile=True):
+        assert_same(fit(name, True), fit(name, False))
     assert not counters["graph_break"] and len(graphs) == METHODS[name][2]
 
 

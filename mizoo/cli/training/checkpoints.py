@@ -42,7 +42,7 @@ class RecordRun(Callback):
             "given": self.arguments.part(*_RUN),
             "data": self.data,
             "job": _job(),
-            "finished": trainer.fit_loop.done,
+            "stopped_early": trainer.should_stop,  # resumed, it would train on
         }
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -127,7 +127,7 @@ def _requeued(arguments: Arguments) -> Path | None:
     """Find where this SLURM job's earlier attempt at the same run got to."""
     restarted = os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
     for path, checkpoint in _of_this_job(arguments):
-        if _is_interim(path) or (restarted and not checkpoint["mizoo_run"]["finished"]):
+        if _is_interim(path) or (restarted and not checkpoint["mizoo_run"]["stopped_early"]):
             return path
     if "ckpt_path" not in arguments.given and any(Path(_folders(arguments)[0]).glob("hpc_ckpt_*")):
         log.info("Another run left an hpc_ckpt file. To resume from it, add --ckpt_path hpc.")

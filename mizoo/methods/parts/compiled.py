@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import torch
@@ -12,7 +13,7 @@ from torch.utils._pytree import tree_leaves
 from mizoo.common.errors import MizooError
 
 MODES = {"true": {}, "reduce-overhead": {"triton.cudagraphs": True}}
-_MOST_GRAPHS = 256  # one function serves every network of a benchmark; torch would stop at 8
+_MOST_GRAPHS = 256  # the networks of a benchmark may share a name, and torch would stop at 8
 
 
 class Compiled:
@@ -25,15 +26,10 @@ class Compiled:
     def __init__(self, mode: str) -> None:
         self.mode = mode
         self._shapes: dict[Any, list[torch.Size]] = {}
+        self._compiled: dict[Any, Callable[..., Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self.mode,)
-
-    @functools.cached_property
-    def _call(self) -> Callable[..., Any]:
-        # With torch's own generator, dropout draws what it would without compiling.
-        options: dict[str, Any] = {"fallback_random": True, **MODES[self.mode]}
-        return torch.compile(_call, dynamic=False, options=options)
 
     def __call__(
         self, trainer: Trainer, function: Callable[..., Any], inputs: tuple[Any, ...], varying: bool
@@ -47,9 +43,14 @@ class Compiled:
             self._shapes.setdefault(function, shapes)
         elif shapes != self._shapes.get(function):
             return function(*inputs)
+        if function not in self._compiled:
+            # With torch's own generator, dropout draws what it would without compiling.
+            options: dict[str, Any] = {"fallback_random": True, **MODES[self.mode]}
+            caller = _caller(getattr(function, "__qualname__", type(function).__name__))
+            self._compiled[function] = torch.compile(caller, dynamic=False, options=options)
         try:
             with torch._dynamo.config.patch(recompile_limit=_MOST_GRAPHS):
-                return self._call(function, *inputs)
+                return self._compiled[function](function, *inputs)
         except torch._dynamo.exc.TorchDynamoException as error:
             raise MizooError(
                 f"torch.compile failed: {' '.join(str(error).split()):.300} On a CPU it needs a "
@@ -57,5 +58,11 @@ class Compiled:
             ) from error
 
 
-def _call(function: Callable[..., Any], *inputs: Any) -> Any:
-    return function(*inputs)
+@functools.cache
+def _caller(name: str) -> Callable[..., Any]:
+    """torch keeps graphs by code object. With one a name, a benchmark's folds share theirs."""
+
+    def call(function: Callable[..., Any], *inputs: Any) -> Any:
+        return function(*inputs)
+
+    return FunctionType(call.__code__.replace(co_name=name), globals())

@@ -40,6 +40,7 @@ def slurm(monkeypatch):
 
 def test_a_checkpoint_alone_tests_and_predicts(fit, run_cli, recordings):
     assert fit()[0] == 0
+    assert pd.read_csv(next(Path().rglob("metrics.csv"))).epoch.tolist() == [0, 1, 2]
     [path] = Path().rglob("*.ckpt")
     run_cli("decode", "m", f"{recordings}/sub-02_ses-1*", "--out", "decoded.csv")
     for name in (path, "last", "best"):
