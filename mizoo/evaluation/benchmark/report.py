@@ -135,7 +135,7 @@ def sections(results: Results) -> Iterator[Section]:
                 "AUC": _number(row.auc),
                 "ITR (bits/min)": _number(row.itr, ".1f"),
                 "Calibration error": _number(row.ece),
-                "Gain on baseline": _with_interval(row.gain, row.gain_low, row.gain_high, "+.3f"),
+                "Gain on baseline": _with_interval(row.gain, row.gain_low, row.gain_high, "+z.3f"),
                 "p (Holm)": "<0.001" if row.p_holm < 0.001 else _number(row.p_holm),
             }
             for row in summary.itertuples()
