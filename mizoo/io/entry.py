@@ -19,7 +19,7 @@ class Entry:
 
     Attributes:
         subject: The person. Numbers have no padding: "3", not "003".
-        session: The day or sitting.
+        session: The recording day.
         run: The recording within the session.
         name: What messages call it.
         identity: Text that changes whenever the source does, for cache keys.

@@ -54,13 +54,13 @@ def without_wild(where: object, stamps: np.ndarray) -> np.ndarray:
         padded = np.pad(known, reach, constant_values=(known.min(), known.max()))
         middle = median_filter(padded, 2 * reach + 1)[reach:-reach]
         wild = np.abs(known - middle) > slack
-        # Wild stamps shift their neighbours' median. Those that fit among the sound ones stay.
+        # Wild stamps shift their neighbours' median. Those that fit among the valid ones stay.
         floor = np.maximum.accumulate(np.where(wild, -np.inf, known))
         ceiling = np.minimum.accumulate(np.where(wild, np.inf, known)[::-1])[::-1]
         wild &= (known < floor) | (known > ceiling)
     # At either end, a stamp can be in order and still be far from all the others.
-    sound = np.flatnonzero(~wild)
-    for far in sound[np.flatnonzero(np.abs(np.diff(known[sound])) > _FAR_SECONDS)]:
+    valid = np.flatnonzero(~wild)
+    for far in valid[np.flatnonzero(np.abs(np.diff(known[valid])) > _FAR_SECONDS)]:
         if far < reach:
             wild[: far + 1] = True
         elif far >= len(steps) - reach:
