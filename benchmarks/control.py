@@ -37,8 +37,8 @@ def people(data: str, out: Path) -> Iterator[Person]:
         for folder in sorted(root.glob("openbci*/sub-*"), key=lambda path: path.name):
             yield folder.name, decoder, [read(path) for path in sorted(folder.glob("*-[1-4].edf"))]
         return
-    for fold, (decoder, _) in enumerate(held_out("zoo/band-tangent.motor", {}, 6, 0, out)):
-        for person in (f"S{number:03}" for number in range(1, 19) if number % 6 == fold):
+    for fold, (decoder, _) in enumerate(held_out("zoo/band-tangent.motor", {}, 3, 0, out)):
+        for person in (f"S{number:03}" for number in range(1, 19) if number % 3 == fold):
             runs = (next(root.glob(f"mne_data/**/{person}R{run:02}.edf")) for run in (4, 8, 12))
             yield person, decoder, [read(path) for path in runs]
 

@@ -16,6 +16,9 @@ from mizoo.nets.detector import Detector
 # Ridges, as multiples of a feature's mean variance. From 1 to 5 they scored alike on runs 1 to 3
 # of six OpenBCI users.
 PERSONAL_RIDGE, PRIOR_RIDGE = 3.0, 0.5
+PRESUMED = (0.3, 0.05, 0.3)
+"""Added to each source's separation, which few trials measure badly. On runs 4 and 8 of EEGMMIDB,
+what sets a person's commands apart was mostly noise."""
 
 
 class Fit(NamedTuple):
@@ -23,8 +26,9 @@ class Fit(NamedTuple):
 
     Attributes:
         centre: The mean features at rest.
-        sources: `(2, n_features, n_commands)`: Fisher's discriminant of each command against rest,
-            and the weights that imitate the pretrained decoder. Each has unit variance at rest.
+        sources: `(3, n_features, n_commands)`: what the commands' Fisher discriminants against rest
+            share, what sets them apart, and the weights that imitate the pretrained decoder. Each
+            has unit variance at rest, unless it is zero.
         covariance: That of the features at rest.
     """
 
@@ -46,7 +50,8 @@ class Fit(NamedTuple):
         rows = wanted.isfinite().all(1) & torch.cat([run.clean for run in runs])
         seen = features[rows] - features[rows].mean(0)
         prior = _ridge(seen.T @ seen, seen.T @ wanted[rows], PRIOR_RIDGE)
-        sources = torch.stack([_standardised(each, covariance) for each in (personal, prior)])
+        shared = personal.mean(1, keepdim=True).expand_as(personal)
+        sources = _standardised(torch.stack([shared, personal - shared, prior]), covariance)
         return cls(centre, sources, covariance)
 
     def separation(self, run: Run) -> tuple[Tensor, Tensor]:
@@ -58,12 +63,17 @@ class Fit(NamedTuple):
 
     def into(self, net: Detector, separations: Tensor) -> Detector:
         """Give a copy of `net` that weighs each source by how far it sets imagery from rest."""
-        weights = _standardised((separations[:, None, None] * self.sources).sum(0), self.covariance)
+        weights = (shares(separations)[:, None, None] * self.sources).sum(0)
         net = copy.deepcopy(net)
         net.centre.copy_(self.centre)
-        net.head.weight.zero_()[:-1] = weights.T
+        net.head.weight.zero_()[:-1] = _standardised(weights, self.covariance).T
         net.head.bias.zero_()[:-1] = -separations.max() / 2
         return net
+
+
+def shares(separations: Tensor) -> Tensor:
+    weights = separations.clamp_min(0) + torch.tensor(PRESUMED)
+    return weights / weights.sum()
 
 
 def logits_on(net: Detector, run: Run) -> Tensor:
@@ -100,5 +110,5 @@ def _ridge(covariance: Tensor, products: Tensor, ridge: float) -> Tensor:
 
 
 def _standardised(weights: Tensor, covariance: Tensor) -> Tensor:
-    variances = (weights * (covariance @ weights)).sum(0)
+    variances = (weights * (covariance @ weights)).sum(-2, keepdim=True)
     return torch.where(variances > 1e-12, weights * variances.rsqrt(), 0.0)

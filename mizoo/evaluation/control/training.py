@@ -15,7 +15,7 @@ from torch import Tensor
 from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.commands import CommandRule
 from mizoo.decoder.decoder import Decoder, Events
-from mizoo.evaluation.control.fitting import Fit, commands_at, logits_on
+from mizoo.evaluation.control.fitting import Fit, commands_at, logits_on, shares
 from mizoo.evaluation.control.result import ControlResult
 from mizoo.evaluation.control.runs import Run, cues_of, log_odds
 from mizoo.evaluation.control.scoring import SHIFTS, Scorecard, score_by_cues
@@ -40,7 +40,6 @@ RULE = CommandRule(smoothing=1.0, release=0.4)
 MOST_CHANNELS = 21  # the motor strip of a full cap
 MOST_FAILING = 0.25  # the share of a recording in which an electrode that is kept may fail
 STORED_WINDOWS = 240  # The stored alignment is worth a minute of a new session.
-LEAST_SEPARATION = 0.05  # so that both sources of weights count alike where neither shows any
 FOLDS = (3, 5)  # of a single recording, and at most
 LEVELS = torch.cat([torch.arange(-2, 2, 0.04), torch.arange(2, 10, 0.25)])  # log odds to try
 _CURVE_SHIFTS = 7
@@ -99,7 +98,7 @@ def train_control(
     detector.mark_changed("made into a detector of one person's commands, by their recordings")
     detector.remember(taught)
     flagged = 1 - float(torch.cat([run.clean for run in runs]).float().mean())
-    prior_share = float(separations[1] / separations.sum()) if helps else 0.0
+    prior_share = float(shares(separations)[-1]) if helps else 0.0
     return ControlResult(detector, false_rate, scores, curve, len(recordings), flagged, prior_share)
 
 
@@ -145,7 +144,7 @@ def _cross_validated(net: Detector, runs: Sequence[Run]) -> tuple[Tensor, list[T
     for fold in np.array_split(np.arange(len(runs)), min(len(runs), FOLDS[1])):
         fits += [Fit.of([run for row, run in enumerate(runs) if row not in fold])] * len(fold)
     sums, counts = map(torch.stack, zip(*map(Fit.separation, fits, runs), strict=True))
-    pooled = (sums.sum(0) / counts.sum().clamp_min(1)).clamp_min(LEAST_SEPARATION)
+    pooled = sums.sum(0) / counts.sum().clamp_min(1)
     return pooled, [
         logits_on(fit.into(net, pooled), run) for fit, run in zip(fits, runs, strict=True)
     ]
