@@ -1,6 +1,6 @@
 """What learning during use gains over alignment alone, on the same weights and unseen people.
 
-Each sitting starts afresh: a file of OpenBCI or 2b (sessions 1, 3 and 5), or a person's three runs
+Each session starts afresh: a file of OpenBCI or 2b (sessions 1, 3 and 5), or a person's three runs
 of EEGMMIDB. Networks and results are kept in --out, so a stopped run goes on.
 It needs $MIZOO_TEST_DATA and $MNE_DATA.
 """
@@ -48,33 +48,33 @@ EEGNET_2B = {
 LEFT_RIGHT, IMAGERY_REST = "zoo/band-tangent.left-right-v2", "zoo/band-tangent.imagery-rest-v2"
 CLOSED_FORM = ((ALIGNMENT, "feedback"), 1)  # no seed changes these
 
-Sittings = Iterator[tuple[Decoder, Trials]]
+Sessions = Iterator[tuple[Decoder, Trials]]
 
 
 class Study(NamedTuple):
-    sittings: Callable[[int, Path], Sittings]
+    sessions: Callable[[int, Path], Sessions]
     methods: Sequence[str] = tuple(METHODS)
     seeds: int = 3
 
 
-def eegmmidb(config: str, changes: dict[str, object], seed: int, folder: Path) -> Sittings:
+def eegmmidb(config: str, changes: dict[str, object], seed: int, folder: Path) -> Sessions:
     for decoder, recordings in held_out(config, changes, 6, seed, folder):
         for _, runs in groupby(recordings, lambda trials: trials.subject):
             yield decoder, joined(list(runs))
 
 
-def eegnet_on_2b(seed: int, folder: Path) -> Sittings:
+def eegnet_on_2b(seed: int, folder: Path) -> Sessions:
     for decoder, recordings in held_out("eegnet", EEGNET_2B, 9, seed, folder):
         yield from ((decoder, trials) for trials in recordings[::2])
 
 
-def left_right_on_2b(seed: int, folder: Path) -> Sittings:
-    decoder = load("left-right")
+def left_right_on_2b(seed: int, folder: Path) -> Sessions:
+    decoder = load("band-tangent.left-right-v2")
     for path in sorted(Path(os.environ["MIZOO_TEST_DATA"]).glob("bciiv2b/*/*ses-[135]-epo.fif")):
         yield decoder, replace(decoder.trials(path), subject=path.parent.name)
 
 
-def imagery_rest_on_openbci(seed: int, folder: Path) -> Sittings:
+def imagery_rest_on_openbci(seed: int, folder: Path) -> Sessions:
     data = load_config("benchmarks/general-imagery-rest")["data"]["openbci"]
     changes = dict.fromkeys(["dataset", "subjects", "runs"]) | data
     changes = {f"data.{key}": value for key, value in changes.items()}
@@ -109,12 +109,12 @@ STUDIES = {
 def measure(name: str, out: Path) -> pd.DataFrame:
     """Give a row for each decided trial."""
     study, cells = STUDIES[name], []
-    sittings = cache(lambda seed: list(study.sittings(seed, out / "decoders" / name)))
+    sessions = cache(lambda seed: list(study.sessions(seed, out / "decoders" / name)))
     for seed, method, balance in product(range(study.seeds), study.methods, BALANCES):
         path = out / "trials" / f"{name}_{seed}_{method}_{balance.replace(':', '-')}.csv"
         if not path.exists():
             rows = []
-            for number, (decoder, whole) in enumerate(sittings(seed)):
+            for number, (decoder, whole) in enumerate(sessions(seed)):
                 trials = whole if balance == "1:1" else skewed(whole, [seed, number])
                 correct = decoder.probabilities(trials, *METHODS[method]).argmax(1) == trials.labels
                 rows += [(trials.subject, *trial) for trial in enumerate(correct)]

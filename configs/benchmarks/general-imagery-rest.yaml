@@ -20,7 +20,12 @@ data:
 protocols:
   folds: {split: subject-folds, data: eegmmidb, folds: 6}
   left out: {split: leave-one-subject-out, data: openbci}
+evaluations:
+  offline: {adapt: offline}
+  online: {adapt: online}
 methods:
   imagery-rest:
-    config: zoo/band-tangent.imagery-rest-v2
+    config: zoo/band-tangent.imagery-rest-v3
     collect: [keep.decoder]
+  imagery-rest-v2:
+    config: zoo/band-tangent.imagery-rest-v2

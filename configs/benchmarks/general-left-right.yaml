@@ -22,20 +22,23 @@ methods:
     config: classical/lateral-power
     evaluations: [offline]
   left-right:
-    config: zoo/band-tangent.left-right-v2
-    evaluations: [offline]
+    config: zoo/band-tangent.left-right-v3
+    evaluations: [offline, online]
     collect: [keep.decoder]
-  Other uses:
+  left-right-v2:
     config: zoo/band-tangent.left-right-v2
+    evaluations: [offline, online]
+  Other uses:
+    config: zoo/band-tangent.left-right-v3
     protocols: [folds]
     collect: [general.stress, general.lengths]
   Labels ignored:
-    config: zoo/band-tangent.left-right-v2
+    config: zoo/band-tangent.left-right-v3
     protocols: [folds]
     evaluations: [labels]
     support: ignore
   Fine-tuned:
-    config: zoo/band-tangent.left-right-v2
+    config: zoo/band-tangent.left-right-v3
     protocols: [folds]
     evaluations: [labels]
     finetune: finetune

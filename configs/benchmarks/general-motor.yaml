@@ -11,7 +11,12 @@ data:
     classes: [left_hand, right_hand, both_hands, feet, rest]
 protocols:
   folds: {split: subject-folds, data: eegmmidb, folds: 6}
+evaluations:
+  offline: {adapt: offline}
+  online: {adapt: online}
 methods:
   motor:
-    config: zoo/band-tangent.motor
+    config: zoo/band-tangent.motor-v2
     collect: [keep.decoder, general.tasks]
+  motor-v1:
+    config: zoo/band-tangent.motor

@@ -32,4 +32,4 @@ card:
     - Its settings were chosen with a look at both test sets, so the scores are somewhat optimistic.
     - Without calibration, --adapt none is at chance.
   command: mizoo fit --config zoo/band-tangent.imagery-rest-v2 --out band-tangent.imagery-rest-v2
-scores_from: {config: benchmarks/general-imagery-rest, method: imagery-rest}
+scores_from: {config: benchmarks/general-imagery-rest, method: imagery-rest-v2, evaluation: offline}

@@ -40,4 +40,4 @@ card:
     - Without calibration, the probabilities of --adapt none are far too confident.
   command: mizoo fit --config zoo/band-tangent.left-right-v2 --out band-tangent.left-right-v2
 audit: true
-scores_from: {config: benchmarks/general-left-right, method: left-right, evaluation: offline}
+scores_from: {config: benchmarks/general-left-right, method: left-right-v2, evaluation: offline}

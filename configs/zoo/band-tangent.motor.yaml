@@ -21,4 +21,4 @@ card:
       EEGMMIDB never has one hand and both hands in the same run, and they are poorly told apart.
     - Without calibration, do not trust --adapt none.
   command: mizoo fit --config zoo/band-tangent.motor --out band-tangent.motor
-scores_from: {config: benchmarks/general-motor, method: motor}
+scores_from: {config: benchmarks/general-motor, method: motor-v1, evaluation: offline}
