@@ -155,7 +155,7 @@ class Model:
         aligner = self.aligner(hop=trials.hop)
         ways = {"offline": aligner.offline, "online": aligner.online, "none": aligner.stored}
         check_option("mode of alignment", mode, ways)
-        return ways[mode](trials)  # type: ignore[operator]
+        return ways[mode](trials)
 
     def align(self, trials: Trials, own: bool = True) -> tuple[Tensor, Tensor | None]:
         """Make network input of one recording's trials, and of their baselines if any."""

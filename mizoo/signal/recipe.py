@@ -198,7 +198,8 @@ class Recipe:
         trials = filter_and_resample(windows, sfreq, band, self.sfreq, self.n_times)
         flat = flat_channels(windows, sfreq) & leave_out
         if self.reference == "average":
-            flat &= windows.any(-1) | ~windows.any((-2, -1))[..., None]  # zeros are the reference
+            # A channel of zeros, among others that are not, is the recording's own reference.
+            flat &= (moves := np.asarray(windows.any(-1))) | ~moves.any(-1, keepdims=True)
             working = ~flat[..., None]
             count = working.sum(-2, keepdims=True, dtype=np.float32).clip(1)
             trials -= trials.sum(-2, keepdims=True, where=working) / count
@@ -255,7 +256,7 @@ class Recipe:
         baseline = None
         if plan.baseline is not None:
             baseline = cutter(plan.baseline).baselines(cues, plan.has_baseline(recording))
-        dead = flat.all(0) & whole
+        dead = np.asarray(flat.all(0) & whole)
         notes = self._channel_notes(recording.name, channels, dead)
         flat &= ~dead | (self.required is None)
         marks = zip(flat, plan.marked_bad(recording).tolist(), strict=True)

@@ -76,7 +76,8 @@ def online(decoder: Decoder, headset: Headset, rule: CommandRule | None) -> Chec
         start, count = recipe.span(0.0, headset.sfreq)
         return recipe.process(signal[rows, start - origin :][:, :count], headset.sfreq, names)
 
-    session = Session(decoder, "online", rule.forgetting if rule else 0.0, hop=rule and rule.hop)
+    forgetting, hop = (rule.forgetting, rule.hop) if rule else (0.0, None)
+    session = Session(decoder, "online", forgetting, hop=hop)
     wanted = [
         session.step(cut(x, headset.window), rest=headset.baseline and cut(x, headset.baseline))
         for x in signals

@@ -135,7 +135,7 @@ class OnlineGraph(nn.Module):
 
     def _adapted(self, signal: Tensor) -> dict[str, Tensor]:
         cuts = [cut for cut in (self.trial, self.baseline) if cut is not None]
-        return self.answers.net.adapted(*(self._spread(cut(signal)[0][None]) for cut in cuts))
+        return self.answers.adapted({}, *(self._spread(cut(signal)[0][None]) for cut in cuts))
 
     def _spread(self, x: Tensor) -> Tensor:
         return nn.functional.pad(x, (0, 0, 0, 1)).index_select(1, self.spread)

@@ -74,7 +74,7 @@ class Result(NamedTuple):
     clean: Tensor
     covariance: Tensor
     trust: Tensor
-    restarted: Tensor | None = None
+    restarted: Tensor = torch.tensor(False)
 
 
 class Screener:
@@ -101,7 +101,7 @@ class Screener:
         if not x.sum().isfinite():
             raise MizooError("The trials hold NaN or infinite samples, so they cannot be aligned.")
         failed = np.zeros(x.shape[:2], dtype=bool)
-        for row in np.flatnonzero([bool(words) for words in flags]):
+        for row in np.flatnonzero([bool(words) for words in flags]).tolist():
             failed[row] = np.isin(self.recipe.channels, [*quality.flagged_electrodes(flags[row])])
         usable = self.whitens and trials.baseline is not None
         baseline = as_tensor(trials.baseline) if usable else None  # type: ignore[arg-type]
