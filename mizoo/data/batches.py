@@ -15,7 +15,7 @@ from mizoo.data.findings import aligned_rows
 from mizoo.signal.aligner import Aligner
 from mizoo.signal.trials import UNKNOWN, Trials, same_length
 
-MAX_BYTES_IN_MEMORY = 64 << 20
+MAX_BYTES_IN_MEMORY = 64 << 20  # set by hand; a larger set is read from a mapped file
 
 
 class Batch(NamedTuple):
@@ -69,8 +69,8 @@ class TrialSet(Dataset[Batch]):
         parts = [(t, rows) for t, rows in zip(recordings, keep, strict=True) if rows.any()]
         if not parts:
             raise MizooError(
-                "There are no labelled trials to learn from. Check --data.events, and that "
-                "--data.val and --data.test leave some."
+                "There are no labelled trials to learn from, or all are flagged. Check "
+                "--data.events, and that --data.val and --data.test leave some."
             )
         self.names = [trials.name for trials, _ in parts]
         self.subjects = list(dict.fromkeys(trials.subject for trials, _ in parts))

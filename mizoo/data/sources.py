@@ -27,7 +27,7 @@ from mizoo.signal.trials import Trials, say
 
 log = logging.getLogger(__name__)
 
-MAX_THREADS = 8
+MAX_THREADS = 8  # set by hand; each holds a recording
 
 
 def in_usual_order(classes: Iterable[str]) -> list[str]:

@@ -14,7 +14,7 @@ from mizoo.signal.trials import UNKNOWN, Trials
 log = logging.getLogger(__name__)
 
 UNITS = ("auto", "subject", "session", "recording", "time")
-_NOT_LUCK = 0.001
+_NOT_LUCK = 0.001  # set by hand: the chance below which a missing class means grouped trials
 
 Amount = float | Sequence[int | str]
 

@@ -1,14 +1,17 @@
 """A setting that is given differs from one that is not, also where it equals the default."""
 
+from dataclasses import replace
+
 import lightning
 import pytest
 import yaml
 
 import mizoo
-from mizoo import Recipe
+from mizoo import MizooError, Recipe
 from mizoo.data import CorpusDataModule, TrialDataModule
 from mizoo.data.recipes import Needs
 from mizoo.methods import Supervised
+from mizoo.signal.screening import Limits
 from tests.support import CHANNELS, CLASSES, simulate_raw
 
 TRAINED = Recipe(CHANNELS, CLASSES, 64, (10, 30), (0.5, 4), "trial", "average", overlap=False)
@@ -51,6 +54,16 @@ def test_what_is_given_and_cannot_apply_is_named(name, value, caplog):
     assert caplog.messages == [
         f"The trained model fixes the Recipe, so its {name} stay as they are."
     ]
+
+
+def test_a_module_that_was_already_used_follows_the_models_length_and_limits():
+    data = TrialDataModule(simulate_raw(6))
+    needs = Needs(data.recipe, any_length=True)
+    data.follow(needs)
+    assert data.epoching.shorten and len(data.train_set) == 6
+    data.follow(replace(needs, limits=Limits(artefact=0.1)))
+    with pytest.raises(MizooError, match="no labelled trials"):
+        _ = data.train_set
 
 
 def test_a_backbone_takes_the_default_band_if_it_is_given(tmp_path):

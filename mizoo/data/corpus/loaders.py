@@ -12,6 +12,7 @@ from torch import Tensor
 
 from mizoo.signal.trials import UNKNOWN
 
+# Set by hand: a reading yields enough to repay it, and a pool mixes some dozens of recordings.
 TRIALS_PER_VISIT = 32
 BATCHES_PER_POOL = 16
 

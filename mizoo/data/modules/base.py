@@ -55,7 +55,7 @@ class DataModule(LightningDataModule, abc.ABC):
             its class names and what to call them.
         reading: Fields of `mizoo.io.ReadOptions`, such as `unit` and `rename`.
         extra: More data to train on only, each a mapping of the six arguments above. People
-            held out of the same data set are left out of it.
+            held out of the same data set are left out of it; all `recordings` count as one.
         classes: The classes, in order. By default, those that the events name.
         channels: Names, or `sensorimotor`. By default, those of the first recording.
         sfreq: The rate to resample to. By default, that of the first recording.
@@ -132,7 +132,7 @@ class DataModule(LightningDataModule, abc.ABC):
         self.batch_size, self.seed, self.cache_dir = batch_size, seed, cache_dir
         self._recipe: Recipe | None = None
         self._followed = Needs()
-        self._limits: Limits | None = None
+        self._limits = Limits()
 
     @property
     @abc.abstractmethod
@@ -177,7 +177,9 @@ class DataModule(LightningDataModule, abc.ABC):
 
     def follow(self, needs: Needs) -> None:
         """Make trials as a model needs them. Under a Trainer, `setup` does this."""
-        self._limits = needs.limits
+        if (limits := needs.limits or Limits()) != self._limits:
+            self._forget()
+            self._limits = limits
         if self._is_stale(needs):
             self._start_anew(needs)
 
@@ -253,7 +255,8 @@ class DataModule(LightningDataModule, abc.ABC):
     def _is_stale(self, needs: Needs) -> bool:
         trained, own, before = needs.recipe, self._recipe, self._followed
         if trained and own and replace(trained, classes=own.classes) == own:
-            return False
+            # A model that has just been trained here is scored on trials that were cut alike.
+            return needs.any_length != before.any_length and "train_set" not in vars(self)
         return trained != before.recipe or needs.backbone is not before.backbone
 
     def _start_anew(self, needs: Needs) -> None:

@@ -26,7 +26,7 @@ from mizoo.signal.trials import UNKNOWN, Trials
 
 log = logging.getLogger(__name__)
 
-_VALIDATION_STEPS = 20
+_VALIDATION_STEPS = 20  # set by hand
 
 
 class Episode(NamedTuple):

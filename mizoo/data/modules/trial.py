@@ -209,7 +209,7 @@ class TrialDataModule(DataModule):
             super()._start_anew(needs)
         elif self._recipe is None:
             self._recipe, self._followed = needs.recipe, needs
-        elif needs.recipe is not None:
+        elif needs.recipe and replace(needs.recipe, classes=self._recipe.classes) != self._recipe:
             raise MizooError("The split's trials were made by another Recipe than the model's.")
 
     def _forget(self, *kept: str) -> None:
