@@ -129,7 +129,7 @@ class Plan:
     Attributes:
         cautions: What a reader of the tables must know, each after its data and protocol.
         code: The SHA-256 of each of the user's files that some cell runs.
-        left_out: The methods, data and protocols that could not be planned.
+        left_out: Why a method could not be planned on some data and protocol.
     """
 
     def __init__(
@@ -144,7 +144,7 @@ class Plan:
         self.cells: list[PlannedCell] = []
         self.cautions: list[tuple[str, str, str]] = []
         self.code: dict[Path, str] = {}
-        self.left_out: list[tuple[str, str, str]] = []
+        self.left_out: dict[tuple[str, str, str], str] = {}
         self._jobs: dict[str, Job] = {}
         self._cohorts: dict[str, Cohort] = {}
         self._setups: dict[str, Setup] = {}
@@ -159,6 +159,9 @@ class Plan:
                         self._add_if_possible(name, protocol, data, name in needed)
             _name_pipelines(self.cells[first:])
         self.jobs = list(self._jobs.values())
+        for why in dict.fromkeys(self.left_out.values()):
+            names = (f"{m} on {d}" for (m, d, _), own in self.left_out.items() if own == why)
+            log.info("%s That leaves out %s.", why, listing(names, most=3))
 
     def _add_if_possible(self, name: str, protocol: str, data: str, needed: bool) -> None:
         cohorts = dict(self._cohorts)
@@ -172,8 +175,7 @@ class Plan:
                 ) from error
             if needed and not isinstance(error, NotDownloaded):  # which a dry run alone raises
                 raise
-            log.info("%s So %s on %s is left out.", error, name, data)
-            self.left_out.append((name, data, protocol))
+            self.left_out[name, data, protocol] = str(error)
         if not needed and not all(cohort.is_on_disk for cohort in self._cohorts.values()):
             self._cohorts = cohorts  # a chosen method may yet download them
 

@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -16,8 +17,10 @@ import mizoo
 from mizoo.common import metrics
 from mizoo.common.errors import MizooError
 from mizoo.evaluation import Results
+from mizoo.evaluation.benchmark.figures.keep import kept_decoder
 from mizoo.evaluation.benchmark.store import Store
 from mizoo.evaluation.benchmark.writeup.references import references
+from tests.decoder.foundation.saved_models import save_model
 from tests.support import simulate_raw
 
 CSP, ZOO = {"config": "classical/csp-lda"}, {"decoder": "left-right"}
@@ -234,6 +237,7 @@ def test_changed_code_reruns_its_own_cells_and_is_hashed(run, fits, tmp_path, mo
     later = {"config": "finetune", "start": "Mine", "set": {"trainer.max_epochs": 1}}
     changes = {"protocols": ONE, "methods": {"CSP": CSP, "Mine": mine, "Later": later}}
     before = run(**changes).trials
+    kept_decoder(Results.load(tmp_path / "out").cells[1]).save(tmp_path / "own")
     net.touch()
     run(**changes)
     assert len(fits) == 3
@@ -247,3 +251,34 @@ def test_changed_code_reruns_its_own_cells_and_is_hashed(run, fits, tmp_path, mo
     assert len(recorded["data_sha256"]) == 8 and recorded["versions"][0]["mizoo"]
     for path, found in (recorded["data_sha256"] | recorded["code_sha256"]).items():
         assert hashlib.sha256(Path(path).read_bytes()).hexdigest() == found
+    changes["methods"] = {"Own": {"decoder": str(tmp_path / "own")}}
+    with pytest.raises(MizooError, match="--trust-code"):
+        run(**changes)
+    assert (
+        run({"trust_code": True}, **changes)
+        .trials[P]
+        .equals(before[P][48:96].reset_index(drop=True))
+    )
+
+
+def test_a_foundation_model_says_that_it_was_pretrained_on_the_scored_data(run, config, tmp_path):
+    save_model(tmp_path / "labram", "Labram")
+    sim = config()["data"]["sim"] | {"subjects": [1, 2], "sfreq": 200}
+    tuned = {"model.pretrained": str(tmp_path / "labram"), "trainer.max_steps": 1}
+    scores = run(
+        data={"sim": sim | {"people": "PhysionetMI"}, "mine": sim},
+        protocols={"one": ONE["one"] | {"data": ["sim", "mine"]}},
+        methods={"LaBraM": {"config": "finetune", "set": tuned}},
+    ).scores
+    assert scores.uses.tolist() == ["perhaps their labels, in pretraining", "nothing"]
+
+
+def contrary(decoder, trials):
+    assert sum(map(len, trials)) == 10
+    return decoder.calibrate([replace(part, labels=1 - part.labels) for part in trials])
+
+
+def test_a_learner_of_ones_own_gets_the_shots(run):
+    methods = {"A": ZOO, "B": ZOO | {"learner": f"{__name__}.contrary"}}
+    scores = run(protocols=ONE, evaluations={"k": {"shots": 5}}, methods=methods).scores
+    assert scores.confidence[1] < scores.confidence[0] - 0.05
