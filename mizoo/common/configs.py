@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
+from mizoo.common import user_code
 from mizoo.common.errors import MizooError, listing, suggestion
 from mizoo.common.files import StrPath, bundled
-from mizoo.common.user_code import named_in
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
@@ -90,7 +90,7 @@ def load_config(name: StrPath, short: bool = False) -> dict[str, Any]:
     first = find_config(name)
     path, layers, parent = first, list[dict[str, Any]](), name
     for _ in range(MAX_EXTENDS):
-        layer = _read(path)
+        layer = user_code.beside(_read(path), path.parent)
         cut = layer.pop("short", None)
         if short or (str(parent) in SHORT_NAMES and path.stem != Path(parent).name):
             layer = _shortened(layer, cut, path)
@@ -109,7 +109,8 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
     A `net` from a file does not inherit the `net_args` of the registered network that it replaces.
     """
     merged = dict(base)
-    if "net" in base and not named_in(base["net"]) and named_in(changes.get("net")):
+    registered = "net" in base and not user_code.named_in(base["net"])
+    if registered and user_code.named_in(changes.get("net")):
         merged.pop("net_args", None)
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)

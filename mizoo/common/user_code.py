@@ -52,6 +52,16 @@ def digests(settings: Any) -> dict[str, str]:
     }
 
 
+def beside(settings: Any, folder: Path) -> Any:
+    """Point at `folder` the names of files that are there, and not in the working folder."""
+
+    def found(name: re.Match[str]) -> str:
+        moves = not Path(name["file"]).exists() and (folder / name["file"]).exists()
+        return str(folder / name[0]) if moves else name[0]
+
+    return _replaced(settings, found)
+
+
 def pin(settings: Any) -> Any:
     """Run each file that the settings name, and return them with pinned names."""
 

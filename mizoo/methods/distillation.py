@@ -77,8 +77,6 @@ class Distillation(Supervised):
         if self.teacher is None:
             log.info("There is no --model.teacher, so the network learns from the labels alone.")
             return
-        if self.criterion_name == "hinge":
-            raise MizooError("The hinge loss takes no teacher's probabilities. Choose another.")
         teacher = self.teacher
         teacher = teacher if isinstance(teacher, Decoder) else load(teacher, self.trust_code)
         data.add_soft_targets(windows := self._labelled_windows(teacher, data))

@@ -39,7 +39,7 @@ class Supervised(Method):
         lora: Train the head, and changes of this rank to the other layers. They are added to the
             weights when the Decoder is made.
         body_rate: The share of `lr` at which weights from a braindecode model learn.
-        criterion: The loss: `cross-entropy`, `focal`, `hinge`, or a class or function of
+        criterion: The loss: `cross-entropy`, `focal`, or a class or function of
             `(logits, labels)` as `FILE.py:NAME`. The logged `loss` stays the plain cross-entropy.
         criterion_args: Its settings.
         class_weights: `balanced`, which makes the classes count alike; or a number for each, in

@@ -48,7 +48,7 @@ def test_a_loss_from_a_file_travels_in_the_checkpoint_alone(data, quick_trainer,
 
 def test_a_setting_that_the_loss_would_ignore_is_refused():
     with pytest.raises(MizooError, match="label_smoothing"):
-        Supervised(criterion="hinge", label_smoothing=0.1)
+        Supervised(criterion="focal", label_smoothing=0.1)
     with pytest.raises(MizooError, match="its network's own loss"):
         FewShot(class_weights="balanced")
 

@@ -104,12 +104,12 @@ class _CLI(LightningCLI):
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
         config = self.config_init[self.subcommand]
         callbacks = as_list(config.trainer.callbacks)
-        if self.subcommand == "fit" and config.out:
-            about = {name: text for name, text in config.card.items() if text}
-            callbacks.insert(0, ExportDecoder(config.out, about))  # before any upload
-        elif self.subcommand == "predict":
+        if self.subcommand == "predict":
             callbacks.append(WritePredictions(config.out))
-        if self.subcommand == "fit":
+        elif self.subcommand == "fit":
+            if config.out:
+                about = {name: text for name, text in config.card.items() if text}
+                callbacks.insert(0, ExportDecoder(config.out, about))  # before any upload
             self._dump_config()
             record = RecordRun(self.arguments, self.config_dump["data"])
             callbacks = [record, *callbacks, CheckpointOnStop()]
@@ -143,12 +143,8 @@ class _CLI(LightningCLI):
         kept, built = self._model_settings(), ["pretrained", "recipe", "code"]
         if kept == asked:
             return
-        if (
-            asked.get("pretrained")
-            or asked.get("portable") is not None
-            or asked.get("members") != 1
-        ):
-            # The checkpoint then names the network that was built, not the one asked for.
+        wrapped = asked.get("portable") is not None or asked.get("members", 1) > 1
+        if wrapped or asked.get("pretrained"):  # a checkpoint names the network that was built
             built += ["net", "net_args", "portable", "members"]
         given = {key.split(".")[1] for key in self.arguments.part("model.")}.difference(built)
         overruled = [
@@ -229,6 +225,7 @@ def _agrees(asked: Any, kept: Any) -> bool:
 def run(command: str, arguments: list[str]) -> int:
     if not arguments:
         raise MizooError(f"Say what to {command}, for example: {_EXAMPLES[command]}")
+    epilog = f"{_TRUST} Example: {_EXAMPLES[command]}"
     hush_dependencies()
     first_process_only()
     with tempfile.TemporaryDirectory() as scratch:
@@ -249,11 +246,7 @@ def run(command: str, arguments: list[str]) -> int:
                 save_config_callback=_SaveConfig,
                 save_config_kwargs={"overwrite": True},  # a resumed run may reuse its folder
                 parser_class=_Parser,
-                parser_kwargs={"prog": "mizoo"}
-                | {
-                    name: {"epilog": f"{_TRUST} Example: {text}"}
-                    for name, text in _EXAMPLES.items()
-                },
+                parser_kwargs={"prog": "mizoo", command: {"epilog": epilog}},
                 args=[command, *read.words],
             )
         except _ParseError as error:

@@ -17,6 +17,7 @@ from mizoo.callbacks.stopping import STOPPED
 from mizoo.cli.training.arguments import Arguments
 from mizoo.common.errors import MizooError, listing
 from mizoo.common.text import shell_line
+from mizoo.methods.hardware import fits_in_one_pass
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +43,8 @@ class RecordRun(Callback):
             "given": self.arguments.part(*_RUN),
             "data": self.data,
             "job": _job(),
-            "stopped_early": trainer.should_stop,  # resumed, it would train on
+            # Resumed, an early stop would train on, and half a closed-form pass lack trials.
+            "resumable": not (trainer.should_stop or fits_in_one_pass(pl_module)),
         }
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -127,7 +129,7 @@ def _requeued(arguments: Arguments) -> Path | None:
     """Find where this SLURM job's earlier attempt at the same run got to."""
     restarted = os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
     for path, checkpoint in _of_this_job(arguments):
-        if _is_interim(path) or (restarted and not checkpoint["mizoo_run"]["stopped_early"]):
+        if (restarted or _is_interim(path)) and checkpoint["mizoo_run"]["resumable"]:
             return path
     if "ckpt_path" not in arguments.given and any(Path(_folders(arguments)[0]).glob("hpc_ckpt_*")):
         log.info("Another run left an hpc_ckpt file. To resume from it, add --ckpt_path hpc.")

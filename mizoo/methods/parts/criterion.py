@@ -13,7 +13,7 @@ from mizoo.common import user_code
 from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.losses import FocalLoss
 
-CRITERIA = {"cross-entropy": nn.CrossEntropyLoss, "focal": FocalLoss, "hinge": nn.MultiMarginLoss}
+CRITERIA = {"cross-entropy": nn.CrossEntropyLoss, "focal": FocalLoss}
 ClassWeights = str | list[float] | dict[str, float] | None
 
 

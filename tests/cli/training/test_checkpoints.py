@@ -109,6 +109,13 @@ def test_a_job_near_its_time_limit_requeues_itself(fit, slurm, monkeypatch):
     assert "(step 6)" in fit()[2] and not list(Path().glob("hpc_ckpt*"))
 
 
+def test_a_closed_form_fit_starts_again(run_cli, recordings, slurm, monkeypatch):
+    monkeypatch.setenv("SLURM_RESTART_COUNT", "1")
+    fit = ("fit", "--config", "classical/csp-lda", "--data.recordings", f"{recordings}/*1_ses-1*")
+    assert run_cli(*fit, *QUIET)[0] == 0 and list(Path().rglob("*.ckpt"))
+    assert "Resuming" not in run_cli(*fit, *QUIET)[2]
+
+
 def test_no_command_takes_another_runs_checkpoint_unasked(fit, run_cli, recordings, slurm):
     assert fit()[0] == 0
     shutil.copy(next(Path().rglob("*.ckpt")), "hpc_ckpt_1.ckpt")

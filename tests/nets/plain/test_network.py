@@ -161,6 +161,13 @@ def test_a_config_keeps_only_its_own_arguments_for_it():
     assert found == [None, {"width": 2}, {"width": 2}]
 
 
+def test_a_config_finds_the_file_beside_it():
+    Path("study").mkdir()
+    Path("my net.py").rename("study/net.py")
+    Path("study/a.yaml").write_text("model: {init_args: {net: 'net.py:Net'}}")
+    assert Supervised(**load_config("study/a.yaml")["model"]["init_args"], recipe=RECIPE).net
+
+
 def test_another_process_runs_its_file_only_when_trusted():
     decoder = untrained(portable={})
     decoder.save("m")
