@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import re
 import sys
 from dataclasses import replace
 from typing import Any, Self
@@ -84,6 +85,7 @@ class Method(LightningModule):
         self._scores: dict[str, EpochScores] = {}
         self._untouched: Decoder | None = None  # what it starts from, until it is trained
         self._decoded: Tensor | None = None
+        self._frozen: set[str] = set()  # what the network itself holds fixed
         self.recipe: Recipe | None = None
         self.reference: Tensor | None = None
         self.reference_trials = 0  # how many of one person's own trials `reference` averages
@@ -96,7 +98,10 @@ class Method(LightningModule):
         if isinstance(start, Decoder):
             if recipe is not None:
                 raise MizooError("A pretrained decoder brings its own Recipe: leave `recipe` out.")
+            asked = user_code.named_in([self.net_name, self.net_args])
             self.start_from(start)
+            if {*asked} - {*user_code.named_in([self.net_name, self.net_args])}:
+                log.warning("%s brings its own network, so your file is not used.", pretrained)
         elif recipe is not None:
             self._start(Recipe.from_dict(_plain(recipe)))
 
@@ -139,8 +144,11 @@ class Method(LightningModule):
         """Return the trained Decoder: an independent copy, on the CPU."""
         if self.recipe is None:
             raise MizooError("This method has no network yet: fit it first.")
-        net = copy.deepcopy(self.net).cpu().requires_grad_()
+        net = copy.deepcopy(self.net).cpu()
         merge_lora(net)
+        for name, parameter in net.named_parameters():  # undo what the method froze
+            of_a_voter = re.sub(r"^members\.\d+\.", "", name)
+            parameter.requires_grad_(self._frozen.isdisjoint([name, of_a_voter]))
         for tensor in (*net.parameters(), *net.buffers()):
             if tensor.dtype in (torch.float16, torch.bfloat16):
                 tensor.data = tensor.data.float()
@@ -297,6 +305,7 @@ class Method(LightningModule):
 
     def _build(self, recipe: Recipe, base: Decoder | None = None) -> None:
         self.net = self.build_net(recipe, base)
+        self._frozen = {name for name, p in self.net.named_parameters() if not p.requires_grad}
         self._adopt(recipe)
 
     def _as_built(self, recipe: Recipe) -> Recipe:

@@ -66,7 +66,10 @@ class ClosedForm(CorpusMethod):
         if stage == "fit" and self.data and self.data.streamed and not self._sums:
             raise MizooError(f"{self.net_name} cannot be fitted from sums. {_FOR_A_CORPUS}")
         if stage == "fit" and not self.net.can("fit"):
-            raise MizooError(f"{self.net_name} has no closed-form fit. Train it with Supervised.")
+            raise MizooError(
+                f"{self.net_name.partition('@')[0]} has no closed-form fit. "
+                "Train it with Supervised, as --config eegnet does."
+            )
         self.net.requires_grad_(False)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:

@@ -74,4 +74,6 @@ class PlainNetwork(Traced):
         takes_any = any(p.kind is p.VAR_KEYWORD for p in accepted.values())
         for key in () if takes_any else self._args:
             check_option("argument in net_args", key, [n for n in accepted if n not in _SIGNAL])
-        return {k: getattr(self, k) for k in _SIGNAL if takes_any or k in accepted} | self._args
+        # Beside named sizes, `**kwargs` mostly goes on to `nn.Module`, which takes none.
+        sizes = [key for key in _SIGNAL if key in accepted] or (_SIGNAL if takes_any else ())
+        return {key: getattr(self, key) for key in sizes} | self._args

@@ -62,6 +62,13 @@ class Bare(nn.Module):
         return x @ torch.ones(5, 5)
 
 
+class Fixed(Net):
+    def __init__(self, n_chans, n_outputs, **kwargs):
+        super().__init__(n_chans, n_outputs, **kwargs)
+        self.spatial.requires_grad_(False)
+        self.count = nn.Parameter(torch.tensor(1), requires_grad=False)
+
+
 def three(n_chans, n_times):
     return nn.Sequential(nn.Flatten(), nn.Linear(n_chans * n_times, 3))
 """
@@ -104,6 +111,21 @@ def test_a_misfit_is_explained(name, args, cause):
     Path("broken.py").write_text("x = 1\nclass Net(:")
     with pytest.raises(MizooError, match=cause):
         Supervised(net=name, net_args=args, recipe=RECIPE)
+
+
+def test_what_the_module_holds_fixed_stays_so():
+    method = Supervised(net="my net.py:Fixed", recipe=RECIPE)
+    method.requires_grad_(False)
+    trained = [name for name, p in method.to_decoder().net.named_parameters() if p.requires_grad]
+    assert trained == ["model.out.weight", "model.out.bias"]
+
+
+def test_a_file_that_a_pretrained_decoder_overrules_is_named(caplog):
+    untrained().save("m")
+    Supervised(net="my net.py:Net", pretrained="m", trust_code=True)
+    assert not caplog.text
+    Supervised(net="my net.py:Net", pretrained="left-right")
+    assert "your file is not used" in caplog.text
 
 
 def test_an_edited_file_is_run_afresh_and_a_neighbour_is_named(caplog):
