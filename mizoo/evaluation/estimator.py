@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,11 +54,16 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
             the labels or the Epochs name them, or else they follow the alphabet, as in MOABB.
         tmin: Seconds from the cue to each trial's first sample. By default the Epochs say. It is 0
             for an array, and for MOABB's Epochs where they start at 1 s or later.
+        trust_code: Run the Python file that the decoder holds, if it has one.
 
     Attributes:
         decoder_: The fitted Decoder, which can be saved or published like any other.
         classes_: The labels, in the order of `predict_proba`'s columns.
     """
+
+    # What an estimator lacks that an earlier release pickled.
+    _class_names: Sequence[str] = ()
+    tmin: float | None = None
 
     def __init__(
         self,
@@ -71,6 +77,7 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         learn: str = "nothing",
         classes: Mapping[Any, str] | Sequence[str] | None = None,
         tmin: float | None = None,
+        trust_code: bool = False,
     ) -> None:
         self.config = config
         self.overrides = overrides
@@ -81,6 +88,7 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         self.learn = learn
         self.classes = classes
         self.tmin = tmin
+        self.trust_code = trust_code
 
     def fit(self, X: Any, y: Any, subjects: Any = None) -> "DecoderClassifier":
         """Learn. Each of the `subjects`, by default those of Epochs' metadata, is aligned apart."""
@@ -139,7 +147,7 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
         found = np.empty((len(trials), len(decoder.recipe.classes)))
         for rows in _groups(*_owners(X, len(trials))):
             found[rows] = decoder.probabilities(trials[rows], self.adapt)
-        names = vars(self).get("_class_names") or map(str, self.classes_)  # as once pickled
+        names = self._class_names or map(str, self.classes_)
         return found[:, [decoder.recipe.classes.index(name) for name in names]]
 
     def predict(self, X: Any) -> np.ndarray:
@@ -159,8 +167,10 @@ class DecoderClassifier(ClassifierMixin, BaseEstimator):
             find_config(self.config)
         except MizooError as no_config:
             try:
-                return load(self.config)
+                return load(self.config, self.trust_code)
             except MizooError as error:
+                if Path(self.config).is_dir():
+                    raise
                 raise MizooError(f"{error} Nor is it a config. {no_config}") from None
         if self.learn != "nothing":
             raise MizooError(f"learn is for a pretrained decoder, and {self.config} is a config.")

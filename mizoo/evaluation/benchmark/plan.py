@@ -186,6 +186,9 @@ class Plan:
         finetuning = training_config(later.config, later.set) if later else None
         code = self._hashed(finetuning or {}, method.functions)
         finetuning = user_code.pin(finetuning)
+        if tuning and method.start:
+            text = f"{name} is tuned on trials that {method.start} learned, so it may learn little."
+            self.cautions.append((data, protocol_name, text))
         rules = {k: v for k, v in asdict(protocol).items() if k not in ("data", "only", "extra")}
         for columns, swept in method.variants():
             overrides = benchmark.set | method.set | swept

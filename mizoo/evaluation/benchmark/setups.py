@@ -20,10 +20,12 @@ from mizoo.data.splits import Split, shuffled_if_sorted
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.foundation.backbone import Backbone, load_start
 from mizoo.decoder.loading import load
+from mizoo.decoder.policy import Policy
 from mizoo.evaluation.benchmark.protocols import Fold, Protocol, inner_folds, labels_of, subjects_of
 from mizoo.evaluation.benchmark.spec import overridden
 from mizoo.evaluation.benchmark.training import Blueprint
 from mizoo.io.entry import unpadded
+from mizoo.methods.parts.provenance import OF_ONE_RUN
 from mizoo.signal.aligner import Aligner
 from mizoo.signal.epoching import Epoching
 from mizoo.signal.recipe import Recipe
@@ -144,13 +146,15 @@ class Setup:
         if self.pretrained:
             return digest(_fingerprint(self.pretrained), self.tested.identity)
         unnamed = overridden(self.config, {f"data.{key}": None for key in _FIRST_SOURCE_KEYS})
-        (unnamed["model"]["init_args"] or {}).pop("trust_code", None)
+        for key in OF_ONE_RUN:
+            (unnamed["model"]["init_args"] or {}).pop(key, None)
         arguments = unnamed["data"]["init_args"]
         for key in set(SOURCE_KEYS) - set(_FIRST_SOURCE_KEYS):
             if arguments.get(key) is None:
                 arguments.pop(key, None)
         origin = self.start.identity if self.start else self.base and _fingerprint(self.base)
-        return digest(unnamed, [cohort.identity for cohort in self.cohorts], origin, *self._code)
+        more = [*self._code, *([_fingerprint(teacher)] if (teacher := self._teacher) else [])]
+        return digest(unnamed, [cohort.identity for cohort in self.cohorts], origin, *more)
 
     @property
     def is_on_disk(self) -> bool:
@@ -164,6 +168,12 @@ class Setup:
         name, net = (self._model_arguments.get(key, "") for key in ("pretrained", "net"))
         return self.pretrained or (load_start(name, net, None, self._trusts) if name else None)
 
+    @property
+    def _teacher(self) -> Decoder | None:
+        """The teacher, unless it is fitted anew on each fold."""
+        name, refit = (self._model_arguments.get(key) for key in ("teacher", "refit"))
+        return load(name, self._trusts) if name and refit is None else None
+
     @cached_property
     def _earlier_learning(self) -> list[tuple[Mapping[str, Any], np.ndarray]]:
         """The card and the trials' fingerprints of all outside weights that it learns from."""
@@ -173,8 +183,7 @@ class Setup:
             found = [(base.about, np.empty(0))]
         else:
             found = [(base.about, base.fingerprints)] if base else []
-        if self._model_arguments.get("teacher") and self._model_arguments.get("refit") is None:
-            teacher = load(self._model_arguments["teacher"], self._trusts)
+        if teacher := self._teacher:
             found.append((teacher.about, teacher.fingerprints))
         return found
 
@@ -341,8 +350,13 @@ def _fingerprint(start: Decoder | Backbone) -> str:
     if isinstance(start, Backbone):
         saved = start.saved
         return digest(saved.sfreq, saved.channels, saved.args, _checksum(saved.tensors.values()))
-    tensors = [*start.net.state_dict().values(), start.reference, *(start.correction or ())]
-    return digest(start.recipe.to_dict(), start.net_name, start.net_args, _checksum(tensors))
+    # Both keep the names of earlier releases' cells, in which `seen` was one count.
+    state = start.net.state_dict().items()
+    own = [value.unique() if name.endswith("seen") else value for name, value in state]
+    usual = (start.policy, start.shortens) == (Policy.usual(start.recipe), start.net.any_length)
+    weights = _checksum([*own, start.reference, *(start.correction or ())])
+    more = [] if usual else [start.policy.to_dict(), start.shortens]
+    return digest(start.recipe.to_dict(), start.net_name, start.net_args, weights, *more)
 
 
 def _checksum(tensors: Iterable[torch.Tensor | None]) -> str:

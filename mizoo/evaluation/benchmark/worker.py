@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Iterator, Sequence
 
-import numpy as np
+import pandas as pd
 
 from mizoo.common.progress import track
 from mizoo.decoder.decoder import Decoder
@@ -107,4 +107,6 @@ class Worker:
                     return math.nan
             found.append(self._stored(inner.cells[place]))
         people = dict.fromkeys(subject for cell in found for subject in cell.subjects)
-        return float(np.mean([subject_scores(found, who)[tuning.metric] for who in people]))
+        return float(
+            pd.Series([subject_scores(found, who)[tuning.metric] for who in people]).mean()
+        )

@@ -18,10 +18,12 @@ from mizoo.common import metrics
 from mizoo.common.errors import MizooError
 from mizoo.evaluation import Results
 from mizoo.evaluation.benchmark.figures.keep import kept_decoder
+from mizoo.evaluation.benchmark.plan import Plan
+from mizoo.evaluation.benchmark.spec import Benchmark
 from mizoo.evaluation.benchmark.store import Store
 from mizoo.evaluation.benchmark.writeup.references import references
 from tests.decoder.foundation.saved_models import save_model
-from tests.support import simulate_raw
+from tests.support import csp_decoder, simulate_raw
 
 CSP, ZOO = {"config": "classical/csp-lda"}, {"decoder": "left-right"}
 ONE = {"one": {"split": "leave-one-subject-out", "data": "sim", "only": [1]}}
@@ -237,7 +239,11 @@ def test_changed_code_reruns_its_own_cells_and_is_hashed(run, fits, tmp_path, mo
     later = {"config": "finetune", "start": "Mine", "set": {"trainer.max_epochs": 1}}
     changes = {"protocols": ONE, "methods": {"CSP": CSP, "Mine": mine, "Later": later}}
     before = run(**changes).trials
-    kept_decoder(Results.load(tmp_path / "out").cells[1]).save(tmp_path / "own")
+    with monkeypatch.context() as patch:  # as in another process
+        patch.setattr("mizoo.common.user_code._texts", {})
+        kept_decoder(Results.load(tmp_path / "out").cells[1], trust_code=True).save(
+            tmp_path / "own"
+        )
     net.touch()
     run(**changes)
     assert len(fits) == 3
@@ -282,3 +288,18 @@ def test_a_learner_of_ones_own_gets_the_shots(run):
     methods = {"A": ZOO, "B": ZOO | {"learner": f"{__name__}.contrary"}}
     scores = run(protocols=ONE, evaluations={"k": {"shots": 5}}, methods=methods).scores
     assert scores.confidence[1] < scores.confidence[0] - 0.05
+
+
+def test_cells_are_named_after_a_teachers_weights_and_a_policy_but_not_compile(config, tmp_path):
+    def names(**settings):
+        taught = {"model.teacher": str(tmp_path), "model.refit": None} | settings
+        methods = {"D": {"decoder": str(tmp_path)}, "T": {"config": "distil", "set": taught}}
+        plan = Plan(Benchmark(config(protocols=ONE, methods=methods), "b"))
+        return {cell.id for cell in plan.cells}
+
+    (decoder := csp_decoder()).save(tmp_path)
+    before = names()
+    assert names(**{"model.compile": True}) == before
+    decoder.policy = replace(decoder.policy, ridge=7.0)
+    decoder.save(tmp_path)
+    assert not names() & before
