@@ -21,13 +21,18 @@ log = logging.getLogger(__name__)
 
 
 @torch.no_grad()
-def calibrated(model: M, parts: Sequence[Trials], added: Sequence[str] = ()) -> M:
-    """Return a copy that has learned from `parts`; `added` names classes that are new to it."""
+def calibrated(
+    model: M, parts: Sequence[Trials], added: Sequence[str] = (), quiet: bool = False
+) -> M:
+    """Return a copy that has learned from `parts`; `added` names classes that are new to it.
+
+    Unless `quiet`, it names the trials that it flagged.
+    """
     parts = same_length(parts)
     aligned = [model.aligned(part) for part in parts]
     clean = [part[found.clean].labelled() for part, found in zip(parts, aligned, strict=True)]
     for part, found in zip(parts, aligned, strict=True):
-        if text := describe_flags(part, found.flags, (found.trust > 0).numpy()):
+        if not quiet and (text := describe_flags(part, found.flags, (found.trust > 0).numpy())):
             log.warning("%s: %s Only clean trials and working electrodes teach.", part.name, text)
     _check_classes(model, clean, added)
     x = torch.cat([found.x[found.clean] for found in aligned])
