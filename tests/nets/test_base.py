@@ -80,6 +80,7 @@ def test_one_known_class_keeps_no_weights():
         (["b", "a"], [1, 0]),
         (["a", "b", "rest", "humming"], [1, 0, 2, None]),
         (["a", "feet"], [None, 1]),
+        (["Left", "Right"], [1, 0]),
         (["both_hands", "feet"], [0, 1]),
         (["right_foot", "tongue", "left_foot"], [2, 1, 0]),
         (["left_hand", "rest"], [None, 1]),

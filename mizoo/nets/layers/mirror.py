@@ -20,6 +20,7 @@ def check_mirror(mirror: Mirror, n_outputs: int) -> None:
 
 def mirror_for(mirror: Mirror, old: Sequence[str], new: Sequence[str]) -> list[int | None]:
     """Follow a change of classes. A new class has a mirror image only if its name tells."""
+    old, new = ([name.casefold() for name in names] for names in (old, new))
     images = {name: name for name in USUAL_CLASSES if "left" not in name and "right" not in name}
     for left in (name for name in new if "left" in name):
         right = left.replace("left", "right")

@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from mizoo.common.errors import MizooError
 from mizoo.nets.base import Ability, Network, Part, Total
 from mizoo.nets.registry import create
 
@@ -32,7 +33,9 @@ class Holder(Network):
         return {"net": self.net}
 
     def fitted_args(self) -> dict[str, Any]:
-        fitted = self._first.fitted_args()
+        fitted, *others = (net.fitted_args() for net in self._nets)
+        if any(other != fitted for other in others):
+            raise MizooError("The members were fitted to different sizes. Fix those in net_args.")
         return {self.inner_args: self._given | fitted} if fitted else {}
 
     @property
@@ -45,7 +48,10 @@ class Holder(Network):
 
 
 class Wrapper(Holder):
-    """A `Holder` whose logits come from its inner networks' heads, so it has their abilities."""
+    """A `Holder` whose logits come from its inner networks' heads, so it has their abilities.
+
+    It joins their features, so their `domain_layer` and `feature_shape` do not describe its own.
+    """
 
     def wrap(self, name: str, args: dict[str, Any] | None, signal: dict[str, Any]) -> Network:
         net = super().wrap(name, args, signal)
