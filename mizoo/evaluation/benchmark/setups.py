@@ -234,7 +234,8 @@ class Setup:
         others = [c for c in self.cohorts[1:] if c is not self.tested]
         parts = [*self._tested(), *(part for cohort in others for part in self._load(cohort))]
         shortened = any(part.window != tuple(self.recipe.window) for part in parts)
-        return shortened or any(any(Aligner(self.recipe).offline(part).flags) for part in parts)
+        aligner = Aligner(replace(self.recipe, normalize="euclidean"))  # which needs no reference
+        return shortened or any(any(aligner.offline(part).flags) for part in parts)
 
     def sides(self, protocol: Protocol, fold: Fold, repeat: int) -> Split:
         """Divide the trials for one fold, without `extra` data. `support` is what is left over."""

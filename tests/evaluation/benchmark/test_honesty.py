@@ -94,10 +94,13 @@ def test_a_decoder_takes_its_own_window_and_the_datas_classes(run, recordings):
     np.testing.assert_allclose(results.trials[P][: len(expected)], expected, atol=1e-6)
 
 
-@pytest.mark.parametrize(("change", "resumes"), [(clean, True), (hurried, False), (popped, False)])
-def test_an_earlier_releases_cell_resumes_only_if_it_still_holds(run, tmp_path, change, resumes):
+@pytest.mark.parametrize(
+    ("change", "method"),
+    [(clean, ZOO), (hurried, ZOO), (popped, CSP | {"set": {"data.normalize": "global"}})],
+)
+def test_an_earlier_releases_cell_resumes_only_if_it_still_holds(run, tmp_path, change, method):
     changes = {"data": write_people(tmp_path / "data", change), "protocols": ONE}
-    changes["methods"] = {"Zoo": ZOO}
+    changes["methods"] = {"M": method}
     first, store = run(**changes), Store(tmp_path / "out")
     (cell,), name = first.cells, first.plan["cells"][0]["id"]
     cell.outcome.record.clear()
@@ -105,7 +108,7 @@ def test_an_earlier_releases_cell_resumes_only_if_it_still_holds(run, tmp_path, 
     store.write(name, cell.outcome)
     assert set(Results.load(store.folder).trials.p_left_hand) == {0.5}
     for options in ({}, {}, {"out": tmp_path / "merged", "reuse": [store.folder]}):
-        assert (set(run(options, **changes).trials.p_left_hand) == {0.5}) == resumes
+        assert (set(run(options, **changes).trials.p_left_hand) == {0.5}) == (change is clean)
     assert not store.read(name).record
 
 
