@@ -30,15 +30,17 @@ HEADER = ["Hits", "Luck", "Wrong", "False a minute", "Delay, s", "Cued rest", "I
 Person = tuple[str, Decoder, list[Recording]]
 
 
-def people(data: str, out: Path) -> Iterator[Person]:
+def people(data: str, out: Path, folds: int = 3) -> Iterator[Person]:
     root = Path(os.environ["MIZOO_TEST_DATA"])
     if data == "openbci":
         decoder = load("band-tangent.motor")  # trained on EEGMMIDB alone
         for folder in sorted(root.glob("openbci*/sub-*"), key=lambda path: path.name):
             yield folder.name, decoder, [read(path) for path in sorted(folder.glob("*-[1-4].edf"))]
         return
-    for fold, (decoder, _) in enumerate(held_out("zoo/band-tangent.motor", {}, 3, 0, out)):
-        for person in (f"S{number:03}" for number in range(1, 19) if number % 3 == fold):
+    for fold, (decoder, _) in enumerate(
+        held_out("zoo/band-tangent.motor", {}, folds, 0, out / f"{folds}-folds")
+    ):
+        for person in (f"S{number:03}" for number in range(1, 19) if number % folds == fold):
             runs = (next(root.glob(f"mne_data/**/{person}R{run:02}.edf")) for run in (4, 8, 12))
             yield person, decoder, [read(path) for path in runs]
 
@@ -83,13 +85,14 @@ def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("data", choices=EVENTS)
     options.add_argument("--out", type=Path, default="results/control", help="keeps the decoders")
+    options.add_argument("--folds", type=int, default=3, help="eegmmidb: of people, for `motor`")
     options.add_argument("--false-rate", type=float, default=2.0)
     options.add_argument("--tuning", action="store_true", help="never open the last run")
     options.add_argument("--pretrained", action="store_true", help="eegmmidb: make no detector")
     options.add_argument("--early", type=float, help="eegmmidb: score cued decisions instead")
     args = options.parse_args()
     with quiet_console():
-        everyone = people(args.data, args.out)
+        everyone = people(args.data, args.out, args.folds)
         group = [(*person, runs[:-1] if args.tuning else runs) for *person, runs in everyone]
         if args.early:
             rows = [early_decisions(group, early) for early in (None, args.early)]
