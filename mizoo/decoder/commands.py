@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, fields
-from numbers import Real
 
 import torch
 from torch import Tensor
@@ -49,7 +48,11 @@ class CommandRule:
     def __post_init__(self) -> None:
         for field in fields(self):
             value, (low, high) = getattr(self, field.name), _LIMITS[field.name]
-            if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, int | float)
+                or not low <= value <= high
+            ):
                 raise MizooError(
                     f"A command's {field.name} lies between {low:g} and {high:g}, "
                     f"not {value!r:.80}."

@@ -46,7 +46,7 @@ def command_rule(decoder: Model, **given: float | None) -> CommandRule:
             f"{listing(decoder.recipe.classes)} apart. Use motor, or make your own detector with "
             "`mizoo personalize --control`."
         )
-    changes = {name: value for name, value in given.items() if value}
+    changes = {name: value for name, value in given.items() if value is not None}
     return replace(decoder.policy.commands or CommandRule(), **changes)
 
 

@@ -3,7 +3,7 @@
 import functools
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mizoo.common.errors import MizooError, check_option, listing
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.adaptation.tta import TTA
-from mizoo.decoder.commands import IDLE
+from mizoo.decoder.commands import IDLE, CommandRule
 from mizoo.decoder.decoder import Decoder
 from mizoo.decoder.model import ANY_LENGTH_DECODERS
 from mizoo.online.control import Gate, command_rule
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 LEARNING_INTERVAL = 1.0  # seconds between sliding windows that teach; the hop of `predict`
 DEFAULT_JITTER = 0.002
-SILENCED_SECONDS = 10.0  # of an electrode blocking commands, before a warning; set by hand
+SILENCED_SECONDS = 10.0  # of flags that block commands, before a warning; set by hand
 
 
 class LiveDecoder:
@@ -53,7 +53,8 @@ class LiveDecoder:
         jitter: A jump in the timestamps of up to this many seconds is never taken for a loss.
         name: What messages call the stream.
         commands: Slide, and set `Decision.command` once each time that evidence builds up. The
-            Decoder's own hop, smoothing, threshold and forgetting hold unless they are given.
+            Decoder's own hop, smoothing, threshold and forgetting hold where these are 0 or None;
+            or give a whole rule.
         max_delay: Flag a window as `stale` if it is decided this many seconds later than the
             stream's quickest samples came. For samples that are pushed in real time.
         bad_spans: Starts and ends of stretches to flag as `bad`. Commands, which use no marker,
@@ -75,15 +76,16 @@ class LiveDecoder:
         forgetting: float = 0.0,
         jitter: float = DEFAULT_JITTER,
         name: str = "stream",
-        commands: bool = False,
+        commands: bool | CommandRule = False,
         max_delay: float = math.inf,
         bad_spans: Sequence[tuple[float, float]] = (),
     ) -> None:
-        rule = None
-        if commands:
+        rule = commands if isinstance(commands, CommandRule) else None
+        if commands is True:
             given = {"smoothing": smoothing, "threshold": threshold, "forgetting": forgetting}
-            rule = command_rule(decoder, hop=hop, **given)
-            hop, forgetting = rule.hop if hop is None else hop, rule.forgetting
+            rule = command_rule(decoder, hop=hop, **{key: x for key, x in given.items() if x})
+        if rule is not None:
+            hop, forgetting = rule.hop, rule.forgetting
         if not max_delay > 0:
             raise MizooError(f"max_delay must be above 0 seconds, not {max_delay!r}.")
         if not 0 < sfreq < math.inf:
@@ -94,7 +96,7 @@ class LiveDecoder:
         _check_cued_settings(decoder, hop, adapt, early)
         self.recipe = recipe = decoder.recipe
         self.name, self.sfreq, self.hop = name, sfreq, hop
-        self._adapt, self._early, self._commands = adapt, early, commands
+        self._adapt, self._early, self._commands = adapt, early, rule is not None
         # Overlapping windows are nearly the same trial, so most of them teach nothing new. Under a
         # rule each one does, as it did when the rule's threshold was set.
         self._interval = hop if hop is None or commands else max(hop, LEARNING_INTERVAL)
@@ -172,11 +174,11 @@ class LiveDecoder:
             samples: Microvolts, `(len(channels), n)`, for any n.
             timestamps: Seconds, one a sample. They place cues and reveal lost samples.
         """
-        decisions, count = [], self._history.count
-        self._pushed_from = self._history.time(count - 1) if count else -math.inf
-        for _ in self._windows.take(samples, timestamps):
-            decisions += self._decide_cued() if self.hop is None else self._decide_sliding(self.hop)
-        return decisions
+        return self._decide_all(self._windows.take(samples, timestamps))
+
+    def finish(self) -> list[Decision]:
+        """At the stream's end, decide on samples that were held back to settle their times."""
+        return self._decide_all(self._windows.flush())
 
     def interim(self) -> Decision | None:
         """Judge the cued trial in progress by what has arrived of it. That leaves no trace.
@@ -213,6 +215,13 @@ class LiveDecoder:
         """Return a Decoder with everything learned so far. The stream can go on."""
         self.catch_up()
         return self._session.decoder()
+
+    def _decide_all(self, pauses: Iterator[None]) -> list[Decision]:
+        decisions, count = [], self._history.count
+        self._pushed_from = self._history.time(count - 1) if count else -math.inf
+        for _ in pauses:
+            decisions += self._decide_cued() if self.hop is None else self._decide_sliding(self.hop)
+        return decisions
 
     def _decide_sliding(self, hop: float) -> list[Decision]:
         decisions: list[Decision] = []
@@ -304,6 +313,7 @@ class LiveDecoder:
         blank = Decision(onset, window.time, label, None, None, window.flags, False)
         if window.signal is None:
             self._gate.reset()
+            self._alert(blank, decidable=True)
             return blank
         self.catch_up()
         session, settled = self._session, self._session.knows_the_person
@@ -313,7 +323,7 @@ class LiveDecoder:
         found = session.step(window.signal, learn and not later, baseline, window.flags)
         self._unlearned = window if later else None
         blank = replace(blank, flags=session.flags, learned=learn and session.clean)
-        self._alert(blank)
+        self._alert(blank, session.decidable)
         if not np.isfinite(found).all():
             self._gate.reset()
             return replace(blank, flags=(*blank.flags, "nan:output"))
@@ -326,18 +336,20 @@ class LiveDecoder:
         by_class = dict(zip(self.recipe.classes, found.tolist(), strict=True))
         return replace(blank, prediction=prediction, probabilities=by_class, command=command)
 
-    def _alert(self, decision: Decision) -> None:
-        """Say, once for each electrode, that its failure has silenced the stream."""
-        failed = flagged_electrodes(decision.flags)
-        self._last_trusted = min(self._last_trusted, decision.time) if failed else decision.time
-        blocks = self._commands and decision.time - self._last_trusted > SILENCED_SECONDS
-        if failed <= self._told or (self._session.decidable and not blocks):
+    def _alert(self, decision: Decision, decidable: bool) -> None:
+        """Say, once for each flag, that it has silenced the stream."""
+        flags, now = decision.flags, decision.time
+        self._last_trusted = min(self._last_trusted, now) if flags else now
+        blocked = self._commands and now - self._last_trusted > SILENCED_SECONDS
+        if self._told.issuperset(flags) or (decidable and not blocked):
             return
-        self._told |= failed
-        result = "no channel is left near a hand area, so nothing is predicted. Check the contact"
-        if self._session.decidable:
-            result = "no command fires meanwhile. Check the contact, or start again with --bad"
-        log.warning("%s: %s failed, and %s.", self.name, listing(sorted(failed)), result)
+        self._told.update(flags)
+        result = "No channel is left near a hand area, so nothing is predicted."
+        if decidable:
+            result = "No command fires meanwhile."
+        if flagged_electrodes(flags):
+            result += " Check the contact" + ", or start again with --bad" * decidable + "."
+        log.warning("%s: flagged %s. %s", self.name, listing(flags, 6), result)
 
 
 def check_settings(hop: float | None, smoothing: float, threshold: float, jitter: float) -> None:

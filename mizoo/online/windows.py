@@ -71,12 +71,16 @@ class Windows:
         signal, times = self._checked(samples, timestamps)
         yield
         if self.interrupted:
-            yield from self._append(self._stamper.flush())
-            self.interrupted, self._after_break, self._least_lag = False, True, math.inf
+            yield from self.flush()
         if timestamps is None:
             yield from self._append(Stamped(signal, times, times < 0, 0 * times))
         else:
             yield from self._append(self._stamper.take(signal, times))
+
+    def flush(self) -> Iterator[None]:
+        """Add the samples that are held back. Whatever comes next follows a loss."""
+        yield from self._append(self._stamper.flush())
+        self.interrupted, self._after_break, self._least_lag = False, True, math.inf
 
     def age(self, moment: float) -> float:
         """Give the seconds since a sample of this time came, had it come as the quickest do."""

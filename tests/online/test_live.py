@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from mizoo.common.errors import MizooError
 from mizoo.online import Decision, LiveDecoder
-from mizoo.online.faults import flat_channels, lost_samples
+from mizoo.signal.quality import flat_channels
 
 CHANNELS, SFREQ, C3 = ["C3", "Cz", "C4"], 100.0, 0
 CUES = [1.0, 3.0, 5.0, 7.0, 9.0, 11.0]  # each window is 0.25 to 1.25 s later
@@ -132,10 +132,11 @@ def test_it_goes_on_after_the_clock_is_set_back(decoder):
     assert decision.probabilities == run(decoder, noise(), cues=[8.0])[0][0].probabilities
 
 
-def test_jittered_timestamps_are_not_a_loss_but_a_loss_among_them_is():
-    times = np.arange(750) / 250 + np.repeat(np.random.default_rng(0).uniform(0, 0.02, 75), 10)
-    assert not lost_samples(times, 250, 0.002)
-    assert lost_samples(np.delete(times, np.s_[300:325]), 250, 0.002)
+def test_jittered_timestamps_are_not_a_loss_but_a_loss_among_them_is(decoder):
+    delays = np.repeat(np.random.default_rng(0).uniform(0, 0.02, 160), 10)
+    stream = noise(16), np.arange(1600) / SFREQ + delays
+    assert [d.flags for d in run(decoder, *stream)[0]] == [()] * 6
+    assert [d.onset for d in run(decoder, *lose(560, 20)(*stream))[0] if d.flags] == [5.0]
 
 
 def test_a_coarsely_quantised_channel_is_not_flat():
@@ -236,3 +237,10 @@ def test_json_format_1_is_unchanged():
 def test_mistakes_are_explained(decoder, mistake, message):
     with pytest.raises(MizooError, match=message):
         mistake(decoder)
+
+
+def test_finish_decides_what_a_late_jump_held_back(decoder):
+    times = np.arange(630) / SFREQ + np.random.default_rng(0).uniform(0, 0.004, 630)
+    times[560:] += 0.5
+    decisions, live = run(decoder, noise(6.3), times, cues=[5.0])
+    assert decisions == [] and [d.flags for d in live.finish()] == [("gap",)]

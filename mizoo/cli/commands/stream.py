@@ -71,7 +71,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="slide a window by this much (without cues: 0.1, or 1 for a file, as decode does)",
     )
     group.add_argument(
-        "--smoothing", type=float, default=0.0, metavar="S", help="time constant of a running mean"
+        "--smoothing", type=float, metavar="S", help="time constant of a running mean"
     )
     group.add_argument(
         "--threshold",
@@ -89,7 +89,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument(
         "--forgetting",
         type=float,
-        default=0.0,
         metavar="SHARE",
         help="the least weight of a new window in the alignment, to follow drift",
     )
@@ -139,21 +138,25 @@ def run(args: Namespace) -> int:
     view = View(title, decoder.recipe.classes, tally, cued=live.hop is None)
     with stop_requests() as stop, ExitStack() as stack:
         sinks = open_outputs(args, decoder, stack, printed=args.json or not (shown or args.out))
+
+        def report(decisions: list["Decision"]) -> None:
+            for decision in decisions:
+                tally(decision)
+                pass_on(decision, sinks, args.commands)
+                view(decision)
+                if referee:
+                    referee.note(decision.time, decision.command)
+
         try:
             with view.on_screen() if shown else ExitStack():
                 for chunk in source:
-                    for decision in feed(live, chunk):
-                        tally(decision)
-                        pass_on(decision, sinks, args.commands)
-                        view(decision)
-                        if referee:
-                            referee.note(decision.time, decision.command)
+                    report(feed(live, chunk))
                     live.catch_up()
                     view.follow(chunk)
                     if stop.is_set():
                         break
-                else:
-                    finished = True
+                report(live.finish())
+                finished = not stop.is_set()
         except OSError:
             if not stop.is_set():  # A closed terminal stops the stream, and then takes no output.
                 raise
@@ -236,14 +239,20 @@ def _open_input(
     from mizoo.online.sources.lsl import LSLSource
     from mizoo.online.sources.playback import Replay
 
-    names = ("adapt", "tta", "early", "smoothing", "threshold", "forgetting", "jitter", "commands")
-    settings = {name: getattr(args, name) for name in names}
-    hop = command_rule(decoder, hop=args.hop).hop if args.commands and not args.hop else args.hop
+    tuning = {name: vars(args)[name] for name in ("smoothing", "threshold", "forgetting")}
+    settings = {name: vars(args)[name] for name in ("adapt", "tta", "early", "jitter")}
+    settings |= {name: value for name, value in tuning.items() if value is not None}
+    settings["threshold"], hop = args.threshold, args.hop
+    if args.commands:
+        settings["commands"] = rule = command_rule(decoder, hop=hop, **tuning)
+        hop = rule.hop
     reading, recording = ReadOptions(**options.reading(args)), None
     source: Source
     if args.replay is not None:
         speed = float(shown) if args.speed is None else args.speed
         recording = read(args.replay, reading)
+        if args.commands and recording.n_segments > 1:
+            raise MizooError(f"{recording.name} holds epochs. --commands needs continuous signal.")
         source = replay = Replay(recording, decoder.epoching, args.events, hop, speed)
         hop, settings["bad_spans"] = replay.hop, replay.bad_spans
     else:

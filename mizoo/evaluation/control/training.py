@@ -108,7 +108,7 @@ def _cut(
     """Slide over the working channels nearest the hand areas. Give each recording's covariance."""
     shared = set.intersection(*({*recording.channels} for recording in recordings)) - without
     placed = sorted(filter(is_standard, shared))
-    nearest = hand_area_focus(placed).argsort(descending=True, stable=True) if placed else []
+    nearest = np.argsort(-hand_area_focus(placed).numpy() if placed else [], kind="stable")
     channels = sorted(placed[row] for row in nearest[:MOST_CHANNELS])
     required = [[name for name in area if name in channels] for area in HAND_AREAS]
     if not all(required):

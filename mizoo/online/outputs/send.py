@@ -20,8 +20,9 @@ def parse_url(url: str) -> SplitResult:
     try:
         parts = urlsplit(url)
         serves = parts.scheme == "ws"
-        valid = (serves or parts.scheme in ("osc", "udp")) and parts.hostname
-        valid = valid and (parts.port or (serves and parts.port == 0)) and not parts.username
+        known = serves or parts.scheme in ("osc", "udp")
+        has_port = parts.port or (serves and parts.port == 0)
+        valid = bool(known and parts.hostname and has_port and not parts.username)
     except ValueError:
         valid = False
     if not valid:

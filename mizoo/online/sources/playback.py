@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from mizoo.common.errors import MizooError
+from mizoo.decoder.commands import CommandRule
 from mizoo.decoder.decoder import Decoder, Events
 from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
-from mizoo.online.control import command_rule
 from mizoo.online.decision import Decision
 from mizoo.online.live import LEARNING_INTERVAL, LiveDecoder
 from mizoo.online.sources.base import Chunk, Cue, feed
@@ -144,7 +144,8 @@ def replay(
         hop: Slide a window by this many seconds, and ignore the markers.
         **settings: Other arguments of `LiveDecoder`.
     """
-    hop = command_rule(decoder, hop=hop).hop if settings.get("commands") else hop
+    if settings.get("commands"):
+        hop = hop or (decoder.policy.commands or CommandRule()).hop
     source = Replay(read(recording, reading), decoder.epoching, events, hop)
     settings |= {"hop": source.hop, "name": source.name, "bad_spans": source.bad_spans}
     live = LiveDecoder(decoder, source.channels, source.sfreq, **settings)

@@ -74,7 +74,7 @@ def test_an_electrode_that_stays_dead_blocks_commands_and_is_named(detector, cap
     signal = microvolts(5, CUES)
     signal[1, 4 * SFREQ :] = 0
     assert fired(decisions(detector, signal)) == []
-    assert caplog.text.count("Cz failed, and no command fires") == 1
+    assert caplog.text.count("flat:Cz. No command fires") == 1
 
 
 def test_a_backlog_is_stale_and_fires_nothing(detector, monkeypatch):

@@ -84,7 +84,7 @@ def test_dirty_signal_gets_the_flags_and_probabilities_of_decode(adapt, caplog):
     np.testing.assert_allclose(found, table.filter(like="p_"), atol=1e-5)
     assert [row for row, d in enumerate(decisions) if d.prediction is None] == [9]
     assert [row for row, d in enumerate(decisions) if not d.learned] == [7, 9, 11]
-    assert "no channel is left near a hand area" in caplog.text
+    assert "No channel is left near a hand area" in caplog.text
 
 
 @pytest.mark.parametrize("adapt", ["online", "feedback"])
