@@ -9,7 +9,6 @@ from lightning import Callback, LightningModule, Trainer
 from mizoo.callbacks.export import finished_decoder
 from mizoo.common.errors import MizooError
 from mizoo.zoo.about import check_about
-from mizoo.zoo.credits import amended
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +32,7 @@ class PublishDecoder(Callback):
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if not trainer.is_global_zero:
             return
-        decoder = finished_decoder(trainer, pl_module)
-        decoder.about = amended(decoder.about, self.about)
+        decoder = finished_decoder(trainer, pl_module, self.about)
         try:
             decoder.push_to_hub(self.repo_id, self.private)
         except MizooError as error:

@@ -12,9 +12,11 @@ import jinja2
 import yaml
 
 from mizoo.common.text import markdown, printable
+from mizoo.common.user_code import named_in
 from mizoo.zoo.about import TRAINING_RECORDINGS
 from mizoo.zoo.catalog import successor
 from mizoo.zoo.credits import licence_warnings, only_scored_on, parents, trained_on
+from mizoo.zoo.folder import CODE
 
 _REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 _METRICS = {
@@ -50,9 +52,11 @@ def render_card(decoder: Described, name: str) -> str:
     name = printable(name).replace("\n", " ")
     events = {f"T{number}": label for number, label in enumerate(recipe.classes, start=1)}
     pairs = ",".join(f"{marker}={label}" for marker, label in events.items())
+    has_code = bool(named_in([decoder.net_name, decoder.net_args]))
     body = _template().render(
         name=name,
         about=about,
+        code=has_code and CODE,
         recipe=recipe,
         shortens=decoder.shortens,
         network=decoder.net_name,
@@ -66,10 +70,12 @@ def render_card(decoder: Described, name: str) -> str:
         audited_in_sample=about.get("audit", {}).get("on") == TRAINING_RECORDINGS,
         successor=successor(decoder.public_name or ""),
         python_usage=(
-            f"import mizoo\n\ndecoder = mizoo.load({_literal(name)})\n"
+            f"import mizoo\n\ndecoder = mizoo.load({_literal(name)}{', trust_code=True' * has_code})\n"
             f'table = decoder.predict("run2.edf", events={_literal(events)})'
         ),
-        shell_usage=shlex.join(["mizoo", "decode", name, "run2.edf", "--events", pairs]),
+        # A card is read on other systems than the one that wrote it, so this is always `sh`.
+        shell_usage=shlex.join(["mizoo", "decode", name, "run2.edf", "--events", pairs])
+        + " --trust-code" * has_code,
     )
     metadata = yaml.safe_dump(_pruned(_metadata(decoder, name)), sort_keys=False, width=10_000)
     return f"---\n{metadata}---\n\n{body}"

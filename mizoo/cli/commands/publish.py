@@ -28,6 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--licence", "--license", help="the Hub's name for the weights' licence")
     parser.add_argument("--zoo", metavar="OWNER", help="publish every bundled decoder instead")
     parser.add_argument(
+        "--trust-code", action="store_true", help="run, and upload, a decoder's own Python file"
+    )
+    parser.add_argument(
         "--dry-run", action="store_true", help="show the card, files and licences; use no network"
     )
 
@@ -48,7 +51,7 @@ def run(args: Namespace) -> int:
     private = args.private if args.private or args.public else None
     for name, repo_id in targets.items():
         with downloads_withheld() if args.dry_run else nullcontext():
-            decoder = load(name)
+            decoder = load(name, args.trust_code)
         if args.licence:
             decoder.about["licence"] = args.licence
         files = decoder_files(decoder, repo_id)

@@ -56,7 +56,7 @@ def load_start(
         folder, public_name, _ = locate(name, braindecode=True)
         path, config = folder / WEIGHTS, braindecode_config(folder)
         if config is None:
-            return load(name, True) if trust_code else load(name)
+            return load(name, trust_code)
     chosen = net.removeprefix(BRAINDECODE_PREFIX) if net.startswith(BRAINDECODE_PREFIX) else None
     with _naming(str(name)):
         saved = read_saved(path, config or {}, chosen, net_args or {})
