@@ -53,6 +53,7 @@ def render_card(decoder: Described, name: str) -> str:
     events = {f"T{number}": label for number, label in enumerate(recipe.classes, start=1)}
     pairs = ",".join(f"{marker}={label}" for marker, label in events.items())
     has_code = bool(named_in([decoder.net_name, decoder.net_args]))
+    trust = ", trust_code=True" * has_code
     body = _template().render(
         name=name,
         about=about,
@@ -70,7 +71,7 @@ def render_card(decoder: Described, name: str) -> str:
         audited_in_sample=about.get("audit", {}).get("on") == TRAINING_RECORDINGS,
         successor=successor(decoder.public_name or ""),
         python_usage=(
-            f"import mizoo\n\ndecoder = mizoo.load({_literal(name)}{', trust_code=True' * has_code})\n"
+            f"import mizoo\n\ndecoder = mizoo.load({_literal(name)}{trust})\n"
             f'table = decoder.predict("run2.edf", events={_literal(events)})'
         ),
         # A card is read on other systems than the one that wrote it, so this is always `sh`.

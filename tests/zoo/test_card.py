@@ -8,7 +8,6 @@ from markdown_it import MarkdownIt
 
 import mizoo
 from mizoo.data import TrialDataModule
-from mizoo.data.splits import Split
 from mizoo.evaluation.cards import measurements
 from mizoo.io.datasets.by_name import describe
 from mizoo.methods.parts.provenance import describe_training
@@ -96,9 +95,8 @@ def test_a_licence_that_limits_the_weights_is_warned_of(licence, warning):
 
 
 def test_training_records_a_public_sets_terms_and_no_private_teacher():
-    decoder, source = csp_decoder(), SimpleNamespace(dataset="BNCI2014_002")  # a name to look up
-    split = Split([decoder.trials(simulate_raw())])
-    data = SimpleNamespace(source=source, extra=[], split=split, batch_size=8, augment=[])
+    decoder, used = csp_decoder(), {"sources": ["BNCI2014_002"], "n_subjects": 1, "n_trials": 9}
+    data = SimpleNamespace(trained_on=lambda: [used], batch_size=8, augment=[])
     decoder.about = describe_training({}, {"teacher": "alice"}, data)
     text = render_card(decoder, "mine")
     assert "alice" not in text
