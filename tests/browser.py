@@ -1,4 +1,4 @@
-"""Fixtures that drive a real Chromium. A test module imports both: `browser` and `page`."""
+"""Fixtures that drive a real browser. A test module imports both: `browser` and `page`."""
 
 import os
 import shutil
@@ -26,18 +26,33 @@ def npm_package(name):
     return next(filter(Path.is_dir, folders), None) or lacking(f"{name}: run `npm install`")
 
 
+def _chromium(playwright):
+    found = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not found and not Path(playwright.chromium.executable_path).exists():
+        lacking("Chromium: run `playwright install chromium`")
+    return playwright.chromium.launch(executable_path=found, args=_STAY_LOCAL)
+
+
+def _firefox(playwright):
+    """The system's own, driven by WebDriver BiDi. It can look no name up."""
+    found = shutil.which("firefox-esr") or shutil.which("firefox") or lacking("Firefox")
+    local = {"network.dns.disabled": True, "network.proxy.type": 0}
+    return playwright.firefox.launch(
+        channel="moz-firefox", executable_path=found, firefox_user_prefs=local
+    )
+
+
+in_both_engines = pytest.mark.parametrize("browser", ["chromium", "firefox"], indirect=True)
+
+
 @pytest.fixture(scope="module")
-def browser():
+def browser(request):
     """Per module, since Playwright holds the thread's event loop while it runs."""
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as playwright:
-        found = shutil.which("chromium") or shutil.which("chromium-browser")
-        if not found and not Path(playwright.chromium.executable_path).exists():
-            lacking("Chromium: run `playwright install chromium`")
-        chromium = playwright.chromium.launch(executable_path=found, args=_STAY_LOCAL)
-        yield chromium
-        chromium.close()
+    launch = _firefox if getattr(request, "param", None) == "firefox" else _chromium
+    with sync_playwright() as playwright, launch(playwright) as launched:
+        yield launched
 
 
 @pytest.fixture
@@ -57,3 +72,11 @@ def page(browser):
     yield tab
     context.close()
     assert not problems
+
+
+def accessibility_faults(tab):
+    """Run axe on what the tab shows now. It goes in as a script that no page's policy can bar."""
+    if not tab.evaluate("'axe' in window"):
+        tab.evaluate((npm_package("axe-core") / "axe.min.js").read_text(encoding="utf-8") + ";0")
+    found = tab.evaluate("axe.run({preload: false}).then((result) => result.violations)")
+    return {fault["id"]: [node["target"] for node in fault["nodes"]] for fault in found}
