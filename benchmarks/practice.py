@@ -57,7 +57,7 @@ class Watched(SimulatedPerson):
 
 
 @contextmanager
-def sitting(browser: Browser, decoder: Decoder, n_trials: int) -> Iterator[tuple[Page, Practice]]:
+def session(browser: Browser, decoder: Decoder, n_trials: int) -> Iterator[tuple[Page, Practice]]:
     stop = threading.Event()
     with (
         tempfile.TemporaryDirectory() as out,
@@ -91,10 +91,10 @@ def marker_errors(browser: Browser, n_cues: int) -> np.ndarray:
     """Hurry the trials, to get many. A marker does not depend on the decoder."""
     decoder = load("band-tangent.left-right").narrowed(window=(0.0, 0.5))
     hurry = {"REST_SECONDS": (0.1, 0.2), "OUTCOME_SECONDS": 0.1, "USUAL_TRIAL_SECONDS": 0.0}
-    with patch.multiple(trials, **hurry), sitting(browser, decoder, n_cues) as (page, practice):
+    with patch.multiple(trials, **hurry), session(browser, decoder, n_cues) as (page, practice):
         play(page, "Trials")
         wait_for_result(page, practice)
-        raw = mne.io.read_raw(practice.sitting.recorder.path, verbose="error")
+        raw = mne.io.read_raw(practice.session.recorder.path, verbose="error")
         marked = raw.annotations.onset + practice.source.first_sample
         return marked - (np.array(page.evaluate("cues")) - time.time() + time.perf_counter())
 
@@ -106,7 +106,7 @@ def latencies(browser: Browser, decoder: Decoder, seconds: float) -> dict[str, n
         return shown - time.time() + time.perf_counter() - last
 
     found = {}
-    with sitting(browser, decoder, 1000) as (page, _):
+    with session(browser, decoder, 1000) as (page, _):
         for screen, name in {"Trials": "in a trial", "Control": "in free control"}.items():
             play(page, screen)
             page.wait_for_timeout(1000 * seconds)

@@ -2,7 +2,7 @@
 
 Opens a page that leads through a signal check, cued trials, the result and free control. The
 recording, your decoder and a report go to --out as they are made, and the same command goes on
-from there next time. Ctrl-C ends the sitting.
+from there next time. Ctrl-C ends the session.
 
 examples:
   mizoo practice left-right --simulate
@@ -11,18 +11,18 @@ examples:
       --serial-port /dev/ttyUSB0 --channels C3,Cz,C4,FC3,FC4,CP3,CP4,Pz --out me
 """
 
-import shlex
 import sys
 import threading
 import webbrowser
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mizoo.cli import options
 from mizoo.cli.live import add_amplifier, check_amplifier, open_board, stop_requests
 from mizoo.common.errors import MizooError, import_extra
-from mizoo.common.text import printable
+from mizoo.common.text import printable, shell_line
 
 if TYPE_CHECKING:
     from mizoo.decoder.decoder import Decoder
@@ -43,12 +43,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     options.add_events(parser)
 
-    group = parser.add_argument_group("sitting")
+    group = parser.add_argument_group("session")
     group.add_argument(
         "--out",
         type=Path,
         metavar="FOLDER",
-        help="one person's folder (default: mizoo-practice, with -simulated or -replayed added)",
+        help="one person's folder (default: mizoo-practice, with -simulated or such added)",
     )
     group.add_argument("--trials", type=int, default=40, metavar="N", help="in a run (default 40)")
     group.add_argument(
@@ -76,23 +76,24 @@ def run(args: Namespace) -> int:
     import_extra("aiohttp", "practice", "mizoo practice")
     from mizoo.online.practice.protocol import Practice
     from mizoo.online.practice.server import Server, listen
+    from mizoo.online.practice.stand_ins import person_of
 
     with listen(args.port) as listener:
         decoder = options.decoder(args)
         source = _open_source(args, decoder)
-        suffix = "-simulated" if args.simulate else "-replayed" if args.replay else ""
-        out = args.out or Path(f"mizoo-practice{suffix}")
+        out = args.out or Path(f"mizoo-practice-{person_of(source).kind}".removesuffix("-real"))
+        settings = {"trials": args.trials, "jitter": args.jitter, "trust_code": args.trust_code}
         with (
             stop_requests() as stop,
-            Practice(decoder, source, out, trials=args.trials, jitter=args.jitter) as practice,
+            Practice(decoder, source, out, **settings) as practice,
         ):
             server = Server(practice, listener)
             print(server.address, flush=True)
-            _say(f"Recording to {practice.sitting.folder}. Ctrl-C ends the sitting.")
+            _say(f"Recording to {practice.session.folder}. Ctrl-C ends the session.")
             if not args.no_browser:  # opening one can block until it is closed
                 threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
             server.run(stop)
-    _say(_summary(practice))
+    _say(_summary(practice, args))
     return 0
 
 
@@ -111,21 +112,27 @@ def _open_source(args: Namespace, decoder: "Decoder") -> "LiveSource":
     return LSLSource(args.lsl, decoder.recipe, options=reading, wait=args.wait)
 
 
-def _summary(practice: "Practice") -> str:
-    from mizoo.online.practice.sitting import REPORT, START
+def _summary(practice: "Practice", args: Namespace) -> str:
+    from mizoo.online.practice.folder import PERSONALIZED, RECORDING, REPORT, START, score
 
-    sitting, decisions = practice.sitting, practice.decisions
+    session, decisions = practice.session, practice.decisions
     if not decisions:
-        return f"No trial was finished. The signal is in {sitting.recorder.path}."
-    right = sum(decision.prediction == decision.label for decision in decisions)
-    again = shlex.join(map(str, [sitting.folder / START, sitting.recorder.path]))
+        return f"No trial was finished. The signal is in {session.recorder.path}."
+    (right, scored), folders = score(decisions), session.with_trials()
+    repeated = f" {len(decisions) - scored} more had been learned before, and are not scored."
+    trust = ["--trust-code"] * args.trust_code
+    again = ["mizoo", "decode", session.folder / START, session.recorder.path, *trust]
+    best = ["mizoo", "personalize", folders[0] / START, *(f / RECORDING for f in folders), *trust]
     return (
-        f"{right} of {len(decisions)} trials were right.\n"
-        f"Your decoder: {sitting.personal}\n"
-        f"Report: {sitting.folder / REPORT}\n"
-        f"The same decisions again: mizoo decode {again} --adapt feedback"
+        f"{right} of {scored} trials were right.{repeated * (scored < len(decisions))}\n"
+        f"Your decoder: {session.personal}\n"
+        f"Report: {session.folder / REPORT}\n"
+        f"The same decisions again: {shell_line([*again, '--adapt', 'feedback'])}\n"
+        "The best decoder from all your sessions: "
+        + shell_line([*best, "--out", session.out / PERSONALIZED])
     )
 
 
 def _say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    with suppress(OSError):  # the terminal may have been closed
+        print(printable(text), file=sys.stderr)

@@ -7,14 +7,14 @@ import numpy as np
 
 from mizoo.io.channels.units import band_amplitudes
 from mizoo.io.formats.contents import fetch_from
-from mizoo.online.faults import corrupt_channels, flat_channels
 from mizoo.online.practice.tape import Tape
 from mizoo.signal.filters import MAINS_HZ, filter_and_resample
+from mizoo.signal.quality import corrupt_channels, flat_channels
 
 CHECK_SECONDS, RECHECK_SECONDS = 2.0, 0.2
 FAULT_LINGERS = 4  # checks, so that a borderline one does not flicker
 TRACE_SFREQ, TRACE_BAND = 64, (1.5, 28.0)
-# All in microvolts. Scalp EEG has 2 to 50 RMS from 4 to 40 Hz.
+# All set by hand, and in microvolts. Scalp EEG has 2 to 50 RMS from 4 to 40 Hz.
 FLAT_BELOW, RAILED_FROM, NOISY_FROM, HUM_FROM = 0.2, 1000.0, 100.0, 10.0
 CLIPPED_SHARE = 0.1
 OUTLIER_FACTOR = 5.0
@@ -24,7 +24,7 @@ class Electrode(NamedTuple):
     """One channel's state.
 
     Attributes:
-        fault: `missing`, `railed`, `flat`, `mains` or `noisy`; None if it is sound.
+        fault: `missing`, `railed`, `flat`, `mains` or `noisy`; None if it works.
         amplitude: RMS microvolts from 4 to 40 Hz.
         trace: Its filtered samples, to be drawn.
     """

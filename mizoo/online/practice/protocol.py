@@ -1,32 +1,42 @@
-"""One sitting, from the signal check to free control. It needs no page."""
+"""One session, from the signal check to free control. It needs no page."""
 
+import logging
 import math
-from concurrent.futures import Future
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from mizoo.common.errors import MizooError, check_option
 from mizoo.common.files import StrPath
+from mizoo.common.install import diagnosis
 from mizoo.decoder.decoder import Decoder
 from mizoo.io.reading import read
-from mizoo.online.control import STEERING
+from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder, check_settings
 from mizoo.online.practice.check import SignalCheck
-from mizoo.online.practice.control import HOP, FreeControl
-from mizoo.online.practice.result import head_layout, report_late, summarise
-from mizoo.online.practice.sitting import REPORT, Sitting
-from mizoo.online.practice.stand_ins import StandIn
+from mizoo.online.practice.control import FreeControl, sliding_decoder
+from mizoo.online.practice.folder import DETECTOR, PERSONALIZED, RECORDING, SessionFolder, number_of
+from mizoo.online.practice.personal import best_decoder, fit_detector
+from mizoo.online.practice.result import CAUTIONS, head_layout, report_late, summarise
+from mizoo.online.practice.stand_ins import StandIn, person_of
 from mizoo.online.practice.tape import Tape
 from mizoo.online.practice.trials import CuedTrials
 from mizoo.online.sources.base import Chunk, LiveSource
+from mizoo.signal.quality import corrupt_channels
 
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 SCREENS = ("check", "trials", "result", "control")
 MAX_TRIALS = 1000
 MAX_SETBACKS = 3
 SYNC_SECONDS = 1.0
+STALE_SECONDS = 2.0  # set by hand, above the delay of any amplifier
 
 
 class Practice:
@@ -35,16 +45,18 @@ class Practice:
     Time is counted in samples, so it runs at any speed. It is not thread-safe.
 
     Args:
-        decoder: To begin with, unless `out` holds an earlier sitting to go on from.
+        decoder: To begin with, unless `out` holds an earlier session to go on from.
         source: The signal.
         out: The folder for the recording, the personal Decoder and the report.
         trials: In a run, rounded up so that every class has as many.
         jitter: A jump in the timestamps of up to this many seconds is not a loss.
         seed: Decides the order and timing of the cues.
+        trust_code: As for `mizoo.load`, for the Decoders in `out`.
 
     Attributes:
         screen: `check`, `trials`, `result` or `control`.
         paused: Trials and free control wait for `resume`.
+        session: The folder that is being written; `sitting` is another name for it.
     """
 
     def __init__(
@@ -56,6 +68,7 @@ class Practice:
         trials: int = 40,
         jitter: float = 0.05,
         seed: int | None = None,
+        trust_code: bool = False,
     ) -> None:
         if not 1 <= trials <= MAX_TRIALS:
             raise MizooError(f"--trials must be from 1 to {MAX_TRIALS}, not {trials!r}.")
@@ -65,25 +78,34 @@ class Practice:
         self._layout = head_layout(source.channels)
         self.source, self.screen, self.paused = source, "check", True
         self._stand_in = stand_in = source if isinstance(source, StandIn) else None
-        self._person = stand_in.kind if stand_in else "real"
+        self._person = person_of(source)
         self._each = math.ceil(trials / len(decoder.recipe.classes))
-        self._each = min(self._each, (stand_in and stand_in.n_trials) or self._each)
+        if stand_in and stand_in.n_trials and stand_in.n_trials < self._each:
+            self._each = stand_in.n_trials
+            log.warning(
+                "%s holds %d trials a class, so a run has no more.", source.name, self._each
+            )
         self._jitter, self._rng = jitter, np.random.default_rng(seed)
 
-        self.sitting = Sitting(Path(out).expanduser(), decoder, source, self._person)
+        out = Path(out).expanduser()
+        self.session = SessionFolder(out, decoder, source, self._person, trust_code)
+        self.sitting = self.session
         self._live = LiveDecoder(
-            self.sitting.start, source.channels, source.sfreq, adapt="feedback", name=source.name
+            self.session.start, source.channels, source.sfreq, adapt="feedback", name=source.name
         )
-        self._tape = Tape(self.sitting.recorder, len(source.channels), source.sfreq, jitter)
-        rows = [source.channels.index(name) for name in self._used]
-        self._trials = CuedTrials(self._live, self._tape, rows, self._rng, self._follow)
+        self._tape = Tape(self.session.recorder, len(source.channels), source.sfreq, jitter)
+        self._trials = CuedTrials(self._live, self._tape, source, self._rng, self._follow)
         self._control: FreeControl | None = None
         self._signal = "running"
         self._check = SignalCheck(self._tape)
         self._sync_due = self._n_summarised = 0
         self._result: Future[dict[str, Any]] | None = None
-        for folder in self.sitting.unreported:
-            self.sitting.worker.submit(report_late, folder)
+        self._analyst, self._closing = ThreadPoolExecutor(1), False
+        self._detector: Future[tuple[Decoder | None, list[str]]] | None = None
+        self._best: Future[dict[str, Any]] | None = None
+        self._progress = 0.0
+        for folder in self.session.unreported:
+            self._analyst.submit(report_late, self.session, folder)
 
     def __enter__(self) -> Self:
         return self
@@ -101,6 +123,11 @@ class Practice:
         """The `number` and `label` of a cue that waits to be drawn."""
         return self._trials.view()["cue"] if self._trials.phase == "cue" else None
 
+    @property
+    def is_preparing(self) -> bool:
+        """Whether `resume` would have to wait for the detector of free control."""
+        return self.screen == "control" and not (self._detector and self._detector.done())
+
     def receive(self, chunk: Chunk) -> None:
         """Record a chunk, and move on by it."""
         self._signal = chunk.state
@@ -109,19 +136,23 @@ class Practice:
             self._trials.stop()
         if not len(chunk.timestamps):
             return
-        self._tape.add(chunk)
-        if decision := self._trials.advance(chunk.samples):
-            self.sitting.log(decision)
-            self.sitting.keep(self._live.decoder())
+        if (left_out := self._left_out()).any():  # NaN would spoil the others' trials too
+            corrupt = left_out & corrupt_channels(chunk.samples)
+            chunk = chunk._replace(samples=np.where(corrupt[:, None], 0, chunk.samples))
+        samples = self._tape.add(chunk)
+        if samples.size and (decision := self._trials.advance(samples)):
+            self.session.log(decision)
+            self.session.keep(self._live.decoder())
+            self._detector = self._best = None  # they lack this trial
         if self.screen == "check":
             self._check.advance()
         elif self.screen == "trials" and not self.paused:
             self._lead_trials()
         elif self._control and not self.paused:
-            self._control.advance(chunk)
+            self._control.advance(self._for_control(chunk))
         if self._tape.count >= self._sync_due:
             self._sync_due = self._tape.count + self._tape.n_samples(SYNC_SECONDS)
-            self.sitting.sync()
+            self.session.sync()
 
     def go(self, screen: str) -> None:
         """Change the screen. Trials go on where they stopped, or get a new run."""
@@ -132,6 +163,20 @@ class Practice:
             self._trials.plan(self._each)
         elif screen == "result":
             self._summarise()
+        elif screen == "control" and self._detector is None:
+            self._detector = self._from_all_sessions(fit_detector, DETECTOR)
+
+    def personalize(self) -> None:
+        """Begin to make the best Decoder from all sessions. The result screen shows how it went."""
+        if self._best is None and self.screen == "result":
+            self._progress = 0.0
+            self._best = self._from_all_sessions(best_decoder, PERSONALIZED, self._note_progress)
+
+    def leave_out_dead(self) -> None:
+        """Go on without the electrodes whose failure paused the trials."""
+        self._trials.leave_out_dead()
+        if self.screen == "trials":
+            self.resume()
 
     def pause(self) -> None:
         """Give up any trial in progress; it comes again. Recording goes on."""
@@ -144,8 +189,13 @@ class Practice:
             return
         self.paused = False
         self._trials.setbacks.clear()
-        if self.screen == "control":
-            self._control = FreeControl(self._sliding_decoder(), self._rng, self._follow)
+        self._trials.failing.clear()
+        if self.screen == "control" and self._detector:
+            detector = self._detector.result()[0]
+            if detector and not {*detector.recipe.channels} <= {*self.source.channels}:
+                detector = None  # of earlier sessions alone, with another montage
+            live = sliding_decoder(detector, self._live.decoder(), self.source, self._jitter)
+            self._control = FreeControl(live, self._rng, self._follow, detector is not None)
             if self._tape.count:
                 self._tape.recorder.note("free control", self._tape.count - 1)
 
@@ -157,7 +207,8 @@ class Practice:
         """Give what never changes, as plain data."""
         return {
             "source": self.source.name,
-            "person": self._person,
+            "person": self._person.kind,
+            "caution": CAUTIONS.get(self._person.kind),
             "follows_cues": self._stand_in is None or self._stand_in.n_trials != 0,
             "sfreq": self.source.sfreq,
             "channels": [
@@ -166,9 +217,9 @@ class Practice:
             ],
             "classes": list(self._live.recipe.classes),
             "seconds": self._live.recipe.window[1],
-            "sitting": self.sitting.number,
-            "earlier": self.sitting.earlier,
-            "out": str(self.sitting.out),
+            "sitting": self.session.number,
+            "earlier": self.session.earlier,
+            "out": str(self.session.out),
         }
 
     def view(self) -> dict[str, Any]:
@@ -176,7 +227,7 @@ class Practice:
         parts = {
             "check": self._check.view,
             "trials": self._trials.view,
-            "result": self._result_view,
+            "result": lambda: self._result and _outcome(self._result),
             "control": lambda: self._control and self._control.view(),
         }
         return {
@@ -184,59 +235,84 @@ class Practice:
             "paused": self.paused,
             "signal": self._signal,
             "decided": len(self.decisions),
+            "detector": self._detector_view() if self.screen == "control" else None,
+            "personalized": self._best and (_outcome(self._best) or {"progress": self._progress}),
             self.screen: parts[self.screen](),
         }
 
     def close(self) -> None:
         """Write the report, and wait until everything is on disk."""
+        self._closing = True
         try:
+            if self._detector:
+                self._detector.cancel()
+            self._tape.flush()
             self._summarise()
         finally:
-            self.sitting.close()
+            self._analyst.shutdown()
+            self.session.close()
         if self._result:
             self._result.result()
 
-    def _follow(self, label: str | None, time: float) -> None:
-        if self._stand_in:
-            self._stand_in.follow(label, time)
+    def _follow(self, label: str | None, time: float) -> float:
+        return self._stand_in.follow(label, time) if self._stand_in else time
 
     def _lead_trials(self) -> None:
         trials = self._trials
-        if len(trials.setbacks) >= MAX_SETBACKS:
+        if len(trials.setbacks) >= MAX_SETBACKS or (trials.dead and trials.phase == "rest"):
             self.pause()
         elif trials.phase == "idle" and trials.waiting:
             trials.start()
         elif trials.phase == "idle":
             self.go("result")
 
-    def _sliding_decoder(self) -> LiveDecoder:
-        """Make a copy for free control, which must not change the personal Decoder."""
-        source, decoder = self.source, self._live.decoder()
-        opens, closes = decoder.recipe.window
-        if decoder.net.any_length:
-            decoder = decoder.narrowed(window=(opens, min(closes, opens + STEERING.seconds)))
-        return LiveDecoder(
-            decoder,
-            source.channels,
-            source.sfreq,
-            hop=HOP,
-            smoothing=STEERING.smoothing,
-            threshold=STEERING.threshold,
-            jitter=self._jitter,
-            name=source.name,
-        )
+    def _left_out(self) -> np.ndarray:
+        return np.array([name in self._trials.left_out for name in self.source.channels])
+
+    def _for_control(self, chunk: Chunk) -> Chunk:
+        """Silence the electrodes that were left out, and let no backlog move the ball."""
+        fresh = chunk.timestamps > self.source.now() - STALE_SECONDS
+        samples = np.where(self._left_out()[:, None], 0, chunk.samples)[:, fresh]
+        return chunk._replace(samples=samples, timestamps=chunk.timestamps[fresh])
+
+    def _recording(self) -> Recording:
+        return read(self.session.recorder.path)  # in this thread, where no sample is half written
 
     def _summarise(self) -> None:
         if len(self.decisions) > self._n_summarised:
-            self._n_summarised, sitting = len(self.decisions), self.sitting
-            recording = read(sitting.recorder.path)  # here, where no sample is half written
-            self._result = sitting.worker.submit(
-                summarise, sitting.start, recording, [*self.decisions], sitting.folder / REPORT
+            self._n_summarised, session = len(self.decisions), self.session
+            self._result = self._analyst.submit(
+                summarise, session.start, self._recording(), [*self.decisions], session.folder
             )
 
-    def _result_view(self) -> dict[str, Any] | None:
-        if self._result is None or not self._result.done():
+    def _from_all_sessions(self, make: Callable[..., T], name: str, *more: Any) -> Future[T]:
+        session, folders = self.session, self.session.with_trials()
+        latest = self._recording() if self.decisions else None
+
+        def recording(folder: Path) -> Recording:
+            found = latest if latest and folder == session.folder else read(folder / RECORDING)
+            return replace(found, name=f"session {number_of(folder)}")
+
+        def work() -> T:
+            origin = session.start_of(folders[0]) if folders else session.start
+            return make(origin, map(recording, folders), session.out / name, *more)
+
+        return self._analyst.submit(work)
+
+    def _note_progress(self, done: int, total: int) -> None:
+        if self._closing:
+            raise CancelledError
+        self._progress = done / total
+
+    def _detector_view(self) -> dict[str, Any] | None:
+        if self._detector is None or not self._detector.done():
             return None
-        if error := self._result.exception():
-            return {"error": str(error)}
-        return self._result.result()
+        detector, lines = self._detector.result()
+        return {"folder": detector and str(self.session.out / DETECTOR), "lines": lines}
+
+
+def _outcome(task: Future[dict[str, Any]]) -> dict[str, Any] | None:
+    if not task.done():
+        return None
+    error = task.exception()
+    return {"error": diagnosis(error) or str(error)} if error else task.result()

@@ -17,8 +17,8 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from mizoo.common.errors import MizooError
+from mizoo.online.practice.folder import REPORT
 from mizoo.online.practice.protocol import SCREENS, Practice
-from mizoo.online.practice.sitting import REPORT
 from mizoo.online.sources.base import Chunk
 
 LOOPBACK = "127.0.0.1"
@@ -148,7 +148,7 @@ class Server:
         )
 
     async def _report(self, request: web.Request) -> web.FileResponse:
-        return web.FileResponse(self._practice.sitting.folder / REPORT, headers=_HEADERS)
+        return web.FileResponse(self._practice.session.folder / REPORT, headers=_HEADERS)
 
     async def _socket(self, request: web.Request) -> web.WebSocketResponse:
         page = web.WebSocketResponse(compress=False, max_msg_size=4096, timeout=PARTING_SECONDS)
@@ -196,8 +196,12 @@ class Server:
                 practice.go(screen)
             case {"do": "pause"}:
                 practice.pause()
-            case {"do": "resume"}:
+            case {"do": "resume"} if not practice.is_preparing:
                 practice.resume()
+            case {"do": "leave out"}:
+                practice.leave_out_dead()
+            case {"do": "personalize"}:
+                practice.personalize()
             case {"do": "finish"}:
                 self._stop.set()
         self._changed.set()

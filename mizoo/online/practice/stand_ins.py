@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -10,21 +11,34 @@ from pathlib import PurePath
 import numpy as np
 
 from mizoo.common.errors import MizooError, listing
+from mizoo.decoder.commands import IDLE
 from mizoo.decoder.decoder import Decoder, Events
 from mizoo.io.channels.names import is_standard
 from mizoo.io.markers.events import marker_class, marker_counts
 from mizoo.io.recording import Recording
-from mizoo.online.sources.base import Chunk
+from mizoo.io.subject_ids import places
+from mizoo.online.practice.folder import Person
+from mizoo.online.sources.base import Chunk, Cue, Source
 from mizoo.online.sources.playback import Replay
 from mizoo.signal import simulation
+from mizoo.signal.cues import USUAL_TRIAL_SECONDS
 
 log = logging.getLogger(__name__)
 
 CHUNK_SECONDS = 0.02
 LOOP_SECONDS = 61.0
 REACTION_SECONDS = 0.3
+OVERRUN_SECONDS = 0.5  # that a replayed trial plays on, so that it is decided before it ends
+_BOARDS = {"synthetic board": "synthetic", "playback board": "replayed"}
 _HANDS = ("C3", "C4")
 _AREAS = {"left_hand": ("C4",), "right_hand": ("C3",), "feet": ("Cz",), "rest": (), None: ()}
+
+
+def person_of(source: Source) -> Person:
+    """Say whose signal a source gives, so that a try-out never teaches a real person's decoder."""
+    if isinstance(source, StandIn):
+        return Person(source.kind, source.subject)
+    return Person(_BOARDS.get(source.name, "real"))
 
 
 class StandIn(ABC):
@@ -32,6 +46,7 @@ class StandIn(ABC):
 
     Attributes:
         kind: What the page and the folder call it.
+        subject: Whom a recording is of, by its name and rate.
         n_trials: How many different trials it has of each class, if that is limited.
     """
 
@@ -39,10 +54,12 @@ class StandIn(ABC):
     name: str
     channels: tuple[str, ...]
     sfreq: float
+    subject: str | None = None
     n_trials: int | None = None
 
     def __init__(self, real_time: bool) -> None:
         self._real_time, self._count, self._began = real_time, 0, 0.0
+        self._making = threading.Lock()  # `follow` is called from another thread
 
     def now(self) -> float:
         """The present, on the clock of the timestamps."""
@@ -55,16 +72,17 @@ class StandIn(ABC):
             if self._real_time:
                 time.sleep(max(0.0, self._time(stop - 1) - self.now()))
                 stop = max(stop, int((self.now() - self._began) * self.sfreq))
-            numbers = np.arange(self._count, stop)
-            samples, self._count = self._samples(numbers), stop
+            with self._making:
+                numbers = np.arange(self._count, stop)
+                samples, self._count = self._samples(numbers), stop
             yield Chunk(samples, self._began + numbers / self.sfreq)
 
     def _time(self, sample: int) -> float:
         return self._began + sample / self.sfreq
 
     @abstractmethod
-    def follow(self, label: str | None, time: float) -> None:
-        """Imagine a class, or nothing, from a moment on."""
+    def follow(self, label: str | None, time: float) -> float:
+        """Imagine a class, or nothing, from a moment on. Return when its cue counts as given."""
 
     @abstractmethod
     def _samples(self, numbers: np.ndarray) -> np.ndarray: ...
@@ -98,8 +116,9 @@ class SimulatedPerson(StandIn):
         self._erd, self._damping = erd, dict.fromkeys(self._rhythms, 0.0)
         self._intent: tuple[tuple[str, ...], float] = (), 0.0
 
-    def follow(self, label: str | None, time: float) -> None:
+    def follow(self, label: str | None, time: float) -> float:
         self._intent = _AREAS.get(label, _HANDS), time + REACTION_SECONDS
+        return time
 
     def _samples(self, numbers: np.ndarray) -> np.ndarray:
         areas, since = self._intent
@@ -115,7 +134,10 @@ class SimulatedPerson(StandIn):
 
 
 class ReplayedPerson(StandIn):
-    """Plays a recording in a loop, and on each cue skips to its next trial of that class."""
+    """Answers each cue with a recording's next trial of that class, and else plays its rest.
+
+    For as long as it is asked to imagine, as in free control, one such trial follows another.
+    """
 
     kind = "replayed"
 
@@ -126,27 +148,67 @@ class ReplayedPerson(StandIn):
         self.name = PurePath(recording.name).name
         self.channels, self.sfreq = recording.channels, recording.sfreq
         decoder.recipe.channels_in(self.channels, self.name)
-        starts = self._trial_starts(recording, decoder, events)
-        self.n_trials = min(map(len, starts.values()), default=0)
-        self._trials = {label: itertools.cycle(found) for label, found in starts.items()}
+        self.subject = f"{places([recording.name])[0].subject} ({self.sfreq:g} Hz)"
         self._signal = np.hstack(list(recording.samples()))
-        self._lead = self._wanted_lead = 0  # of the recording's samples over those sent
-        self._offsets = np.zeros((len(self.channels), 1))
+        trials, lasting = self._pieces(self._cues(recording, decoder, events), decoder)
+        self.n_trials = min(map(len, trials.values()), default=0)
+        self._first = {label: itertools.cycle(found) for label, found in trials.items()}
+        self._further = {label: itertools.cycle(found) for label, found in lasting.items()}
+        self._intent: str | None = None
+        self._piece, self._offsets = range(0), np.zeros((len(self.channels), 1))
+        self._last: np.ndarray | None = None
 
-    def follow(self, label: str | None, time: float) -> None:
-        if label in self._trials:
-            self._wanted_lead = next(self._trials[label]) - round((time - self._began) * self.sfreq)
+    def follow(self, label: str | None, time: float) -> float:
+        if not self._first or (label is None and self._intent is None):
+            return time
+        with self._making:
+            self._intent = label
+            self._skip_to(next(self._first[label]) if label else range(0))
+            return self._time(self._count)  # so that the trial is whole, and can be recognised
 
     def _samples(self, numbers: np.ndarray) -> np.ndarray:
-        if (lead := self._wanted_lead) != self._lead:  # a step in the offset would ring in filters
-            ends = self._signal.take(np.add([self._lead, lead], numbers[0]), axis=1, mode="wrap")
-            self._offsets -= np.nan_to_num(np.diff(ends), posinf=0, neginf=0)
-            self._lead = lead
-        return self._signal.take(numbers + lead, axis=1, mode="wrap") + self._offsets
+        parts, needed = [], len(numbers)
+        while needed:
+            if not self._piece:
+                self._skip_to(next(self._further[self._intent]))
+            played, self._piece = self._piece[:needed], self._piece[needed:]
+            parts.append(self._signal.take(played, axis=1, mode="wrap") + self._offsets)
+            self._last, needed = parts[-1][:, -1:], needed - len(played)
+        return np.hstack(parts)
 
-    def _trial_starts(
-        self, recording: Recording, decoder: Decoder, events: Events
-    ) -> dict[str, list[int]]:
+    def _skip_to(self, piece: range) -> None:
+        self._piece = piece
+        if piece and self._last is not None:  # a step in the offset would ring in filters
+            step = self._last - self._signal[:, [max(piece.start - 1, 0)]]
+            self._offsets = np.nan_to_num(step, posinf=0, neginf=0)
+
+    def _pieces(
+        self, cues: list[Cue], decoder: Decoder
+    ) -> tuple[dict[str, list[range]], dict[str | None, list[range]]]:
+        """Give the samples of each class's trials, and those that prolong it, or rest for None."""
+
+        def between(start: float, stop: float) -> range:
+            return range(round(start * self.sfreq), round(stop * self.sfreq))
+
+        (opens, closes), end = decoder.recipe.window, self._signal.shape[1] / self.sfreq
+        times = {n: [cue.time for cue in cues if cue.label == n] for n in decoder.recipe.classes}
+        if cues and (absent := [label for label, found in times.items() if not found]):
+            raise MizooError(
+                f"{self.name} has no trial of {listing(absent)}. "
+                "Check --events, or leave classes out with --classes."
+            )
+        tasks = [cue.time for cue in cues if cue.label != IDLE]
+        over = [time + max(closes, USUAL_TRIAL_SECONDS) for time in tasks]
+        # Not what follows the last task, where files are often padded with zeros.
+        rests = [between(*gap) for gap in zip([0.0, *over], tasks, strict=False)]
+        rests = [rest for rest in rests if len(rest) >= self.sfreq] or [between(0, end)]
+        trials, lasting = {}, dict.fromkeys([None, IDLE], rests)
+        for label, found in times.items() if cues else ():
+            trials[label] = [between(time, time + closes + OVERRUN_SECONDS) for time in found]
+            lasting.setdefault(label, [between(time + opens, time + closes) for time in found])
+        return trials, lasting
+
+    def _cues(self, recording: Recording, decoder: Decoder, events: Events) -> list[Cue]:
         names, recipe = marker_counts(recording), decoder.recipe
         if not names or not (events or any(marker_class(n, None, recipe.classes) for n in names)):
             log.warning(
@@ -155,20 +217,11 @@ class ReplayedPerson(StandIn):
                 self.name,
                 listing(names),
             )
-            return {}
-        cues = Replay.for_decoder(recording, decoder, events).cues
+            return []
+        cues = Replay(recording, decoder.epoching, events).cues
         if (end := cues[0].end) and end < recipe.window[1]:
             raise MizooError(
                 f"{self.name}: its trials end {end:g} s after the cue. "
                 f"Add --window {recipe.window[0]:g} {end:g}."
             )
-        starts = {
-            label: [round(cue.time * self.sfreq) for cue in cues if cue.label == label]
-            for label in recipe.classes
-        }
-        if absent := [label for label, found in starts.items() if not found]:
-            raise MizooError(
-                f"{self.name} has no trial of {listing(absent)}. "
-                "Check --events, or leave classes out with --classes."
-            )
-        return starts
+        return list(cues)

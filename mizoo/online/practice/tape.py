@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mizoo.online.faults import lost_samples
 from mizoo.online.history import History, blocks
 from mizoo.online.practice.recorder import Recorder
 from mizoo.online.sources.base import Chunk
+from mizoo.online.stamping import Stamped, Stamper
+from mizoo.signal.cutting import FINGERPRINT_SAMPLES, fingerprint
 
 KEPT_SECONDS = 20.0
-JITTER_SECONDS = 2.0  # of timestamps, from which their unevenness is judged
 
 
 class Tape:
@@ -23,7 +23,8 @@ class Tape:
     def __init__(self, recorder: Recorder, n_chans: int, sfreq: float, jitter: float) -> None:
         self.recorder, self.sfreq, self.unbroken_since = recorder, sfreq, 0
         self._history = History(n_chans, self.n_samples(KEPT_SECONDS))
-        self._jitter = jitter
+        self._stamper = Stamper(sfreq, jitter=jitter)
+        self._n_chans, self._interrupted = n_chans, False
 
     @property
     def count(self) -> int:
@@ -37,16 +38,15 @@ class Tape:
     def n_samples(self, seconds: float) -> int:
         return math.ceil(seconds * self.sfreq)
 
-    def add(self, chunk: Chunk) -> None:
-        self.recorder.append(chunk.samples)
-        for block in blocks(chunk.timestamps, self._history.size // 2):
-            first = self.count
-            with np.errstate(over="ignore"):
-                self._history.append(chunk.samples[:, block], chunk.timestamps[block], False)
-            broken = (chunk.after_break and not block.start) or self._history.oldest == first
-            if gap := first if broken else self._jump_from(first):
-                self.recorder.gap(gap)
-                self.unbroken_since = gap
+    def add(self, chunk: Chunk) -> np.ndarray:
+        """Record and return the samples whose times are settled, which lags after a jump."""
+        held = self.flush() if chunk.after_break else chunk.samples[:, :0]
+        self._interrupted |= chunk.after_break
+        return np.hstack([held, self._record(self._stamper.take(chunk.samples, chunk.timestamps))])
+
+    def flush(self) -> np.ndarray:
+        """Record and return the samples that are still held back."""
+        return self._record(self._stamper.flush())
 
     def latest(self, seconds: float) -> np.ndarray:
         """Give the last samples, or as many as there are."""
@@ -57,10 +57,22 @@ class Tape:
         """Find the sample nearest to a moment on the signal's clock, if it has arrived."""
         return self._history.first_after(time - 0.5 / self.sfreq)
 
-    def _jump_from(self, first: int) -> int | None:
-        start = max(first - self.n_samples(JITTER_SECONDS), self.unbroken_since)
-        times = self._history.window(start, self.count - start)[1]
-        if len(times) < 2 or not lost_samples(times, self.sfreq, self._jitter):
-            return None
-        after = start + 1 + int(np.diff(times).argmax())
-        return after if after >= first else None
+    def fingerprint(self, row: int, cue: int) -> int:
+        """Identify the trial cued at a sample, as cutting the recording does."""
+        return fingerprint(self._history.window(cue, FINGERPRINT_SAMPLES)[0][row])
+
+    def _record(self, stamped: Stamped) -> np.ndarray:
+        if not len(stamped.times):
+            return np.empty((self._n_chans, 0))
+        self.recorder.append(stamped.samples)
+        lost, self._interrupted = (
+            stamped.lost | (np.arange(len(stamped.lost)) < self._interrupted),
+            False,
+        )
+        for gap in filter(None, (self.count + np.flatnonzero(lost)).tolist()):
+            self.recorder.gap(gap)
+            self.unbroken_since = gap
+        for block in blocks(stamped.times, self._history.size // 2):
+            with np.errstate(over="ignore"):
+                self._history.append(stamped.samples[:, block], stamped.times[block], lost[block])
+        return stamped.samples

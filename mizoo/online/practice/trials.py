@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mizoo.common.errors import listing
 from mizoo.online.decision import Decision
-from mizoo.online.faults import corrupt_channels
 from mizoo.online.live import LiveDecoder
+from mizoo.online.practice.folder import REPEATED
 from mizoo.online.practice.tape import Tape
+from mizoo.online.sources.base import LiveSource
 from mizoo.signal.cues import USUAL_TRIAL_SECONDS
+from mizoo.signal.cutting import fingerprint_channel
+from mizoo.signal.quality import corrupt_channels, flagged_electrodes
 
 OUTCOME_SECONDS = 1.0
 REST_SECONDS = (2.5, 3.5)  # varied, so that the cue cannot be anticipated
 FEEDBACK_SECONDS = 0.1
 ROUND = 5  # trials of each class that are shuffled together, so a run cut short is near balance
 
-Follow = Callable[[str | None, float], None]
+FAILURES = 2  # in a row, before an electrode counts as dead
+
+Follow = Callable[[str | None, float], float]
+"""Tells a stand-in what to imagine from a moment on, and gives the moment at which it begins."""
 
 
 def balanced_order(classes: Sequence[str], each: int, rng: np.random.Generator) -> list[str]:
@@ -36,15 +43,17 @@ class CuedTrials:
         phase: `idle`, `rest`, `cue` (waiting to be drawn), `imagine` or `outcome`.
         number: Counts the cues asked for, so that a late `drawn` is not taken for the next one's.
         waiting: The labels of the trials still to come, the present one first.
-        decisions: One for each sound trial.
+        decisions: One for each trial that could be decided.
         setbacks: Why the latest trials in a row have failed.
+        failing: In how many trials in a row each electrode has failed.
+        left_out: The electrodes that the person has chosen to go on without.
     """
 
     def __init__(
         self,
         live: LiveDecoder,
         tape: Tape,
-        rows: list[int],
+        source: LiveSource,
         rng: np.random.Generator,
         follow: Follow,
     ) -> None:
@@ -52,13 +61,26 @@ class CuedTrials:
         self.waiting: list[str] = []
         self.decisions: list[Decision] = []
         self.setbacks: list[str] = []
-        self._live, self._tape, self._rows, self._rng, self._follow = live, tape, rows, rng, follow
-        recipe = live.recipe
+        self.failing: dict[str, int] = {}
+        self.left_out: set[str] = set()
+        self._live, self._tape, self._rng, self._follow = live, tape, rng, follow
+        self._source, recipe = source, live.recipe
+        self._used = recipe.channels_in(source.channels, source.name)
+        self._learned = set(live.decoder().fingerprints.tolist())
+        self._cue_sample, self._decidable = 0, True
         self._lead_in = max(0.0, -recipe.window[0], -(recipe.baseline or (0.0,))[0])
-        self._began = self._until = self._busy_until = self._feedback_due = 0
+        self._began = self._until = self._task_until = self._feedback_due = 0
         self._drawn: float | None = None
         self._marker: int | None = None
         self._feedback: dict[str, float] | None = None
+
+    @property
+    def dead(self) -> list[str]:
+        """The electrodes that keep failing, and that the person has not been asked about."""
+        return [name for name, count in self.failing.items() if count >= FAILURES]
+
+    def leave_out_dead(self) -> None:
+        self.left_out.update(self.dead)
 
     def plan(self, each: int) -> None:
         """Add a run with this many trials of every class."""
@@ -68,7 +90,7 @@ class CuedTrials:
         """Begin the rest before the next trial."""
         self.phase, self._began = "rest", self._tape.count
         seconds = self._rng.uniform(*REST_SECONDS) + max(0.0, self._lead_in - REST_SECONDS[0])
-        self._until = max(self._began, self._busy_until) + self._tape.n_samples(seconds)
+        self._until = max(self._present(), self._task_until) + self._tape.n_samples(seconds)
 
     def stop(self) -> None:
         """Give up the trial in progress."""
@@ -81,11 +103,11 @@ class CuedTrials:
     def drawn(self, number: int, time: float) -> None:
         """Learn when the cue appeared, on the signal's clock."""
         if self.phase == "cue" and number == self.number:
-            self.phase, self._drawn = "imagine", max(time, self._drawn or time)
-            self._follow(self.waiting[0], self._drawn)
+            self.phase = "imagine"
+            self._drawn = self._follow(self.waiting[0], max(time, self._drawn or time))
 
     def advance(self, samples: np.ndarray) -> Decision | None:
-        """Take the samples that the tape has just taken. Return any sound trial's decision."""
+        """Take the samples that the tape has just taken. Return any decided trial's decision."""
         tape = self._tape
         if self.phase in ("rest", "cue", "imagine") and tape.unbroken_since > self._began:
             self._fail("Samples were lost.")
@@ -113,12 +135,22 @@ class CuedTrials:
             "done": len(self.decisions),
             "left": len(self.waiting),
             "setback": self.setbacks[-1] if self.setbacks else None,
+            "dead": self.dead,
+            "can_go_on": self._decidable,
         }
 
+    def _present(self) -> int:
+        """Give the sample that the person is at, which is past the tape's end in a backlog."""
+        behind = self._source.now() - self._tape.time if self._tape.count else 0.0
+        return self._tape.count + self._tape.n_samples(max(0.0, behind))
+
     def _ask_for_cue(self) -> None:
-        rest = self._tape.latest(max(self._lead_in, REST_SECONDS[0]))[self._rows]
-        if corrupt_channels(rest).any():
-            self._fail("The signal holds values that are not numbers.")
+        corrupt = corrupt_channels(self._tape.latest(max(self._lead_in, REST_SECONDS[0])))
+        named = {name for name, bad in zip(self._source.channels, corrupt, strict=True) if bad}
+        failed = named.intersection(self._used) - self.left_out
+        if failed:
+            self._note_failures(failed, decidable=len(failed) < len(self._used))
+            self._fail(f"{listing(sorted(failed), 6)} gave values that are not numbers.")
         else:
             self.phase, self.number = "cue", self.number + 1
             # No cue can have been drawn before it was asked for.
@@ -128,8 +160,9 @@ class CuedTrials:
         tape, label = self._tape, self.waiting[0]
         if self._drawn is not None and (sample := tape.sample_at(self._drawn)) is not None:
             self._marker = tape.recorder.cue(label, sample)
+            self._cue_sample = sample
             self._live.cue(sample / tape.sfreq, label)
-            self._busy_until = sample + tape.n_samples(USUAL_TRIAL_SECONDS)
+            self._task_until = sample + tape.n_samples(USUAL_TRIAL_SECONDS)
 
     def _give_feedback(self) -> None:
         step = math.floor(FEEDBACK_SECONDS * self._tape.sfreq)
@@ -139,20 +172,30 @@ class CuedTrials:
             self._feedback = {"probability": probability, "time": self._tape.time}
 
     def _conclude(self, decision: Decision) -> Decision | None:
-        if decision.flags or self._marker is None:
-            channels = [flag.partition(":")[2] for flag in decision.flags]
-            self._fail(f"No usable signal came from {listing(channels, 6)}.")
+        failed = flagged_electrodes(decision.flags)
+        # With probabilities and no prediction, too few electrodes are left to go on with.
+        self._note_failures(failed, decision.prediction is not None or not decision.probabilities)
+        if decision.prediction is None or self._marker is None:
+            names = listing(sorted(failed), 6) if failed else self._source.name
+            self._fail(f"No usable signal came from {names}.")
             return None
+        channels = self._source.channels
+        row = channels.index(fingerprint_channel(channels))
+        if (fingerprint := self._tape.fingerprint(row, self._cue_sample)) in self._learned:
+            decision = replace(decision, flags=(*decision.flags, REPEATED))
+        self._learned |= {fingerprint} - {0}
         self._tape.recorder.confirm(self._marker)
         self._follow(None, self._tape.time)
         self.decisions.append(decision)
         self.setbacks.clear()
         del self.waiting[0]
-        self.phase, self._until = (
-            "outcome",
-            self._tape.count + self._tape.n_samples(OUTCOME_SECONDS),
-        )
+        self.phase, self._until = "outcome", self._present() + self._tape.n_samples(OUTCOME_SECONDS)
         return decision
+
+    def _note_failures(self, failed: set[str], decidable: bool) -> None:
+        asked = self.left_out if decidable else set()
+        self.failing = {name: self.failing.get(name, 0) + 1 for name in sorted(failed - asked)}
+        self._decidable = decidable
 
     def _fail(self, reason: str) -> None:
         self.setbacks.append(reason)

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -35,7 +36,7 @@ async def do_a_trial_and_begin_another(address):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
-def test_a_kill_in_mid_trial_loses_nothing_and_the_next_sitting_goes_on(
+def test_a_kill_in_mid_trial_loses_nothing_and_the_next_session_goes_on(
     run_cli, tmp_path, monkeypatch
 ):
     arguments = ["practice", "left-right", "--simulate", "--out", tmp_path]
@@ -85,3 +86,40 @@ def test_a_mistake_gets_one_message_and_makes_no_folder(run_cli, tmp_path, argum
     code, out, err = run_cli("practice", "left-right", "--no-browser", *arguments.split())
     assert (code, out, err.count("\n")) == (1, "", 1) and message in err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a terminal to close")
+def test_closing_the_terminal_ends_the_session_with_its_report(tmp_path):
+    import pty
+
+    terminal, its_side = pty.openpty()
+    attach = (
+        "import os, sys; os.login_tty(0); os.execv(sys.executable, [sys.executable, *sys.argv[1:]])"
+    )
+    arguments = ["-m", "mizoo", "practice", "left-right", "--simulate", "--no-browser"]
+    command = [sys.executable, "-c", attach, *arguments]
+    with subprocess.Popen(
+        command, stdin=its_side, cwd=tmp_path, preexec_fn=heed_hang_ups
+    ) as process:
+        os.close(its_side)
+        try:
+            with os.fdopen(terminal) as screen:
+                address = next(line for line in screen if line.startswith("http"))
+                asyncio.run(do_a_trial_and_begin_another(urlsplit(address.strip())))
+            assert process.wait(120) == 0
+        finally:
+            process.kill()
+    assert "1 trial" in (tmp_path / "mizoo-practice-simulated/sitting-1/report.html").read_text()
+
+
+def heed_hang_ups():
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # even if the tests run under nohup
+
+
+def test_the_synthetic_board_gets_a_folder_of_its_own(run_cli, tmp_path, monkeypatch):
+    pytest.importorskip("brainflow")
+    monkeypatch.setattr("webbrowser.open", lambda _: signal.raise_signal(signal.SIGINT))
+    code, _, err = run_cli("practice", "left-right", "--board", "synthetic")
+    assert code == 0, err
+    (manifest,) = tmp_path.glob("mizoo-practice-synthetic/practice.json")
+    assert json.loads(manifest.read_text())["person"] == "synthetic"

@@ -12,9 +12,9 @@ from mizoo.online.practice import SimulatedPerson
 from mizoo.online.sources.base import Chunk
 
 
-def run(practice, until, alter=lambda chunk: chunk):
+def run(practice, until, alter=lambda chunk: chunk, chunks=None):
     """Draw each cue at once. `alter` may spoil a chunk, or return None to lose it."""
-    for _, chunk in zip(range(5000), practice.source, strict=False):
+    for _, chunk in zip(range(5000), chunks or practice.source, strict=False):
         if (chunk := alter(chunk)) is not None:
             practice.receive(chunk)
         if cue := practice.cue:

@@ -15,7 +15,7 @@ def steered(classes):
     decisions = []
     live = SimpleNamespace(recipe=SimpleNamespace(classes=classes), hop=0.1, catch_up=lambda: None)
     live.push = lambda *_: [decisions.pop()]
-    game = FreeControl(live, np.random.default_rng(0), lambda *_: None)
+    game = FreeControl(live, np.random.default_rng(0), lambda *_: None, "rest" in classes)
 
     def give(label, probability, count):
         others = (1 - probability) / (len(classes) - 1)
@@ -31,14 +31,23 @@ def steered(classes):
 def test_a_command_pushes_the_ball_rest_lets_it_roll_back_and_the_ends_are_scored():
     give = steered([*HANDS, "rest"])
     star = give("rest", 0.9, 80)["star"]
-    assert give(star, 0.7, 10)["ball"] == {"arm": star, "distance": pytest.approx(0.5)}
-    assert give("rest", 0.9, 10)["ball"]["distance"] == pytest.approx(0.25)
-    assert give(star, 0.7, 15)["hits"] == 1
+    assert give(star, 0.7, 6)["ball"] == {"arm": star, "distance": pytest.approx(0.4)}
+    assert give("rest", 0.9, 6)["ball"]["distance"] == pytest.approx(0.2)
+    assert give(star, 0.7, 12)["hits"] == 1
     [wrong] = set(HANDS) - {give("rest", 0.9, 90)["star"]}
-    assert (give(wrong, 0.7, 19)["misses"], give(wrong, 0.7, 1)["misses"]) == (0, 1)
+    assert (give(wrong, 0.7, 14)["misses"], give(wrong, 0.7, 1)["misses"]) == (0, 1)
 
 
-def test_without_a_rest_class_a_command_must_be_surer_than_the_relaxed_person_was():
+def test_a_star_waits_for_a_command_to_end_and_its_ball_starts_from_the_middle():
+    give = steered([*HANDS, "rest"])
+    give("rest", 0.9, 70)
+    drifted = give("left_hand", 0.7, 14)
+    assert drifted["star"] is None and drifted["ball"]["distance"] > 0.9
+    started = give("rest", 0.9, 1)
+    assert started["star"] and started["ball"]["distance"] == 0
+
+
+def test_without_a_detector_a_command_must_be_surer_than_the_relaxed_person_was():
     give = steered(HANDS)
     assert give("left_hand", 0.75, 120)["ball"]["distance"] == 0
     assert give("left_hand", 0.8, 1)["reading"]["command"] == "left_hand"

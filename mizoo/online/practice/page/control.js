@@ -1,6 +1,6 @@
 // Free control: an arm for each movement, a ball, and a star to reach.
 
-import { $, counted, html, percent, say, svg, title } from "./dom.js";
+import { $, counted, html, paragraphs, percent, say, svg, title, whenChanged } from "./dom.js";
 
 const ARM = 100;
 const STAR = "M0 -9L2.6 -3.2 9 -2.6 4.2 1.7 5.6 8 0 4.7 -5.6 8 -4.2 1.7 -9 -2.6 -2.6 -3.2Z";
@@ -10,23 +10,18 @@ function along(degrees, distance) {
   return [distance * Math.cos(angle), -distance * Math.sin(angle)];
 }
 
-export function controlScreen({ classes }) {
-  const meters = classes.map((label) => ({
-    label,
-    bar: html("progress", { max: 1, value: 0, "aria-label": title(label) }),
-    figure: html("span"),
-  }));
-  $("meters").replaceChildren(...meters.flatMap(({ label, bar, figure }) => [html("b", {}, title(label)), bar, figure]));
-
-  $("no-rest").hidden = classes.includes("rest");
-
-  let field;
-  return (control) => {
+export function controlScreen() {
+  const invite = whenChanged(drawInvitation);
+  let field, meters, drawn;
+  return (control, { detector }) => {
     $("invitation").hidden = !!control;
     $("game").hidden = !control;
-    if (!control) return;
-    const { arms, ball, star, reading, hits, misses } = control;
-    field ??= drawField(arms);
+    if (!control) {
+      drawn = false; // the next game may have a detector, and other classes
+      return invite(detector);
+    }
+    const { arms, classes, ball, star, reading, hits, misses } = control;
+    if (!drawn) [field, meters, drawn] = [drawField(arms), drawMeters(classes), true];
     for (const [label, arm] of field.arms) {
       arm.classList.toggle("wanted", label === star);
       arm.classList.toggle("pushed", label === reading?.command);
@@ -41,6 +36,26 @@ export function controlScreen({ classes }) {
       say(figure, percent(bar.value));
     }
   };
+}
+
+function drawInvitation(detector) {
+  const { lines = [], folder } = detector ?? {};
+  const outlook = folder
+    ? `It is saved in ${folder}, for mizoo stream --commands.`
+    : "For now your decoder steers, though it has never seen the signal between trials.";
+  const texts = detector ? [lines.join(" "), outlook] : ["Fitting a detector to all your sessions…"];
+  $("detector").replaceChildren(...paragraphs(texts));
+  $("take-control").disabled = !detector;
+}
+
+function drawMeters(classes) {
+  const meters = classes.map((label) => ({
+    label,
+    bar: html("progress", { max: 1, value: 0, "aria-label": title(label) }),
+    figure: html("span"),
+  }));
+  $("meters").replaceChildren(...meters.flatMap(({ label, bar, figure }) => [html("b", {}, title(label)), bar, figure]));
+  return meters;
 }
 
 function goal({ phase, star, ball }) {

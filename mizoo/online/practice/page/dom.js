@@ -21,6 +21,17 @@ export function say(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+// Rebuild an element only when its data has changed, so that focus and open details stay.
+export function whenChanged(draw) {
+  let drawn;
+  return (...data) => {
+    if (drawn === JSON.stringify(data)) return;
+    drawn = JSON.stringify(data);
+    draw(...data);
+  };
+}
+
+export const paragraphs = (texts) => texts.map((text) => html("p", {}, text));
 export const title = (label) => label.replaceAll("_", " ").replace(/^./, (c) => c.toUpperCase());
 export const percent = (share) => `${Math.round(100 * share)}%`;
 export const counted = (n, one, many = `${one}s`) => `${n} ${n === 1 ? one : many}`;

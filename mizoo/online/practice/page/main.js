@@ -1,17 +1,12 @@
 // Shows the screen that mizoo names, and passes on what the person does. mizoo holds all state.
 
+import { keepAwake } from "./awake.js";
 import { checkScreen } from "./check.js";
 import { controlScreen } from "./control.js";
-import { $, html, say } from "./dom.js";
+import { $, html, paragraphs, say } from "./dom.js";
 import { Link } from "./link.js";
 import { resultScreen } from "./result.js";
 import { trialsScreen } from "./trials.js";
-
-const STAND_INS = {
-  simulated: ["Simulated person.", " A computer model follows the cues. Nothing here is a real brain."],
-  replayed: ["Replay.", " Each cue is answered with a recorded trial. A second run meets the same trials again."],
-  unmarked: ["Replay.", " This recording has no trials to answer the cues with, so expect chance."],
-};
 
 let setup, screens, view;
 let ended = false;
@@ -38,9 +33,8 @@ function begin(described) {
     control: controlScreen(setup),
   };
   say($("source"), `${setup.source} · ${+setup.sfreq.toFixed(1)} Hz`);
-  const [name, text] = STAND_INS[setup.follows_cues ? setup.person : "unmarked"] ?? [];
-  if (name) $("stand-in").replaceChildren(html("b", {}, name), text);
-  $("stand-in").hidden = !name;
+  say($("stand-in"), `${setup.caution}${setup.follows_cues ? "" : " It has no trials to answer them with, so expect chance."}`);
+  $("stand-in").hidden = !setup.caution;
 }
 
 function show(next) {
@@ -54,6 +48,7 @@ function show(next) {
     step.ariaCurrent = step.dataset.go === view.screen ? "step" : null;
   }
   reveal(view.screen);
+  keepAwake(!view.paused);
   pauseIfHidden();
 }
 
@@ -66,15 +61,16 @@ function reveal(id) {
 function end({ error }) {
   ended = true;
   const saved = html("span", {}, "Everything is saved in ", html("code", {}, setup.out), ".");
-  if (error) notice("The sitting had to stop", error, saved);
-  else notice("The sitting is over", saved, "Run the same command again to go on from here. You can close this tab.");
+  if (error) notice("The session had to stop", error, saved);
+  else notice("The session is over", saved, "Run the same command again to go on from here. You can close this tab.");
 }
 
-function notice(heading, ...paragraphs) {
+function notice(heading, ...texts) {
+  keepAwake(false);
   document.body.className = "over";
   $("no-signal").hidden = true;
   say($("notice").querySelector("h1"), heading);
-  $("notice-text").replaceChildren(...paragraphs.map((text) => html("p", {}, text)));
+  $("notice-text").replaceChildren(...paragraphs(texts));
   reveal("notice");
 }
 
@@ -96,8 +92,8 @@ document.addEventListener("click", ({ target }) => {
 document.addEventListener("keydown", (event) => {
   if (event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "Escape") return link.send({ do: "pause" });
-  // On a focused button or link, Enter and Space keep their usual meaning.
-  if (event.target.closest("button, a") && ["Enter", " "].includes(event.key)) return;
+  // On a focused button, link or summary, Enter and Space keep their usual meaning.
+  if (event.target.closest("button, a, summary") && ["Enter", " "].includes(event.key)) return;
   const button = visible("[data-key]").find(({ dataset }) => dataset.key === event.key);
   if (!button) return;
   event.preventDefault();
