@@ -98,6 +98,14 @@ def test_a_lasting_change_of_gain_restarts_online_alignment(gain):
     assert "step" not in sum(aligned(some, "online", hop=0.25).flags, ())
 
 
+def test_an_electrode_that_comes_to_life_restarts_online_alignment():
+    some = trials()
+    some.signals[:6, 3] = some.baseline[:6, 3] = 0
+    found = aligned(some, "online")
+    assert found.flags == [("step",) * (row == 6) for row in range(16)]
+    np.testing.assert_allclose(found.x[6:], aligned(some[6:], "online").x, atol=1e-4)
+
+
 def test_a_loud_baseline_is_dropped_and_its_trial_kept():
     some = trials()
     some.baseline[3, 1] *= 100

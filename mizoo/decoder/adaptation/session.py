@@ -92,7 +92,7 @@ class Session(Generic[M]):
         self.flags, self.clean = aligned.flags[0], bool(aligned.clean[0])
         self.decidable = bool(aligned.trust[0] > 0)
         if STEP in self.flags:
-            log.warning("The signal's level has changed for good, so alignment starts anew.")
+            log.warning("An electrode's level has changed for good, so alignment starts anew.")
             self._forget_examples()
         probabilities = self._decoder.answer(aligned)[0]
         if learn and self._learns and self.clean:

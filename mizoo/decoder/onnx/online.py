@@ -112,9 +112,10 @@ class OnlineGraph(nn.Module):
         x, failed, corrupt = self.trial(signal)
         baseline = None if self.baseline is None else self.baseline(signal)[0][None]
         moved = moved.maximum((~failed).float())
-        if self.optional:  # a lead that has never carried signal is absent, and has not failed
-            failed = failed & ((moved > 0) | corrupt)
-        raw = Raw(x[None], baseline, failed[None], torch.zeros(1, dtype=torch.bool))
+        if self.optional:  # a lead that never carried signal is absent, if others stand in for it
+            covered = (self.aligner.areas & ~failed).any(-1).all()
+            failed = failed & ((moved > 0) | corrupt | ~covered)
+        raw = Raw(x[None], baseline, failed[None], corrupt.any()[None])
         found, running = self.aligner.align_next(Running(*parts[:n_own]), raw)
 
         x, baseline = self._spread(found.x), found.baseline

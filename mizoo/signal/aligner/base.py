@@ -92,7 +92,7 @@ class Screener:
         self.whitens = recipe.normalize == "euclidean"
         self._frame = min(max(1, round(self.limits.frame * recipe.sfreq)), recipe.n_times)
         areas = recipe.required or HAND_AREAS
-        self._areas = torch.tensor([[name in area for name in recipe.channels] for area in areas])
+        self.areas = torch.tensor([[name in area for name in recipe.channels] for area in areas])
 
     def raw(self, trials: Trials) -> Raw:
         x, flags = as_tensor(trials.signals), trials.flags or [()] * len(trials)
@@ -111,7 +111,7 @@ class Screener:
     def _clean(self, raw: Raw, found: Screened) -> tuple[Tensor, Tensor]:
         """Mark the trials that may teach, and give 0 to those that cannot be decided."""
         left_out = raw.failed | found.flat | found.noisy
-        works, lost = ((mask[:, None] & self._areas).any(-1) for mask in (found.working, left_out))
+        works, lost = ((mask[:, None] & self.areas).any(-1) for mask in (found.working, left_out))
         decidable = found.working.any(-1) & (works | ~lost).all(-1)
         return decidable & ~found.artefact & ~raw.spoiled, decidable.float()
 

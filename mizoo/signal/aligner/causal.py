@@ -108,7 +108,8 @@ class CausalAligner(Screener):
             weak = (working & (power.level[0] * limits.step < QUARTILE * variances)).any()
             patience = limits.patience * self._windows_a_trial
             fallen = weak & (state.streaks[1] + 1 >= state.counts[0].clamp_max(patience / 2))
-            restarted = fallen | (state.streaks[0] >= patience)
+            revived = fresh & (state.taught[1] > 0)
+            restarted = fallen | revived | (state.streaks[0] >= patience)
             fresh = fresh | restarted | (absent & (state.taught[1] == 0))
         means, counts, n_own = state.means * ~fresh, state.counts * ~fresh, state.taught[2] * ~fresh
 

@@ -69,6 +69,13 @@ def test_it_follows_decode_through_every_fault(graph):
     assert not found.decidable[12]
 
 
+def test_it_does_not_guess_when_a_hand_area_is_dead_from_the_start(graph):
+    raw = recorded()
+    raw._data[[1, 5], : 125 * 21] = 0
+    found = assert_equals_online(graph, mizoo.load("left-right"), read(raw))
+    assert found.decidable.tolist() == [False] * 3 + [True] * 9
+
+
 def test_an_average_reference_and_a_corrupt_sample_poison_nothing(graph):
     raw = recorded().pick(list(HEADSET))
     raw._data[1:] -= raw._data[1:].mean(0)
