@@ -6,7 +6,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from mizoo.common.errors import MizooError
 from mizoo.common.text import printable
@@ -38,7 +38,8 @@ class _Notes(logging.Handler):
         if text != self.last:
             self.last = text
             prefix = "warning: " if record.levelno >= logging.WARNING else ""
-            print(prefix + text, file=sys.stderr)
+            with suppress(OSError):  # a closed terminal must not stop work that is being saved
+                print(prefix + text, file=sys.stderr)
 
 
 def first_process_only() -> None:
