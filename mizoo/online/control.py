@@ -50,7 +50,7 @@ def command_rule(decoder: Model, **given: float | None) -> CommandRule:
     return replace(decoder.policy.commands or CommandRule(), **changes)
 
 
-class Verdict(NamedTuple):
+class Outcome(NamedTuple):
     """A window's smoothed probabilities, the class to name, and the command that it fires."""
 
     probabilities: np.ndarray
@@ -92,7 +92,7 @@ class Gate:
         if self._rule is not None:
             self._integrate(self._rule, self._mean, trusted=False)
 
-    def judge(self, probabilities: np.ndarray, trusted: bool) -> Verdict:
+    def judge(self, probabilities: np.ndarray, trusted: bool) -> Outcome:
         """Take a window. Under a rest state or a rule, one that is not `trusted` is no command."""
         if self._rule is not None:
             return self._integrate(self._rule, probabilities, trusted)
@@ -100,14 +100,14 @@ class Gate:
         best = self._classes[int(self._mean.argmax())]
         passes = self._mean.max() >= self.threshold or best == self._held
         if self._quiet is None:
-            return Verdict(self._mean, best if passes else None)
+            return Outcome(self._mean, best if passes else None)
         self._held = best if passes and trusted else self._quiet
-        return Verdict(self._mean, self._held)
+        return Outcome(self._mean, self._held)
 
-    def _integrate(self, rule: CommandRule, probabilities: np.ndarray, trusted: bool) -> Verdict:
+    def _integrate(self, rule: CommandRule, probabilities: np.ndarray, trusted: bool) -> Outcome:
         window = torch.from_numpy(probabilities), torch.tensor(trusted)
         fired, self._state = command_step(rule, self._classes.index(IDLE), self._state, *window)
         command = None if fired == NO_COMMAND else self._classes[int(fired)]
         self._held = command or (self._held if trusted and self._state[-1] else None)
         smoothed = self._state[: len(self._classes)].double().softmax(0).numpy()
-        return Verdict(smoothed, self._held or IDLE, command)
+        return Outcome(smoothed, self._held or IDLE, command)
