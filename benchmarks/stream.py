@@ -36,7 +36,7 @@ from mizoo.zoo import catalog
 
 HOP = 0.1
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names
-WARM_UP = 60
+WARM_UP = 150
 CLIENT = """
 import sys
 from websockets.sync.client import connect

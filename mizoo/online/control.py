@@ -12,22 +12,6 @@ from mizoo.common.errors import MizooError, listing
 from mizoo.decoder.commands import IDLE, NO_COMMAND, CommandRule, command_step, initial_state
 from mizoo.decoder.model import Model
 
-
-class Steering(NamedTuple):
-    """Settings for control without cues that answer sooner than a decoder's whole window does.
-
-    Attributes:
-        seconds: The length of a sliding window, for a network that takes any.
-        smoothing: The time constant of the running mean, in seconds.
-        threshold: The probability at which a command begins.
-    """
-
-    seconds: float
-    smoothing: float
-    threshold: float
-
-
-STEERING = Steering(seconds=2.5, smoothing=0.5, threshold=0.6)
 # Set on the 18 EEGMMIDB people, for about two false activations a minute. One class shares the
 # probability with rest alone, so chance takes it higher.
 COMMAND_THRESHOLD, LONE_COMMAND_THRESHOLD = 0.62, 0.8

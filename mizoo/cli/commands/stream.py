@@ -193,10 +193,13 @@ def open_outputs(
 def pass_on(decision: "Decision", sinks: list[Sink], commands: bool) -> None:
     from mizoo.online.decision import CommandEvent
 
-    if decision.command is not None or not commands:
-        event = CommandEvent(decision.time, decision.command) if decision.command else decision
-        for sink in sinks:
-            sink(event)
+    event: Decision | CommandEvent = decision
+    if commands:
+        if decision.command is None:
+            return
+        event = CommandEvent(decision.time, decision.command)
+    for sink in sinks:
+        sink(event)
 
 
 def _check(args: Namespace) -> None:

@@ -69,10 +69,6 @@ class Replay:
                 "at a time. Pass a longer recording, or a shorter --window."
             )
 
-    @classmethod
-    def for_decoder(cls, recording: Recording, decoder: Decoder, events: Events = None) -> "Replay":
-        return cls(recording, decoder.epoching, events)
-
     def __iter__(self) -> Iterator[Chunk]:
         cues, started = deque(self.cues), time.monotonic()
         gaps = {math.ceil(gap * self.sfreq - 1e-6) for gap in self._recording.gaps}
