@@ -43,10 +43,10 @@ def answers(decoder):
     return {mode: table.p_left_hand.round(5).tolist() for mode, table in tables.items()}
 
 
-def onnx_interface(path):
+def onnx_interface(path, decoder=GENERAL, *options):
     import onnx
 
-    printed("export", GENERAL, "--onnx", str(path))
+    printed("export", decoder, "--onnx", str(path), *options)
     model = onnx.load(path)
     return {
         "metadata": {entry.key: entry.value for entry in model.metadata_props},
