@@ -61,7 +61,7 @@ def plain(decoder: mizoo.Decoder, trials: Trials) -> np.ndarray:
 
 
 def potato(decoder: mizoo.Decoder, trials: Trials) -> np.ndarray:
-    from pyriemann.clustering import Potato
+    from pyriemann.artifact_detection import Potato
     from pyriemann.estimation import Covariances
 
     matrices = Covariances("oas").transform(trials.signals[:, trials.signals.any((0, 2))])

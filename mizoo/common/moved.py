@@ -120,7 +120,7 @@ MOVES = {
     "practice.recorder": "online.practice.recorder",
     "practice.result": "online.practice.result",
     "practice.server": "online.practice.server",
-    "practice.sitting": "online.practice.sitting",
+    "practice.sitting": "online.practice.folder",
     "practice.stand_ins": "online.practice.stand_ins",
     "practice.tape": "online.practice.tape",
     "practice.trials": "online.practice.trials",
