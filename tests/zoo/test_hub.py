@@ -244,3 +244,12 @@ def test_a_dry_run_shows_what_publishing_then_uploads(hub, run_cli, decoder):
 def test_a_dry_run_refuses_without_the_network(hub, run_cli, arguments, message):
     code, out, err = run_cli("publish", *arguments, "--dry-run")
     assert (code, out, hub.requests) == (1, "", []) and message in err
+
+
+def test_a_graph_goes_beside_the_weights_that_it_came_from(hub, run_cli, saved):
+    assert run_cli("export", saved, "--onnx", "g.onnx", "--adapt", "none")[0] == 0
+    code, _, err = run_cli("publish", "left-right", "me/mine", "--onnx", "g.onnx")
+    assert code == 1 and "not exported from this decoder" in err and not hub.commits
+    assert run_cli("publish", saved, "me/mine", "--onnx", "g.onnx", "--licence", "mit")[0] == 0
+    assert Path("g.onnx").read_bytes() in hub.commits["me/mine"][0][1].values()
+    assert mizoo.load("me/mine").about["licence"] == "mit"

@@ -27,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--licence", "--license", help="the Hub's name for the weights' licence")
     parser.add_argument("--zoo", metavar="OWNER", help="publish every bundled decoder instead")
+    parser.add_argument("--onnx", metavar="FILE", help="also upload this graph, from mizoo export")
     parser.add_argument(
         "--trust-code", action="store_true", help="run, and upload, a decoder's own Python file"
     )
@@ -38,6 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if (args.decoder is not None) if args.zoo else (args.repo_id is None):
         raise MizooError("Give a decoder and a repository, or else --zoo OWNER.")
+    if args.zoo and args.onnx:
+        raise MizooError("A graph belongs to one decoder. Drop --onnx, or --zoo.")
     from mizoo.decoder.loading import load
     from mizoo.decoder.storage import decoder_files
     from mizoo.io.datasets.downloads import downloads_withheld
@@ -55,6 +58,10 @@ def run(args: Namespace) -> int:
         if args.licence:
             decoder.about["licence"] = args.licence
         files = decoder_files(decoder, repo_id)
+        if args.onnx:
+            from mizoo.decoder.onnx.export import graph_file
+
+            files |= graph_file(decoder, args.onnx)
         if args.dry_run:
             card = [] if args.zoo else [files[CARD].decode()]
             print(printable("\n".join([*card, *hub.preview(files, repo_id, private)])))
