@@ -108,6 +108,7 @@ MOVES = {
     "nets.transformers": "nets.transformers.networks",
     "nets.vgg": "nets.baselines.vgg",
     "nets.xdawn": "nets.classical.xdawn",
+    "online.faults": "signal.quality",
     "online.lsl": "online.sources.lsl",
     "online.lsl_inlet": "online.sources.inlet",
     "online.playback": "online.sources.playback",

@@ -106,7 +106,7 @@ class BatchAligner(Screener):
         level = Power.of(result.x, self._frame).level
         off = torch.where(level > 0, level.clamp_min(1e-30).log() - _TYPICAL_LOG_LEVEL, 0.0)
         distance = (off.square().sum(1) / (level > 0).sum(1).clamp_min(1)).sqrt()
-        excess = (distance - self.limits.unfamiliar).clamp(0, _MOST_EXCESS)
+        excess = (distance - self.limits.unfamiliar).clamp(0.0, _MOST_EXCESS)
         return result._replace(trust=result.trust * (-_DOUBT * excess).exp())
 
     @functools.cached_property
