@@ -10,15 +10,16 @@ from scipy import stats
 from mizoo.common.errors import MizooError, listing
 from mizoo.evaluation.significance import SWAPPED_P, Check
 
-# All are set by hand.
+# All but RECORDING_SD are set by hand.
 FEWEST_TRIALS = 10
 """Of each class. With fewer, not even a perfect decoder is surely above chance."""
 FEWEST_TAUGHT = 3
 """Of each class, in the smallest set that teaches."""
 ALPHA = 0.05
 COVERAGE = 0.9
-RECORDING_SD = 0.04
-"""The least that true accuracy is taken to vary between recordings."""
+RECORDING_SD = 0.06
+"""The least that true accuracy varies between recordings. With 0.04, the interval held only 13 of
+16 people's next run, among the earlier runs of OpenBCI, IV 2b and vr."""
 _RESAMPLES = 500
 
 

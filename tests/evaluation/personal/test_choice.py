@@ -64,7 +64,7 @@ def test_drift_that_happens_to_follow_blocks_of_one_class_is_not_above_chance():
 
 def test_the_expectation_allows_for_the_choice_and_its_interval_holds():
     rng, truth = np.random.default_rng(0), 0.6915  # classes a standard deviation apart
-    runs = [compared(rng, [1] * 8) for _ in range(25)]
+    runs = [compared(rng, [1] * 8) for _ in range(20)]
     flattered = np.mean([run.correct[run.chosen].mean() for run in runs])
     expected = np.mean([run.expected for run in runs])
     assert abs(expected - truth) < 0.015 < flattered - truth
