@@ -78,7 +78,7 @@ class Person:
         places = np.arange(sum(map(len, self.parts)))
         learners: dict[str, Callable[[list[Trials]], Decoder]] = {
             PRETRAINED: lambda _: self.decoder.copy(),
-            CALIBRATED: lambda parts: calibrated(self.decoder, parts, added),
+            CALIBRATED: lambda parts: calibrated(self.decoder, parts, added, quiet=True),
         }
         both = [Candidate(name, self.parts, places, learn) for name, learn in learners.items()]
         return both[1:] if added else both

@@ -23,6 +23,10 @@ RECORDING_SD = 0.06
 _RESAMPLES = 500
 
 
+class TooFewTrialsError(MizooError):
+    """The trials can calibrate, but are too few to compare candidates on."""
+
+
 def find_cuts(
     labels: np.ndarray, starts: Sequence[int], classes: Sequence[str]
 ) -> tuple[int, int, int]:
@@ -40,7 +44,7 @@ def find_cuts(
     if short := [
         f"{n} of {c}" for c, n in zip(classes, counts[-1], strict=True) if n < FEWEST_TRIALS
     ]:
-        raise MizooError(
+        raise TooFewTrialsError(
             f"personalize needs {FEWEST_TRIALS} clean labelled trials of each class, and found "
             f"{listing(short)}. Check --events and --classes, or add a recording. With fewer, "
             "use: mizoo decode ... --calibrate RECORDING."
@@ -65,8 +69,13 @@ def find_cuts(
 
 
 def brier(probabilities: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Each trial's squared error. It tells candidates apart on fewer trials than accuracy does."""
-    return np.square(probabilities - np.eye(probabilities.shape[-1])[labels]).sum(-1)
+    """Each trial's squared error, which tells candidates apart on fewer trials than accuracy does.
+
+    Classes count alike, or learning which is the commonest would pass for decoding.
+    """
+    counts = np.bincount(labels)
+    weights = len(labels) / np.count_nonzero(counts) / counts[labels]
+    return weights * np.square(probabilities - np.eye(probabilities.shape[-1])[labels]).sum(-1)
 
 
 def clearly_positive(differences: np.ndarray) -> np.ndarray:

@@ -50,12 +50,11 @@ def personal_page(result: Personalized, audit: dict[str, Any], name: str) -> str
     classes = result.decoder.recipe.classes
     spectra = measure(result.decoder, result.recordings, result.parts)
     curves = [candidate.curve for candidate in result.candidates]
-    lowest = min(1 / len(classes), *(value for curve in curves for value in curve.values()))
+    lowest = min(result.chance, *(value for curve in curves for value in curve.values()))
     return render(
         "personal.html",
         title=f"A personal decoder from {name}",
         result=result,
-        chance=1 / len(classes),
         frame=drawing.Frame((0, 1.04 * max(curves[0])), (10 * math.floor(10 * lowest - 0.2), 100)),
         audit=audit,
         headline=HEADLINES[audit["verdict"]],

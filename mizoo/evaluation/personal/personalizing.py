@@ -3,7 +3,6 @@
 import itertools
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,8 +20,8 @@ from mizoo.evaluation.benchmark.protocols import labels_of
 from mizoo.evaluation.benchmark.training import quiet_trainers
 from mizoo.evaluation.personal.candidates import CONFIGS, PRETRAINED, Candidate, Person
 from mizoo.evaluation.personal.choice import (
-    FEWEST_TRIALS,
     Comparison,
+    TooFewTrialsError,
     brier,
     clearly_positive,
     find_cuts,
@@ -76,14 +75,14 @@ def personalize(
         cuts = find_cuts(teaching, starts, person.decoder.recipe.classes)
     except MizooError as error:
         where = listing(part.name for part in person.parts)
-        raise MizooError(" ".join([f"{where}: {error}", *notes])) from None
+        raise type(error)(" ".join([f"{where}: {error}", *notes])) from None
 
     named = dict(CONFIGS)
-    for config in map(str, [configs] if isinstance(configs, str | Path) else configs):
-        short = Path(config).name if Path(config).is_absolute() else config  # the card names it
+    for config in map(str, configs if isinstance(configs, list | tuple) else [configs]):
+        name = Path(config).stem if Path(config).is_file() else config  # no path goes on the card
         if config not in named.values():
-            named[config if short in named else short] = config
-    with quiet_trainers(), _said_already():
+            named[f"{name} {len(named) + 1}" if name in named else name] = config
+    with quiet_trainers():
         found = _try_all(person, named, cuts, progress, notes)
         result = _conclude(person, found, labels, teaching != UNKNOWN, cuts, notes)
     result.decoder.about["expectation"] = result.summary()
@@ -94,9 +93,10 @@ def personalize(
 
 def personal_decoder(decoder: Decoder, labelled: list[Trials]) -> Decoder:
     """Be a benchmark's `learner`. With too few labels, calibrate, as the error advises."""
-    if np.bincount(labels_of(labelled) + 1)[1:].min() < 1.5 * FEWEST_TRIALS:
+    try:
+        return personalize(decoder, labelled, progress=lambda *_: None).decoder
+    except TooFewTrialsError:
         return decoder.calibrate(labelled)
-    return personalize(decoder, labelled, progress=lambda *_: None).decoder
 
 
 def read_all(recordings: Any, reading: dict[str, Any]) -> list[Any]:
@@ -160,18 +160,6 @@ def _clean(person: Person, notes: list[str]) -> np.ndarray:
     return clean
 
 
-@contextmanager
-def _said_already() -> Iterator[None]:
-    """Each of a dozen fits would name the same flagged trials again."""
-    logger = logging.getLogger("mizoo")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 Found = dict[int, tuple[Decoder, np.ndarray]]
 """By the place before which trials taught: the Decoder, and its probabilities for the scored."""
 
@@ -187,9 +175,10 @@ def _try_all(
 
     def give_up(name: str, error: MizooError) -> None:
         if name not in CONFIGS:
-            raise MizooError(f"--try {name}: {error}") if name in configs else error
+            raise MizooError(f"--try {configs[name]}: {error}") if name in configs else error
         failed.add(name)
-        notes.append(f"The {name} candidate was left out: {error}")
+        log.warning("No %s candidate: %s", name, error)
+        notes.append(f"No {name} candidate could be trained.")
 
     for name, config in configs.items():
         try:
@@ -261,6 +250,7 @@ def _conclude(
         chosen=candidate.name,
         expected=comparison.expected,
         interval=comparison.interval(int(np.median(sizes))),
+        chance=float(np.bincount(y).max() / len(y)),
         gain=comparison.gains if untaught else comparison.above_chance,
         above_chance=comparison.above_chance,
         more_trials_help=bool(helps),

@@ -17,7 +17,7 @@ class Scored(NamedTuple):
     """A candidate's scores on later trials. The chosen one's flatter it, having chosen it.
 
     Attributes:
-        brier: The mean squared error of its probabilities.
+        brier: The mean squared error of its probabilities, with each class counting alike.
         curve: Its accuracy on the last block, by the number of labels that taught it.
     """
 
@@ -36,6 +36,7 @@ class Personalized:
         chosen: Its name; `pretrained` is the untouched Decoder.
         expected: The accuracy on the next recording, from trials that chose nothing.
         interval: Where that accuracy should lie, nine times in ten.
+        chance: What always answering the commonest class gives on the scored trials.
         gain: Whether it is surely better than the untouched Decoder.
         above_chance: Whether any candidate surely beats guessing.
         more_trials_help: Whether doubling the labels clearly lowered the error.
@@ -49,6 +50,7 @@ class Personalized:
     chosen: str
     expected: float
     interval: tuple[float, float]
+    chance: float
     gain: bool
     above_chance: bool
     more_trials_help: bool
@@ -63,8 +65,7 @@ class Personalized:
 
     def summary(self) -> list[str]:
         """Say what was chosen and what to expect, a sentence or two an item."""
-        chance, (low, high) = 1 / len(self.decoder.recipe.classes), self.interval
-        first = self.candidates[0]
+        (low, high), first = self.interval, self.candidates[0]
         if self.chosen == PRETRAINED:
             choice = "Kept the pretrained decoder as it is: nothing else was clearly better."
         else:
@@ -72,8 +73,8 @@ class Personalized:
         lines = [
             choice,
             f"Expect an accuracy of {self.expected:.2f} on your next recording: {low:.2f} to "
-            f"{high:.2f}, {COVERAGE * 10:.0f} times in 10 (chance is {chance:.2f}). That comes "
-            f"from {self.n_scored} later trials, and allows for the choice.",
+            f"{high:.2f}, {COVERAGE * 10:.0f} times in 10 (guessing gives {self.chance:.2f}). "
+            f"It comes from {self.n_scored} later trials, and allows for the choice.",
         ]
         if first.name == PRETRAINED != self.chosen:
             sure = "more than luck explains" if self.gain else "which may be luck"

@@ -47,6 +47,13 @@ def test_the_simplest_of_equals_is_kept_and_a_clear_winner_is_taken():
     assert (same.chosen, same.gains) == (0, False)
 
 
+def test_knowing_the_commonest_class_does_not_win():
+    labels = np.random.default_rng(0).permutation(np.arange(100) < 15).astype(int)
+    guesses = np.tile([0.85, 0.15], (100, 1))
+    decodes = np.where(np.eye(2)[labels], 0.55, 0.45)
+    assert Comparison(np.stack([decodes, guesses]), labels, np.arange(100) >= 50).chosen == 0
+
+
 def test_shuffled_labels_rarely_show_a_gain():
     rng, claims = np.random.default_rng(0), 0
     for _ in range(60):
