@@ -35,9 +35,9 @@ class FineTuning(Supervised):
     """Start from calibration, and move further from the pretrained weights as labels grow.
 
     A network with a calibration of its own takes that first. If it is linear in its features, as
-    the general decoders are, its head is then solved under a wider prior, as far as that helps. Any other is trained by
-    gradient steps. If it reads a rhythm and the data has no `augment` of its own, trials are
-    randomly negated and shifted.
+    the general decoders are, its head is then solved under a wider prior, as far as that helps.
+    Any other is trained by gradient steps. If it reads a rhythm and the data has no `augment` of
+    its own, trials are randomly negated and shifted.
 
     The arguments are those of `Supervised`, which also loads its checkpoints.
     """
