@@ -13,6 +13,7 @@ from mizoo import MizooError, Recipe
 from mizoo.common.configs import load_config
 from mizoo.methods import Supervised
 from tests.support import CHANNELS, CLASSES, simulate_raw
+from tests.zoo.test_hub import hub  # noqa: F401
 
 RECIPE = Recipe(CHANNELS, CLASSES, 64, (8, 30), (0.5, 2.5)).to_dict()
 QUICK = ("--trainer.enable_progress_bar", "false", "--trainer.accelerator", "cpu")
@@ -272,3 +273,14 @@ def test_a_checkpoint_holds_the_file_and_needs_trust(run_cli, recordings):
             Supervised.load_from_checkpoint("edited.ckpt")
         assert "--trust-code" in run_cli("test", "--ckpt_path", "edited.ckpt")[2]
     assert not Path("other ran").exists()
+
+
+def test_the_hub_gives_the_file_only_to_whoever_trusts_it(hub, monkeypatch):  # noqa: F811
+    (decoder := untrained()).push_to_hub("me/mine")
+    assert "trust_code=True" in hub.commits["me/mine"][0][1]["README.md"].decode()
+    with pytest.raises(MizooError, match="--trust-code"):
+        mizoo.load("me/mine")
+    assert not list(Path("hub").rglob("*.py"))
+    assert mizoo.load("me/mine", trust_code=True).net_name == decoder.net_name
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
+    assert mizoo.load("me/mine", trust_code=True).net.head.weight.equal(decoder.net.head.weight)
