@@ -157,7 +157,7 @@ assert main("decode left-right a_raw.fif --calibrate a_raw.fif --report r.html".
 assert main("fit --config eegnet".split()) == main("decode ctnet.left-right a_raw.fif".split()) == 1
 """
     errors = installed(sys.executable, "-c", script).stderr.splitlines()[-2:]
-    assert all(line.endswith("run: pip install .") for line in errors), errors
+    assert all("Run `pip install .`" in line for line in errors), errors
 
 
 def test_a_torchvision_for_another_torch_is_explained(run_cli, tmp_path, monkeypatch):

@@ -17,7 +17,9 @@ def diagnosis(error: BaseException) -> str | None:
     """Give the cause and the fix, if an error comes from how the packages were installed."""
     missing = isinstance(error, ModuleNotFoundError) and error.name
     if missing in _NOT_FOR_DECODING:
-        return f"This needs {missing}, which is not installed. In mizoo's clone, run: pip install ."
+        return (
+            f"This needs {missing}, which is not installed. Run `pip install .` in mizoo's clone."
+        )
     for frame in traceback.extract_tb(error.__traceback__):
         *_, package, file = ("", *PurePath(frame.filename).parts)
         if package in _BUILT_FOR_TORCH and (file, frame.name) == ("__init__.py", "<module>"):

@@ -246,7 +246,8 @@ def test_a_dry_run_refuses_without_the_network(hub, run_cli, arguments, message)
     assert (code, out, hub.requests) == (1, "", []) and message in err
 
 
-def test_a_graph_goes_beside_the_weights_that_it_came_from(hub, run_cli, saved):
+def test_a_graph_goes_beside_the_weights_that_it_came_from(hub, run_cli):
+    saved = Path(__file__).parent.parent / "released" / "v3" / "calibrated"
     assert run_cli("export", saved, "--onnx", "g.onnx", "--adapt", "none")[0] == 0
     code, _, err = run_cli("publish", "left-right", "me/mine", "--onnx", "g.onnx")
     assert code == 1 and "not exported from this decoder" in err and not hub.commits

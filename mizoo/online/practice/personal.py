@@ -36,12 +36,12 @@ def fit_detector(
         if not runs:
             return None, ["Do some trials first, and you get a detector of your own."]
         result = train_control(origin, runs)
-    except MizooError as error:
-        return None, [f"No detector can be fitted yet: {error}"]
-    scores = str(result.scores).splitlines()
-    if not result.possible:
-        return None, ["A detector does no better than luck on your trials so far.", *scores]
-    result.decoder.save(out)
+        scores = str(result.scores).splitlines()
+        if not result.possible:
+            return None, ["A detector does no better than luck on your trials so far.", *scores]
+        result.decoder.save(out)
+    except (MizooError, OSError) as error:
+        return None, [f"There is no detector yet. {error}"]
     return result.decoder, ["On trials that did not fit it, your detector scored:", *scores]
 
 
@@ -59,7 +59,7 @@ def _cued_part(decoder: Decoder, session: Recording, seen: set[int]) -> Recordin
     prints = np.zeros(len(trials)) if trials.fingerprints is None else trials.fingerprints
     for onset, label, fingerprint in zip(trials.onsets, trials.labels, prints, strict=True):
         if not fingerprint or fingerprint not in seen:
-            seen.add(fingerprint)
+            seen.add(int(fingerprint))
             cues[cue := round(onset * sfreq)] = decoder.recipe.classes[label]
             kept[max(0, cue - before) : cue + after] = True
     if not cues:

@@ -244,8 +244,6 @@ class Practice:
         """Write the report, and wait until everything is on disk."""
         self._closing = True
         try:
-            if self._detector:
-                self._detector.cancel()
             self._tape.flush()
             self._summarise()
         finally:
