@@ -41,6 +41,7 @@ class Examination:
         taught: Which trials had taught the Decoder, or repeat an earlier one, and so are no test.
         chosen: Each trial's prediction, or -1 for none. By default, its likeliest class.
         place: Whose it is, and of which task.
+        fingerprints: Those of its trials, by which a copy of the recording is known.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Examination:
     quality: Quality
     chosen: np.ndarray | None = None
     place: Place = _ANYONE
+    fingerprints: np.ndarray | None = None
 
     @property
     def predictions(self) -> np.ndarray:
@@ -118,6 +120,7 @@ def examine(
         quality,
         chosen,
         place,
+        marks,
     )
 
 

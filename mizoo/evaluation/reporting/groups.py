@@ -41,11 +41,16 @@ def p_text(p: float) -> str:
 
 def group_sentence(group: Score) -> str:
     p = "< 0.001" if group["p"] < 0.001 else f"= {group['p']:.3f}"
-    return (
+    text = (
         f"The mean balanced accuracy of {group['n_people']} people is {group['accuracy']:.0%} (95% "
         f"interval {group['low']:.0%} to {group['high']:.0%}), where guessing gives "
         f"{group['chance']:.0%}. Wilcoxon's two-sided test gives p {p}."
-    ) + " Fewer than six people cannot reach 0.05." * (group["n_people"] < 6)
+    )
+    if group["n_people"] < 6:
+        return f"{text} With under six people it cannot reach 0.05, and the interval is too narrow."
+    if group["p"] <= 0.05 and group["accuracy"] < group["chance"]:
+        return f"{text} That is below chance: are the classes swapped?"
+    return text
 
 
 def score_rows(people: Sequence[Score]) -> list[dict[str, str]]:

@@ -64,7 +64,7 @@ def judge(examinations: Sequence[Examination]) -> Judgement:
         held = shell_line([",".join(classes[label] for label in present)])
         advice += f" To choose only among the classes here, add --classes {held}."
     if taught.any():
-        advice += f" {taught.sum():,} further trials had taught the decoder, and do not count."
+        advice += f" {taught.sum():,} further trials were learned or repeated, and do not count."
     kept = f" (the {known.sum() / cued.sum():.0%} that were kept)" * bool(known.sum() < cued.sum())
     alike = f", or {estimate.accuracy:.0%} with each class counting alike"
     sentence = (
@@ -82,7 +82,7 @@ def judge(examinations: Sequence[Examination]) -> Judgement:
 def _conclusion(check: Check, test: Check, n_classes: int) -> tuple[str, str, str]:
     estimate, p = check.estimate, test.p
     useful = USEFUL_LEAD + (1 - USEFUL_LEAD) / n_classes
-    calibrate = "Calibrating on a labelled run (--calibrate) may help."
+    calibrate = "Learning from labelled runs (--calibrate, or mizoo personalize) may help."
     if p <= 0.05 and estimate.accuracy >= useful - 1e-9:
         advice = "To check that it reads the motor cortex and not the eyes, run mizoo audit."
         if estimate.low < useful:

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,13 @@ def write_report(
 
 def _person(subject: str, named: Sequence[tuple[str, Examination]]) -> dict[str, Any]:
     """Gather what the page shows of one person in one task. It is also their `groups.Score`."""
-    examinations = [one for _, one in named]
+    examinations, seen = [], np.zeros(0, np.int64)
+    for _, one in named:
+        if (marks := one.fingerprints) is not None:  # A second copy of a run is no further test.
+            one = replace(one, taught=one.taught | np.isin(marks, seen[seen != 0]))
+            seen = np.append(seen, marks)
+        examinations.append(one)
+    named = [(name, one) for (name, _), one in zip(named, examinations, strict=True)]
     judgement = judge(examinations)
     return {
         "subject": subject,

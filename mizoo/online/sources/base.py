@@ -17,7 +17,7 @@ STALL_SECONDS = 1.0
 PROBE_SECONDS = 1.0  # of signal, by which the unit is judged
 
 
-class Cue(NamedTuple):
+class StreamCue(NamedTuple):
     """The arguments of `LiveDecoder.cue`."""
 
     time: float
@@ -40,12 +40,12 @@ class Chunk(NamedTuple):
 
     samples: np.ndarray
     timestamps: np.ndarray
-    cues: Sequence[Cue] = ()
+    cues: Sequence[StreamCue] = ()
     after_break: bool = False
     state: str = "running"
 
 
-class Source(Protocol):
+class SampleSource(Protocol):
     name: str
     channels: tuple[str, ...]
     sfreq: float
@@ -53,11 +53,14 @@ class Source(Protocol):
     def __iter__(self) -> Iterator[Chunk]: ...
 
 
-class LiveSource(Source, Protocol):
+class LiveSource(SampleSource, Protocol):
     """A source whose samples are made as time passes, so that an event can be placed among them."""
 
     def now(self) -> float:
         """The present, on the clock of the timestamps."""
+
+
+Cue, Source = StreamCue, SampleSource  # the released names
 
 
 def eeg_rows(
@@ -70,7 +73,10 @@ def eeg_rows(
 
 
 def in_microvolts(
-    source: Source, chunks: Generator[Chunk, None, None], stated: str | None, forced: str | None
+    source: SampleSource,
+    chunks: Generator[Chunk, None, None],
+    stated: str | None,
+    forced: str | None,
 ) -> Iterator[Chunk]:
     """Scale chunks, holding back the first until their unit is settled as for a file."""
     held: list[Chunk] = []

@@ -15,7 +15,7 @@ from mizoo.io.channels.units import unit_named
 from mizoo.io.markers.events import UNKNOWN, check_classes, marker_class, parse_events, tidy_name
 from mizoo.io.options import ReadOptions
 from mizoo.online.decision import Decision
-from mizoo.online.sources.base import STALL_SECONDS, Chunk, Cue, eeg_rows, in_microvolts
+from mizoo.online.sources.base import STALL_SECONDS, Chunk, StreamCue, eeg_rows, in_microvolts
 from mizoo.online.sources.inlet import Inlet, described, library
 from mizoo.signal.recipe import Recipe
 
@@ -110,7 +110,7 @@ class LSLSource:
         self._quickest = least, now
         self._skew = least if abs(least) > FOREIGN_CLOCK_SECONDS else 0.0
 
-    def _cues(self) -> list[Cue]:
+    def _cues(self) -> list[StreamCue]:
         if self._markers is None:
             return []
         cues = []
@@ -118,7 +118,7 @@ class LSLSource:
             for name in self._marker_names(row, self._markers):
                 label = marker_class(name, self._events, self._classes)
                 if label is not None:
-                    cues.append(Cue(stamp, None if label == UNKNOWN else label, stamp))
+                    cues.append(StreamCue(stamp, None if label == UNKNOWN else label, stamp))
                 elif name not in self._noted and len(self._noted) < MAX_NOTED_MARKERS:
                     self._noted.add(name)
                     log.warning("Ignoring the marker %.80r. If it is a cue, use --events.", name)

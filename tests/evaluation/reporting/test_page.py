@@ -148,3 +148,9 @@ def test_a_group_has_a_row_a_person_and_its_tasks_apart(show, decoder, tmp_path)
     assert r"b\textgreater{}\_\%" in (tmp_path / "paper/tables/scores-executed.tex").read_text()
     drawn = tmp_path / "paper/figures/accuracy-against-time-imagined.svg"
     assert ">Seconds after the cue</text>" in drawn.read_text()
+
+
+def test_a_second_copy_of_a_run_adds_no_trials(decoder, tmp_path):
+    one = examine(decoder, simulate_raw(10))
+    write_report(tmp_path / "r.html", [one, replace(one, name="copy.edf")], "mine")
+    assert "correct over 10 trials" in (tmp_path / "r.html").read_text()
