@@ -1,7 +1,8 @@
 """The constants of the band networks. A saved Decoder holds all of them, as `settings`.
 
-The defaults are those of the decoders tagged up to `-v2`, and never change. They were set by hand
-on EEGMMIDB's development subjects; docs/general-decoders.md has the equations and the ablations.
+The defaults are those of the first band decoders, and never change. They were set by hand on the
+EEGMMIDB folds, but `own_kept` on OpenBCI and vr. configs/zoo has today's decoders' own values, and
+docs/general-decoders.md the equations and the ablations.
 """
 
 import math
