@@ -41,7 +41,7 @@ def noise(rng: np.random.Generator) -> mne.io.RawArray:
 
 def main(n_seeds: int = 400, adapt: str = "offline") -> None:
     logging.disable(logging.WARNING)
-    decoder, called = mizoo.load("left-right"), Counter[str]()
+    decoder, called = mizoo.load("band-tangent.left-right-v2"), Counter[str]()
     blank = examine(decoder, noise(np.random.default_rng(0)), "cue=?")
     for seed in range(n_seeds):
         rng = np.random.default_rng(seed)

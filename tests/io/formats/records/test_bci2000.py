@@ -21,6 +21,7 @@ def test_names_gains_and_states(tmp_path, dtype, state):
 
 
 def test_stored_numbers_and_codes_equal_those_of_mne(tmp_path):
+    pytest.importorskip("mne", minversion="1.13")
     path = writers.bci2000(tmp_path / "a.dat", SIGNAL)
     theirs, ours = mne.io.read_raw_bci2k(path, preload=True, verbose="error"), read(path)
     np.testing.assert_allclose(ours.samples()[0], (theirs.get_data("eeg") - 100) / 100, atol=1e-4)
