@@ -196,15 +196,17 @@ def _trial_model(decoder: Decoder, adapt: str) -> Any:
             decoder.net_name,
         )
     n_times = decoder.recipe.n_times
-    shapes: list[dict[int, Any]] = [{0: torch.export.Dim("n_trials")}]
+    shapes: list[dict[int, Any]] = [{0: torch.export.Dim.DYNAMIC}]
     if decoder.shortens:
         n_times = 2 * n_times + 3  # several crops, since tracing takes a size of 1 to be fixed
         shapes[0][2] = torch.export.Dim.DYNAMIC
     examples = {"trials": checks.noise(decoder, 3, n_times)}
     if checks.takes_baseline(decoder, adapt):
         examples["baseline"] = checks.noise(decoder, 4, checks.shortest(decoder) + 3)
-        shapes.append({0: torch.export.Dim("n_baselines"), 2: torch.export.Dim.DYNAMIC})
+        shapes.append({0: torch.export.Dim.DYNAMIC, 2: torch.export.Dim.DYNAMIC})
     model = _traced(TrialGraph(decoder, adapt), examples, ["probabilities"], decoder, tuple(shapes))
+    model.graph.input[0].type.tensor_type.shape.dim[0].dim_param = "n_trials"
+    model.graph.output[0].type.tensor_type.shape.dim[0].dim_param = "n_trials"
     if "baseline" in examples:  # an input that has an initializer may be left out
         absent = np.zeros((1, *examples["baseline"].shape[1:]), np.float32)
         model.graph.initializer.append(numpy_helper.from_array(absent, "baseline"))
@@ -277,7 +279,8 @@ def _root_cause(error: BaseException) -> str:
 def _quietly() -> Iterator[None]:
     """Hide the exporter's notes and graph dumps, which are addressed to PyTorch's developers."""
     level = logging.root.manager.disable
-    traces, collects = torch.fx.config.do_not_emit_stack_traces, gc.isenabled()
+    traces = getattr(torch.fx.config, "do_not_emit_stack_traces", False)  # torch 2.9 has none
+    collects = gc.isenabled()
     logging.disable(logging.ERROR)
     torch.fx.config.do_not_emit_stack_traces = True  # these two save a third of the time
     gc.disable()

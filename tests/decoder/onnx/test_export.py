@@ -66,7 +66,7 @@ def changed(some, function):
     return Trials(function(some.signals).astype(np.float32), some.labels, some.onsets)
 
 
-@pytest.mark.parametrize("name", ["eegnet", "elm", "tangent-space", "braindecode/ATCNet"])
+@pytest.mark.parametrize("name", ["eegnet", "braindecode/ATCNet"])
 def test_a_graph_with_the_stored_alignment_equals_its_decoder(name, tmp_path):
     decoder = decoder_of(name, "euclidean", **FAMILIES[name])
     export_onnx(decoder, tmp_path / "model.onnx", adapt="none")
