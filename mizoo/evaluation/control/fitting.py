@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.linalg import solve
 
 from mizoo.decoder.commands import NO_COMMAND, CommandRule, command_step, initial_state
 from mizoo.evaluation.control.runs import Run
@@ -16,6 +17,9 @@ from mizoo.nets.detector import Detector
 # Ridges, as multiples of a feature's mean variance. From 1 to 5 they scored alike on runs 1 to 3
 # of six OpenBCI users.
 PERSONAL_RIDGE, PRIOR_RIDGE = 3.0, 0.5
+UNSEEN_FROM, MOST_UNSEEN = 0.5, 1.4
+"""With more features than windows, new signal varies where the old did not, by up to this many
+times a feature's mean variance. Measured between runs 4 and 8 of EEGMMIDB."""
 PRESUMED = (0.3, 0.05, 0.3)
 """Added to each source's separation, which few trials measure badly. On runs 4 and 8 of EEGMMIDB,
 what sets a person's commands apart was mostly noise."""
@@ -29,7 +33,7 @@ class Fit(NamedTuple):
         sources: `(3, n_features, n_commands)`: what the commands' Fisher discriminants against rest
             share, what sets them apart, and the weights that imitate the pretrained decoder. Each
             has unit variance at rest, unless it is zero.
-        covariance: That of the features at rest.
+        covariance: That of the features at rest, as expected of a new run.
     """
 
     centre: Tensor
@@ -44,12 +48,16 @@ class Fit(NamedTuple):
         features = (features - centre) * torch.cat([run.weights for run in runs])
         resting = features * targets[:, -1:].sqrt()
         covariance = resting.T @ resting / targets[:, -1].sum().clamp_min(1)
-        personal = _ridge(covariance, _means(features, targets)[:-1].T, PERSONAL_RIDGE)
+        personal = solve(_widened(covariance, PERSONAL_RIDGE), _means(features, targets)[:-1].T)
 
         wanted = torch.cat([run.prior - run.prior.nanmean(0) for run in runs])
         rows = wanted.isfinite().all(1) & torch.cat([run.clean for run in runs])
         seen = features[rows] - features[rows].mean(0)
-        prior = _ridge(seen.T @ seen, seen.T @ wanted[rows], PRIOR_RIDGE)
+        prior = solve(_widened(seen.T @ seen, PRIOR_RIDGE), seen.T @ wanted[rows])
+        unseen = (len(covariance) / targets[:, -1].count_nonzero() - UNSEEN_FROM).clamp(
+            0, MOST_UNSEEN
+        )
+        covariance = _widened(covariance, float(unseen))
         shared = personal.mean(1, keepdim=True).expand_as(personal)
         sources = _standardised(torch.stack([shared, personal - shared, prior]), covariance)
         return cls(centre, sources, covariance)
@@ -104,9 +112,8 @@ def _means(values: Tensor, targets: Tensor) -> Tensor:
     return (targets / targets.sum(0).clamp_min(1e-9)).T @ values
 
 
-def _ridge(covariance: Tensor, products: Tensor, ridge: float) -> Tensor:
-    added = ridge * covariance.diagonal().mean() + 1e-12
-    return torch.linalg.solve(covariance + added * torch.eye(len(covariance)), products)
+def _widened(covariance: Tensor, share: float) -> Tensor:
+    return covariance + (share * covariance.diagonal().mean() + 1e-12) * torch.eye(len(covariance))
 
 
 def _standardised(weights: Tensor, covariance: Tensor) -> Tensor:
