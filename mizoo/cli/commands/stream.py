@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from mizoo.io.recording import Recording
     from mizoo.online.decision import Decision
     from mizoo.online.live import LiveDecoder
-    from mizoo.online.sources.base import Source
+    from mizoo.online.sources.base import SampleSource
 
 LIVE_HOP = 0.1
 # Set by hand. A cued decision is of use for longer, and must outlast a radio link's backlog.
@@ -235,7 +235,7 @@ def _check(args: Namespace) -> None:
 
 def _open_input(
     args: Namespace, decoder: "Decoder", shown: bool
-) -> tuple["Source", "LiveDecoder", "Recording | None"]:
+) -> tuple["SampleSource", "LiveDecoder", "Recording | None"]:
     from mizoo.io.reading import ReadOptions, read
     from mizoo.online.control import command_rule
     from mizoo.online.live import LiveDecoder
@@ -250,7 +250,7 @@ def _open_input(
         settings["commands"] = rule = command_rule(decoder, hop=hop, **tuning)
         hop = rule.hop
     reading, recording = ReadOptions(**options.reading(args)), None
-    source: Source
+    source: SampleSource
     if args.replay is not None:
         speed = float(shown) if args.speed is None else args.speed
         recording = read(args.replay, reading)

@@ -17,7 +17,7 @@ from mizoo.io.reading import ReadOptions, read
 from mizoo.io.recording import Recording
 from mizoo.online.decision import Decision
 from mizoo.online.live import LEARNING_INTERVAL, LiveDecoder
-from mizoo.online.sources.base import Chunk, Cue, feed
+from mizoo.online.sources.base import Chunk, StreamCue, feed
 from mizoo.signal.cutting import fingerprint_channel
 from mizoo.signal.epoching import Epoching
 from mizoo.signal.trials import UNKNOWN, say
@@ -103,14 +103,14 @@ class Replay:
         for first in range(0, length, step):
             yield first, recording.samples(self.channels, first, min(first + step, length))[0]
 
-    def _trial_cues(self, epoching: Epoching, events: Events) -> list[Cue]:
+    def _trial_cues(self, epoching: Epoching, events: Events) -> list[StreamCue]:
         # A trial that spans a gap is played too, and is flagged as it would be live.
         recording = replace(self._recording, gaps=(), gap_lengths=())
         plan = epoching.plan(recording, events)
         say(plan.notes)
         idle = -plan.baseline[0] if plan.baseline else 0.0
         return [
-            Cue(
+            StreamCue(
                 cue.segment * recording.duration + cue.offset,
                 None if cue.label == UNKNOWN else epoching.recipe.classes[cue.label],
                 cue.onset,
