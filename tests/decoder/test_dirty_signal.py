@@ -110,6 +110,7 @@ def test_the_command_names_rejects_and_counts(run_cli, tmp_path):
     assert ((table.prediction == "") == (p(table).max(1) < 0.9)).all()
     assert "kept 0 of 12" in decoded("--threshold", "1")[1]
     assert "probability from 0 to 1" in run_cli(*command, "--threshold", "70")[2]
+    assert "names a folder" in run_cli(*command, "--report", "r.html", "--paper", command[2])[2]
     assert "Did you mean 'flags'" in run_cli(*command, "--columns", "flag")[2]
 
 

@@ -87,6 +87,8 @@ def run(args: Namespace) -> int:
         check_page_destination(args.report, "--report")
     elif args.paper:
         raise MizooError("--paper saves the figures of a report. Add --report FILE.html.")
+    if args.paper and args.paper.is_file():
+        raise MizooError(f"{args.paper} is a file, and --paper names a folder. Choose another.")
     if args.out:
         tabling.check_table_destination(args.out)
     learns = args.adapt == "feedback" or args.tta is not None
