@@ -18,8 +18,8 @@ FEWEST_TAUGHT = 3
 ALPHA = 0.05
 COVERAGE = 0.9
 RECORDING_SD = 0.06
-"""The least that true accuracy varies between recordings. With 0.04, the interval held only 13 of
-16 people's next run, among the earlier runs of OpenBCI, IV 2b and vr."""
+"""The least that true accuracy is taken to vary between recordings. It is a compromise: the
+earlier runs of OpenBCI, IV 2b and vr mostly vary less, and a few far more."""
 _RESAMPLES = 500
 
 
