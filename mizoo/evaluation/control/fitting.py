@@ -29,7 +29,7 @@ class Fit(NamedTuple):
     """What some runs teach.
 
     Attributes:
-        centre: The mean features at rest.
+        centre: The features that a new run is expected to have at rest.
         sources: `(3, n_features, n_commands)`: what the commands' Fisher discriminants against rest
             share, what sets them apart, and the weights that imitate the pretrained decoder. Each
             has unit variance at rest, unless it is zero.
@@ -60,6 +60,8 @@ class Fit(NamedTuple):
         covariance = _widened(covariance, float(unseen))
         shared = personal.mean(1, keepdim=True).expand_as(personal)
         sources = _standardised(torch.stack([shared, personal - shared, prior]), covariance)
+        # Weights fitted to few windows set their own rest too low, but not the mean of them all.
+        centre = centre + unseen / MOST_UNSEEN * features[targets.any(1)].mean(0)
         return cls(centre, sources, covariance)
 
     def separation(self, run: Run) -> tuple[Tensor, Tensor]:

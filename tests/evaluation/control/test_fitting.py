@@ -18,4 +18,5 @@ def noise(n_windows, n_features=600):
 def test_scores_keep_their_scale_on_a_new_run_so_that_a_threshold_carries_over(n_windows):
     torch.manual_seed(0)
     fit = Fit.of([noise(n_windows)])
-    assert 0.55 < (noise(2000).measured @ fit.sources[0]).std() < 1.25
+    scores = (noise(2000).measured - fit.centre) @ fit.sources[0]
+    assert 0.55 < scores.std() < 1.25 and abs(scores.mean()) < 0.8
