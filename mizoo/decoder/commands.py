@@ -26,8 +26,8 @@ _LIMITS = {
 class CommandRule:
     """When sliding windows amount to a command. A Decoder stores one in its Policy.
 
-    The default threshold and smoothing give the general decoders one or two false commands a minute
-    on early runs of EEGMMIDB and OpenBCI. The other defaults were set by hand.
+    The default threshold and smoothing were chosen for the general decoders on early runs of
+    EEGMMIDB and OpenBCI, and promise no false rate. The other defaults were set by hand.
 
     Attributes:
         threshold: The smoothed probability, against `rest`, at which a command fires.
