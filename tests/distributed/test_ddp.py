@@ -163,7 +163,8 @@ def test_stopping_one_rank_stops_all_with_a_checkpoint(ranks, nodes):
 
 
 def test_a_killed_run_resumes_to_the_unbroken_result(nodes, recordings, tmp_path):
-    arguments = scenarios.voting_run(recordings, tmp_path / "out")
+    every_epoch = "--trainer.callbacks+=ModelCheckpoint"  # so that it holds a voter's snapshot
+    arguments = scenarios.voting_run(recordings, tmp_path / "out", every_epoch)
     kill = sabotage(rank=0, epoch=2, send="SIGKILL")
     code, output = installed_command([*arguments, *kill], tmp_path, NODES)
     assert code == -signal.SIGKILL, output
