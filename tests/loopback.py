@@ -8,6 +8,8 @@ import ipaddress
 import socket
 import sys
 
+from mizoo.io.datasets.downloads import watched
+
 REFUSED = []
 
 
@@ -33,4 +35,7 @@ def refuse_others(event, arguments):
 
 
 def install():
+    # Hooks run in the order added, and a dry run's own stops a loader before it reaches out.
+    with watched([], read_only=False):
+        pass
     sys.addaudithook(refuse_others)

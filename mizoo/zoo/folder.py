@@ -85,7 +85,7 @@ def check_destination(folder: Path) -> None:
     if not existing.is_dir():
         raise MizooError(f"{existing} is a file, and a Decoder is a folder. Choose another name.")
     try:
-        Path(tempfile.mkdtemp(prefix=_STAGING, dir=existing)).rmdir()
+        tempfile.TemporaryFile(dir=existing).close()  # which not even a kill leaves behind
     except OSError as error:
         raise _unwritable(folder, error) from error
     taken = [name for name in FILES if member(folder, name).exists()]
