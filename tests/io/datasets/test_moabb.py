@@ -31,8 +31,9 @@ def home(tmp_path, monkeypatch):
     for name in ("MNE_DATA", "MNE_DATASETS_EEGBCI_PATH", "MOABB_DOWNLOAD_PROVIDER"):
         monkeypatch.delenv(name, raising=False)
 
-    def no_network(*arguments, **_):
-        sys.audit("socket.getaddrinfo", *arguments)  # as the real one does first
+    def no_network(*_, **__):
+        # The real one raises this event first. This one looks nothing up, so it names no far host.
+        sys.audit("socket.getaddrinfo", "localhost")
         pytest.fail("it went to the network")
 
     monkeypatch.setattr(socket, "getaddrinfo", no_network)
