@@ -51,7 +51,8 @@ def test_one_command_gives_a_decoder_with_a_score_for_each_data_set(labs, run_cl
     code, _, err = run_cli(*fit_arguments(labs, "mine", "--trainer.accelerator", "cpu"))
     assert code == 0, err
     decoder = mizoo.load("mine")
-    assert decoder.net_args == {"mirror": [1, 0, 2, 3], "rest": 3}
+    assert (decoder.net_args["mirror"], decoder.net_args["rest"]) == ([1, 0, 2, 3], 3)
+    assert decoder.net_args.keys() == {"mirror", "rest", "settings"}
     assert [entry["sources"] for entry in decoder.about["data"]] == [["cap"], ["strip"], ["epochs"]]
     cap, strip, watched = decoder.about["scores"]
     assert (cap["data"], cap["n_trials"], cap["chance"]) == ("cap", 36, 0.5)
