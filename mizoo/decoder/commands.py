@@ -38,9 +38,9 @@ class CommandRule:
         forgetting: The least weight of a new window in the alignment.
     """
 
-    threshold: float = 0.65
+    threshold: float = 0.7
     hop: float = 0.25
-    smoothing: float = 0.3
+    smoothing: float = 1.0
     release: float = 0.5
     recovery: float = 1.0
     forgetting: float = 0.0004

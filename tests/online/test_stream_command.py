@@ -124,7 +124,11 @@ def test_a_closed_terminal_saves_what_was_learned(replay_cli, tmp_path, monkeypa
             raise OSError(errno.EIO, "Input/output error")
 
     monkeypatch.setattr(stream, "_json_lines", lambda _: hang_up_at_the_fifth)
-    assert replay_cli("--save", "kept")[0] == 0
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # which nohup would ignore
+    try:
+        assert replay_cli("--save", "kept")[0] == 0
+    finally:
+        signal.signal(signal.SIGHUP, before)
     assert load(tmp_path / "kept").reference_trials == 5
 
 
