@@ -118,12 +118,13 @@ class Person:
             "sfreq": own.sfreq,
             "window": same_length(self.parts)[0].window or own.window,
         }
-        given = ({} if needs.recipe or needs.backbone else usual) | given
-        whole = [recording for recording in self.recordings if isinstance(recording, Recording)]
-        if len(whole) < len(self.recordings):
-            return replace(own, **usual, required=None)
-        recipe = resolve_recipe(Source(whole), given | {"classes": own.classes}, needs)
-        return replace(recipe, classes=own.classes) if not needs.recipe else recipe
+        trained = needs.recipe or needs.backbone
+        if all(isinstance(recording, Recording) for recording in self.recordings):
+            settings = ({} if trained else usual) | given | {"classes": own.classes}
+            return resolve_recipe(Source(list(self.recordings)), settings, needs)
+        if trained or given:
+            raise MizooError("it has a Recipe of its own, so pass recordings and not cut trials.")
+        return replace(own, **usual, required=None)
 
     def _recut(self, epoching: Epoching, recording: Recording | Trials, part: Trials) -> Trials:
         classes, own = epoching.recipe.classes, self.decoder.recipe

@@ -128,7 +128,9 @@ class Comparison:
 
     @cached_property
     def chosen(self) -> int:
-        return simplest_good(self.errors) if self.above_chance else 0
+        """The simplest good one of those that beat chance themselves; the first if none does."""
+        able = np.flatnonzero([check.p <= ALPHA for check in self._checks])
+        return int(able[simplest_good(self.errors[able])]) if self.above_chance and len(able) else 0
 
     @cached_property
     def expected(self) -> float:

@@ -47,6 +47,13 @@ def test_the_simplest_of_equals_is_kept_and_a_clear_winner_is_taken():
     assert (same.chosen, same.gains) == (0, False)
 
 
+def test_a_guesser_is_not_kept_beside_an_overconfident_decoder():
+    labels = np.random.default_rng(0).permutation(np.arange(80) % 2)
+    sure = np.eye(2)[labels ^ (np.arange(80) % 10 < 3)]
+    both = Comparison(np.stack([np.full((80, 2), 0.5), sure]), labels, np.arange(80) >= 40)
+    assert both.errors[0].mean() < both.errors[1].mean() and both.chosen == 1
+
+
 def test_knowing_the_commonest_class_does_not_win():
     labels = np.random.default_rng(0).permutation(np.arange(100) < 15).astype(int)
     guesses = np.tile([0.85, 0.15], (100, 1))
