@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs test-oldest test-floors
+.PHONY: demo test test-slow lint docs test-oldest test-floors
 
 demo: .venv/.runtime
 	$(BIN)/mizoo demo
 
 test: .venv/.dev node_modules/.ready
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 # With the lowest version that pyproject.toml allows of each dependency: the main job and the quick
 # tests that lean most on those libraries. `make test-oldest OLDEST_TESTS=tests` runs them all.

@@ -66,7 +66,7 @@ def changed(some, function):
     return Trials(function(some.signals).astype(np.float32), some.labels, some.onsets)
 
 
-@pytest.mark.parametrize("name", ["eegnet", "braindecode/ATCNet"])
+@pytest.mark.parametrize("name", ["eegnet", pytest.param("elm", marks=pytest.mark.slow)])
 def test_a_graph_with_the_stored_alignment_equals_its_decoder(name, tmp_path):
     decoder = decoder_of(name, "euclidean", **FAMILIES[name])
     export_onnx(decoder, tmp_path / "model.onnx", adapt="none")
@@ -79,7 +79,13 @@ def test_a_graph_with_the_stored_alignment_equals_its_decoder(name, tmp_path):
         assert "Loop" not in {node.op_type for node in graph.node}
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "elm"])
+USUAL = ("tangent-space", "eegnet", "hscnn", "terl", "s-trans", "braindecode/ATCNet")
+ONLINE = [
+    pytest.param(n, marks=[pytest.mark.slow] * (n not in USUAL)) for n in FAMILIES if n != "elm"
+]
+
+
+@pytest.mark.parametrize("name", ONLINE)
 def test_each_family_equals_its_decoder_online(name, tmp_path):
     decoder, raw = decoder_of(name, "euclidean", **FAMILIES[name]), simulate_raw(9)
     export_onnx(decoder, tmp_path / "model.onnx", "online", like=raw)
@@ -103,6 +109,7 @@ def test_alignment_in_the_graph_is_safe_at_any_rank_and_scale(adapt, tmp_path):
         np.testing.assert_allclose(run(some), decoder.probabilities(some, adapt), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_general_network_adapts_inside_the_graph(tmp_path):
     decoder = decoder_of("band-tangent", "euclidean", required=[["C3"], ["C4"]])
     export_onnx(decoder, tmp_path / "model.onnx")
@@ -112,6 +119,7 @@ def test_the_general_network_adapts_inside_the_graph(tmp_path):
         np.testing.assert_allclose(run(some), decoder.probabilities(some), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_portable_network_takes_any_length_and_centres_inside_the_graph(tmp_path):
     args = {"net": "eegnet", "crop": 1.0, "mirror": [1, 0]}
     decoder = decoder_of("portable", "euclidean", **args)
@@ -122,7 +130,7 @@ def test_a_portable_network_takes_any_length_and_centres_inside_the_graph(tmp_pa
         np.testing.assert_allclose(run(some), decoder.probabilities(some), atol=1e-5)
 
 
-@pytest.mark.parametrize("how", ["channel", "trial"])
+@pytest.mark.parametrize("how", ["channel", pytest.param("trial", marks=pytest.mark.slow)])
 def test_other_normalisations_are_inside_too(how, tmp_path):
     decoder, some = decoder_of("shallow", how), trials(4, seed=1)
     export_onnx(decoder, tmp_path / "model.onnx")
