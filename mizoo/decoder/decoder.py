@@ -162,10 +162,10 @@ class Decoder(Model):
         """
         sources = recordings if isinstance(recordings, list | tuple) else [recordings]
         opened = [_read(source, reading) for source in sources]
-        pupil = with_classes_of(self, opened, events, classes)
-        parts = [pupil.trials(source, events) for source in opened]
-        added = pupil.net_classes[len(self.net_classes) :]
-        return calibrated(pupil, [part for part in parts if len(part)], added)
+        start = with_classes_of(self, opened, events, classes)
+        parts = [start.trials(source, events) for source in opened]
+        added = start.net_classes[len(self.net_classes) :]
+        return calibrated(start, [part for part in parts if len(part)], added)
 
     def save(self, folder: StrPath) -> None:
         """Write the Decoder folder. An earlier Decoder there is replaced; other files stay."""

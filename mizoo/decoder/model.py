@@ -202,10 +202,10 @@ class Model:
         return logits if self.recipe.classes == self.net_classes else logits[:, self.outputs]
 
     def copy(self) -> Self:
-        twin = copy.deepcopy(self)
-        if twin.net.training:
-            twin.net.eval()
-        return twin
+        copied = copy.deepcopy(self)
+        if copied.net.training:
+            copied.net.eval()
+        return copied
 
     def mark_changed(self, how: str) -> None:
         """Record a change in the card, dropping scores that were measured before it."""

@@ -35,20 +35,20 @@ def run_demo(folder: Path, subject: int | None = None) -> dict[str, Score]:
     write_text(folder / _MARK, "")
     runs = _simulated_runs(folder) if subject is None else _real_runs(subject)
     general = load("left-right")
-    *lessons, exam = (general.trials(run, EVENTS) for run in runs)
+    *earlier, last = (general.trials(run, EVENTS) for run in runs)
     log.info("Decoding the third run; then calibrating and fine-tuning on the first two.")
     decoders = {
         "pretrained": general,
-        "calibrated": general.calibrate(lessons),
-        "fine-tuned": _fine_tune(lessons),
+        "calibrated": general.calibrate(earlier),
+        "fine-tuned": _fine_tune(earlier),
     }
     decoders["fine-tuned"].save(folder / "my-decoder")
-    probabilities = {name: decoder.probabilities(exam) for name, decoder in decoders.items()}
-    scores = {name: score(exam.labels, p.argmax(1)) for name, p in probabilities.items()}
-    table = prediction_columns(exam, probabilities["fine-tuned"], general.recipe.classes)
+    probabilities = {name: decoder.probabilities(last) for name, decoder in decoders.items()}
+    scores = {name: score(last.labels, p.argmax(1)) for name, p in probabilities.items()}
+    table = prediction_columns(last, probabilities["fine-tuned"], general.recipe.classes)
     write_text(folder / "predictions.csv", as_csv([table]))
     title = "A simulated person" if subject is None else f"EEGMMIDB subject {subject}"
-    figure = _figure(title, general, [*lessons, exam], probabilities["pretrained"][:, 1], scores)
+    figure = _figure(title, general, [*earlier, last], probabilities["pretrained"][:, 1], scores)
     with atomic_file(folder / "demo.png") as path:
         path.write_bytes(plotting.png(figure))
     return scores
@@ -72,7 +72,7 @@ def _real_runs(subject: int) -> list[Any]:
     return [entry.open(None) for entry in find(dataset="eegmmidb", subjects=[subject])]
 
 
-def _fine_tune(lessons: list[Trials]) -> Decoder:
+def _fine_tune(earlier: list[Trials]) -> Decoder:
     """What `mizoo fit --config finetune` does, in Python."""
     from lightning import Trainer, seed_everything
 
@@ -83,7 +83,7 @@ def _fine_tune(lessons: list[Trials]) -> Decoder:
     seed_everything(0, verbose=False)
     method = FineTuning(pretrained="left-right", **config["model"]["init_args"])
     data = TrialDataModule(**config["data"]["init_args"])
-    data.use(Split(train=lessons), method.recipe)
+    data.use(Split(train=earlier), method.recipe)
     quiet: dict[str, Any] = {
         "logger": False,
         "enable_checkpointing": False,
@@ -112,11 +112,11 @@ def _figure(
     scalp.set_xlabel(f"blue {decibels.min():+.1f} dB, red {decibels.max():+.1f} dB")
     scalp.set_title("Power, left minus right hand")
 
-    exam = runs[-1]
+    last = runs[-1]
     for hand, name in enumerate(["left hand", "right hand"]):
-        cued = exam.labels == hand
+        cued = last.labels == hand
         style: dict[str, Any] = {"color": plotting.COLOURS[hand], "marker": plotting.MARKERS[hand]}
-        trials.scatter(exam.onsets[cued], p_right[cued], label=f"cue: {name}", **style)
+        trials.scatter(last.onsets[cued], p_right[cued], label=f"cue: {name}", **style)
     trials.axhline(0.5, color="black", linewidth=1)
     trials.set(xlabel="Time (s)", ylabel="Probability of right hand", ylim=(-0.2, 1.03))
     trials.set(title="Pretrained, with no labels", yticks=np.linspace(0, 1, 5))
@@ -124,7 +124,7 @@ def _figure(
 
     drawn = bars.bar(list(scores), [s.accuracy for s in scores.values()], color=plotting.COLOURS[2])
     bars.bar_label(drawn, fmt="%.2f")
-    bars.axhspan(*chance_interval(len(exam), 2), color="grey", alpha=0.25, linewidth=0, zorder=0)
+    bars.axhspan(*chance_interval(len(last), 2), color="grey", alpha=0.25, linewidth=0, zorder=0)
     plotting.chance_line(bars, 0.5)
-    bars.set(ylabel="Accuracy", ylim=(0, 1.08), title=f"{len(exam)} unseen trials")
+    bars.set(ylabel="Accuracy", ylim=(0, 1.08), title=f"{len(last)} unseen trials")
     return figure

@@ -28,7 +28,7 @@ class Limits:
         artefact: The mean power of a trial with an artefact, and the level of a noisy electrode.
         standout: How far a noisy electrode also stands above the other electrodes.
         flat: How far the level of a nearly flat electrode lies below theirs.
-        ceiling: The power to which the loud frames of a flagged trial are scaled down.
+        ceiling: The power to which the worst frames of a flagged trial are scaled down.
         step: How far a level must fall to be a change of gain.
         patience: Online alignment starts anew after this many artefacts in a row, or half as
             many trials at a fallen level.
@@ -144,7 +144,7 @@ def screen(
     power: Power | None = None,
     residual: Power | None = None,
 ) -> Screened:
-    """Leave out failing electrodes and damaged baselines, and scale loud frames down.
+    """Leave out failing electrodes and damaged baselines, and scale artefacts down.
 
     `frame` is in samples. Pass `power` and `residual` if they have been measured already.
     """
@@ -170,8 +170,8 @@ def screen(
         artefact = ((own.mean * kept).maximum(left.mean * regressed) > most).any(-1)
 
         frames = (own.frames * kept[..., None]).maximum(left.frames * regressed[..., None])
-        loudness = frames.sum(1) / kept.sum(-1, keepdim=True).clamp_min(1)
-        gains = (limits.ceiling / (loudness * artefact[:, None]).clamp_min(limits.ceiling)).sqrt()
+        excess = frames.sum(1) / kept.sum(-1, keepdim=True).clamp_min(1)
+        gains = (limits.ceiling / (excess * artefact[:, None]).clamp_min(limits.ceiling)).sqrt()
         x = by_frame(x * kept[..., None], gains, frame)
 
     whole = damaged = torch.zeros_like(artefact)
@@ -182,9 +182,9 @@ def screen(
         scale = 2 * most * torch.where(usual.power > 0, usual.power, power.level)
         left_scale = 2 * most * torch.where(usual.residual > 0, usual.residual, residual.level)
         left_mean = (usual.filter @ baseline).square().mean(-1) * regressed
-        loud = (mean > scale) | (left_mean > left_scale)
+        too_high = (mean > scale) | (left_mean > left_scale)
         whole = (mean > 0).any(-1)
-        damaged = whole & (loud | (kept & (mean <= 0))).any(-1)
+        damaged = whole & (too_high | (kept & (mean <= 0))).any(-1)
         whole = whole & ~damaged
         baseline = baseline * whole[:, None, None]
     flat = (power.mean > 0) & ~working
