@@ -84,7 +84,9 @@ def test_the_whole_loop_by_keyboard(tab, general, tmp_path):
             sees(tab, name, "5-cue")
             looks[name] = tab.locator("#cue").bounding_box()
             size = 0.4 + 0.6 * trial["feedback"]["probability"]
-            expect(tab.locator("#feedback")).to_have_css("scale", f"{size:.6g}")
+            # A browser may keep it in single precision, and so round its last digit the other way.
+            near = "|".join(re.escape(f"{size + step:.6g}") for step in (-1e-6, 0, 1e-6))
+            expect(tab.locator("#feedback")).to_have_css("scale", re.compile(f"^({near})$"))
             person.run(lambda: phase(practice) == "outcome")
             hit = practice.decisions[-1].prediction == practice.decisions[-1].label
             expect(tab.get_by_role("img", name="Hit" if hit else "Miss")).to_be_visible()
