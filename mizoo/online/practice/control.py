@@ -11,7 +11,7 @@ from mizoo.decoder.decoder import Decoder
 from mizoo.online.decision import Decision
 from mizoo.online.live import LiveDecoder
 from mizoo.online.practice.trials import Follow
-from mizoo.online.sources.base import Chunk, Source, feed
+from mizoo.online.sources.base import Chunk, SampleSource, feed
 
 # All set by hand.
 HOP, WINDOW_SECONDS, SMOOTHING, THRESHOLD = 0.1, 2.5, 0.5, 0.6  # a detector has its own
@@ -34,7 +34,7 @@ def arm_angles(classes: Sequence[str]) -> dict[str, float]:
 
 
 def sliding_decoder(
-    detector: Decoder | None, decoder: Decoder, source: Source, jitter: float
+    detector: Decoder | None, decoder: Decoder, source: SampleSource, jitter: float
 ) -> LiveDecoder:
     """Run the person's detector as `stream --commands` would, or else slide their decoder."""
     settings: dict[str, Any] = {"jitter": jitter, "name": source.name}

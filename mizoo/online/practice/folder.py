@@ -18,7 +18,7 @@ from mizoo.decoder.loading import load
 from mizoo.io.text import decode_text
 from mizoo.online.decision import Decision
 from mizoo.online.practice.recorder import Recorder
-from mizoo.online.sources.base import Source
+from mizoo.online.sources.base import SampleSource
 from mizoo.zoo import catalog
 from mizoo.zoo.folder import CONFIG, member
 
@@ -49,7 +49,12 @@ class SessionFolder:
     """
 
     def __init__(
-        self, out: Path, decoder: Decoder, source: Source, person: Person, trust_code: bool = False
+        self,
+        out: Path,
+        decoder: Decoder,
+        source: SampleSource,
+        person: Person,
+        trust_code: bool = False,
     ) -> None:
         _check_folder(out)
         out.mkdir(parents=True, exist_ok=True)

@@ -18,7 +18,7 @@ from mizoo.io.markers.events import marker_class, marker_counts
 from mizoo.io.recording import Recording
 from mizoo.io.subject_ids import places
 from mizoo.online.practice.folder import Person
-from mizoo.online.sources.base import Chunk, Cue, Source
+from mizoo.online.sources.base import Chunk, SampleSource, StreamCue
 from mizoo.online.sources.playback import Replay
 from mizoo.signal import simulation
 from mizoo.signal.cues import USUAL_TRIAL_SECONDS
@@ -34,7 +34,7 @@ _HANDS = ("C3", "C4")
 _AREAS = {"left_hand": ("C4",), "right_hand": ("C3",), "feet": ("Cz",), "rest": (), None: ()}
 
 
-def person_of(source: Source) -> Person:
+def person_of(source: SampleSource) -> Person:
     """Say whose signal a source gives, so that a try-out never teaches a real person's decoder."""
     if isinstance(source, StandIn):
         return Person(source.kind, source.subject)
@@ -183,7 +183,7 @@ class ReplayedPerson(StandIn):
             self._offsets = np.nan_to_num(step, posinf=0, neginf=0)
 
     def _pieces(
-        self, cues: list[Cue], decoder: Decoder
+        self, cues: list[StreamCue], decoder: Decoder
     ) -> tuple[dict[str, list[range]], dict[str | None, list[range]]]:
         """Give the samples of each class's trials, and those that prolong it, or rest for None."""
 
@@ -208,7 +208,7 @@ class ReplayedPerson(StandIn):
             lasting.setdefault(label, [between(time + opens, time + closes) for time in found])
         return trials, lasting
 
-    def _cues(self, recording: Recording, decoder: Decoder, events: Events) -> list[Cue]:
+    def _cues(self, recording: Recording, decoder: Decoder, events: Events) -> list[StreamCue]:
         names, recipe = marker_counts(recording), decoder.recipe
         if not names or not (events or any(marker_class(n, None, recipe.classes) for n in names)):
             log.warning(
