@@ -69,6 +69,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             report(MizooError("stopped by SIGTERM. Repeat the command to go on."))
             return 143
         return stop.code or 0
+    finally:
+        try:
+            sys.stderr.flush()
+        except OSError:  # the terminal is gone, and Python would fail at exit over the last notes
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def _run(name: str, arguments: list[str]) -> int:

@@ -97,7 +97,7 @@ def test_closing_the_terminal_ends_the_session_with_its_report(tmp_path):
         "import os, sys; os.login_tty(0); os.execv(sys.executable, [sys.executable, *sys.argv[1:]])"
     )
     arguments = ["-m", "mizoo", "practice", "left-right", "--simulate", "--no-browser"]
-    command = [sys.executable, "-c", attach, *arguments]
+    command = ["env", "-u", "PYTHONUNBUFFERED", sys.executable, "-c", attach, *arguments]
     with subprocess.Popen(
         command, stdin=its_side, cwd=tmp_path, preexec_fn=heed_hang_ups
     ) as process:

@@ -79,7 +79,7 @@ def test_a_graph_with_the_stored_alignment_equals_its_decoder(name, tmp_path):
         assert "Loop" not in {node.op_type for node in graph.node}
 
 
-USUAL = ("tangent-space", "eegnet", "hscnn", "terl", "s-trans", "braindecode/ATCNet")
+USUAL = ("tangent-space", "hscnn", "terl", "s-trans")
 ONLINE = [
     pytest.param(n, marks=[pytest.mark.slow] * (n not in USUAL)) for n in FAMILIES if n != "elm"
 ]
