@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mizoo.common.errors import MizooError, check_option, listing
+from mizoo.decoder.adaptation.modes import check_threshold
 from mizoo.decoder.adaptation.session import Session
 from mizoo.decoder.adaptation.tta import TTA
 from mizoo.decoder.commands import IDLE, CommandRule
@@ -356,8 +357,7 @@ def check_settings(hop: float | None, smoothing: float, threshold: float, jitter
     """Refuse settings that no stream could use."""
     if hop is not None and not 0 < hop <= HISTORY_SECONDS:
         raise MizooError(f"hop must be above 0 and at most {HISTORY_SECONDS:g} s, not {hop!r}.")
-    if not 0 <= threshold <= 1:
-        raise MizooError(f"threshold is a probability from 0 to 1, not {threshold!r}.")
+    check_threshold(threshold)
     for what, seconds in {"smoothing": smoothing, "jitter": jitter}.items():
         if not 0 <= seconds < math.inf:
             raise MizooError(f"{what} must be 0 or more seconds, not {seconds!r}.")

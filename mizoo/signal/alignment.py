@@ -96,6 +96,11 @@ def align(trials: np.ndarray | Tensor, shrinkage: float = 0.0) -> Tensor:
     return matrix.to(trials.dtype) @ trials
 
 
+def check_forgetting(forgetting: float) -> None:
+    if not 0 <= forgetting <= 1:
+        raise MizooError(f"forgetting must lie between 0 and 1, not {forgetting!r}.")
+
+
 class OnlineAlignment(torch.nn.Module):
     """Euclidean alignment by the running mean covariance of the trials so far.
 
@@ -112,8 +117,7 @@ class OnlineAlignment(torch.nn.Module):
 
     def __init__(self, n_chans: int, forgetting: float = 0.0, shrinkage: float = 0.0) -> None:
         super().__init__()
-        if not 0 <= forgetting <= 1:
-            raise MizooError(f"forgetting must lie between 0 and 1, not {forgetting!r}.")
+        check_forgetting(forgetting)
         self.forgetting, self.shrinkage = forgetting, shrinkage
         self.register_buffer("covariance", torch.zeros(n_chans, n_chans, dtype=torch.float64))
         self.register_buffer("count", torch.tensor(0))

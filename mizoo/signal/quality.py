@@ -21,10 +21,10 @@ def electrode_flags(word: str, channels: Sequence[str], marked: Iterable[object]
     return tuple(f"{word}:{name}" for name, mark in zip(channels, marked, strict=True) if mark)
 
 
-def flagged_electrodes(flags: Flags, words: Sequence[str] = (FLAT, NOISY, CORRUPT)) -> set[str]:
+def flagged_electrodes(flags: Flags) -> set[str]:
     """Name the electrodes that these flags leave out."""
     parts = (flag.partition(":") for flag in flags)
-    return {name for word, _, name in parts if word in words}
+    return {name for word, _, name in parts if word in (FLAT, NOISY, CORRUPT)}
 
 
 def spoils(flags: Flags) -> bool:

@@ -6,9 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mizoo.common.errors import MizooError
 from mizoo.signal.aligner.base import QUARTILE, Aligned, Raw, Result, Screener, distinct
-from mizoo.signal.alignment import in_use, masked, normalize, whiten, whiteners
+from mizoo.signal.alignment import check_forgetting, in_use, masked, normalize, whiten, whiteners
 from mizoo.signal.covariance import covariances
 from mizoo.signal.cues import USUAL_TRIAL_SECONDS
 from mizoo.signal.recipe import Recipe
@@ -55,8 +54,7 @@ class CausalAligner(Screener):
         forgetting: float = 0.0,
         hop: float | None = None,
     ) -> None:
-        if not 0 <= forgetting <= 1:
-            raise MizooError(f"forgetting must lie between 0 and 1, not {forgetting!r}.")
+        check_forgetting(forgetting)
         super().__init__(recipe, reference, reference_trials, limits)
         self._forgetting = forgetting
         self._last: tuple[Tensor, Tensor] | None = None
